@@ -9,9 +9,9 @@ from typing import Any
 import harness
 import numpy as np
 
+from symami.numeric.arithmetic.doubles import ArrayReals
+from symami.numeric.arithmetic.operations import Operations, Settings, State
 from symami.numeric.arrays.tiles import Tiler
-from symami.numeric.numpy_backend import ArrayReals
-from symami.numeric.operations import Operations, Settings, State
 from symami.numeric.points import Points, Stage
 
 
@@ -42,7 +42,7 @@ class Counting(ArrayReals):
 
 
 def count_flops(name: str) -> int:
-    plan = harness.solve(name).lambdify()._problem.plan(False, Stage())
+    plan = harness.solve(name).lambdify()._programs.plan(False, Stage())
     constants = Settings(*[Counted()] * len(Settings._fields))
     shapes = (1, plan.program.n_inputs[0]), (1, 3), (1, 1, 2)
     points = Points(*(np.full(shape, Counted()) for shape in shapes), complex_energies=False)

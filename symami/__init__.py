@@ -6,16 +6,17 @@
 (f(epsilon_1) - f(epsilon_2))/(Omega + epsilon_1 - epsilon_2)
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from symami.errors import AccuracyWarning, DivergenceWarning, SymamiError, TooLargeError
-from symami.frequencies import bosonic, fermionic
-from symami.functions import Bose, Fermi, beta
 from symami.integrand import Integrand
+from symami.results.terms import Term, Terms
 from symami.solution import Solution
 from symami.sums import matsubara_sum
-from symami.terms import Term, Terms
+from symami.symbols.fermi_bose import Bose, Fermi, beta
+from symami.symbols.frequencies import bosonic, fermionic
 
 if TYPE_CHECKING:
     from symami import diagrams, lattice
@@ -41,6 +42,17 @@ __all__ = [
     "lattice",
     "matsubara_sum",
 ]
+
+# Pickles name the module of each class, so the modules of release 0.1.0 keep their names.
+_FORMER_MODULES = {
+    "distributions": "fermi_bose_values",
+    "floats": "decimals",
+    "frequencies": "frequencies",
+    "functions": "fermi_bose",
+}
+for _former, _present in _FORMER_MODULES.items():
+    _module = import_module(f"{__name__}.symbols.{_present}")
+    globals()[_former] = sys.modules[f"{__name__}.{_former}"] = _module
 
 
 def __getattr__(name: str) -> Any:

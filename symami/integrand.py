@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from symami import printing
 from symami.errors import SymamiError
-from symami.problem import Problem
+from symami.reading.problem import Problem
 from symami.reading.symbols import exact, find_variables
 from symami.reading.vectors import read_vectors
 from symami.solution import Solution

@@ -10,20 +10,26 @@ import sympy as sp
 
 from symami import printing
 from symami.algebra.linear import are_generic
-from symami.algebra.residues import Node, Residues, residue_sum, take_residues, without_shifts
-from symami.algebra.trees import count_trees, tree_sum, tree_terms
-from symami.compact import textbook_groups
-from symami.derivation import Derivation, derive
+from symami.algebra.routes.residues import (
+    Node,
+    Residues,
+    residue_sum,
+    take_residues,
+    without_shifts,
+)
+from symami.algebra.routes.trees import count_trees, tree_sum, tree_terms
 from symami.errors import SymamiError
-from symami.frequencies import is_bosonic
-from symami.functions import beta
-from symami.notation import Group, Notation, Weighted, for_arrays
-from symami.prefactors import finite_at_zero, like_terms, weighted
-from symami.problem import Problem
+from symami.reading.problem import Problem
 from symami.reading.summand import Part
 from symami.reading.symbols import by_name, check_names, exact
-from symami.spr import SPR
-from symami.terms import Terms
+from symami.results.compact import textbook_groups
+from symami.results.derivation import Derivation, derive
+from symami.results.prefactors import finite_at_zero, like_terms, weighted
+from symami.results.spr import SPR
+from symami.results.terms import Terms
+from symami.symbols.fermi_bose import beta
+from symami.symbols.frequencies import is_bosonic
+from symami.symbols.notation import Group, Notation, Weighted, for_arrays
 
 if TYPE_CHECKING:
     from symami.numeric import Evaluator

@@ -9,18 +9,18 @@ import sympy as sp
 
 from symami.algebra.forms import Form, Product, Vector
 from symami.algebra.linear import rank, unit
-from symami.algebra.trees import tree_sum
-from symami.compact import textbook_groups
+from symami.algebra.routes.trees import tree_sum
 from symami.errors import SymamiError, TooLargeError
-from symami.floats import with_decimals
-from symami.functions import beta
-from symami.notation import Notation, Weighted
-from symami.prefactors import weighted
-from symami.problem import Problem
+from symami.reading.problem import Problem
 from symami.reading.summand import Part
 from symami.reading.symbols import exact, find_variables
-from symami.terms import Terms
-from symami.variables import Variables
+from symami.results.compact import textbook_groups
+from symami.results.prefactors import weighted
+from symami.results.terms import Terms
+from symami.symbols.decimals import with_decimals
+from symami.symbols.fermi_bose import beta
+from symami.symbols.notation import Notation, Weighted
+from symami.symbols.variables import Variables
 
 MAX_SYMMETRIC_SUMS = 6
 

@@ -8,7 +8,7 @@ from itertools import combinations, product
 from symami.algebra.forms import Form, Monomial, Occupation, Product
 from symami.algebra.linear import distinct, minus
 from symami.algebra.monomials import merged
-from symami.algebra.trees import lines_on_axis
+from symami.algebra.routes.trees import lines_on_axis
 
 _MAX_GOLDEN_RULE_LINES = 5
 _MAX_COMPLEMENTS = 8

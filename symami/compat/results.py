@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 
 from symami.algebra.forms import Form, Monomial, Occupation, Product
-from symami.algebra.residues import Branch, Node, paths, take_residues, without_shifts
+from symami.algebra.routes.residues import Branch, Node, paths, take_residues, without_shifts
 from symami.compat.containers import Later, VectorDouble
 from symami.compat.structs import (
     Pi_t,
@@ -26,7 +26,7 @@ from symami.errors import SymamiError
 from symami.integrand import Integrand
 from symami.numeric import Evaluator, lambdify_monomials
 from symami.reading.vectors import read_vectors
-from symami.variables import Variables
+from symami.symbols.variables import Variables
 
 _CALLS_BEFORE_NUMBA = 1000
 """A script that calls this often repays the second that it takes to load Numba."""

@@ -6,8 +6,8 @@ import sympy as sp
 
 from symami.algebra.forms import Monomial, Product
 from symami.numeric.evaluator import Evaluator
-from symami.numeric.recipe import Recipe
-from symami.variables import Variables
+from symami.numeric.specification import Specification
+from symami.symbols.variables import Variables
 
 __all__ = ["Evaluator", "lambdify_monomials", "lambdify_products"]
 
@@ -21,7 +21,7 @@ def lambdify_products(
     threads: int | None = None,
 ) -> Evaluator:
     """A callable for Σ prefactor · (the Matsubara sum of the product)."""
-    return Evaluator(Recipe([list(parts)], variables, stacked=False), backend, rtol, threads)
+    return Evaluator(Specification([list(parts)], variables, stacked=False), backend, rtol, threads)
 
 
 def lambdify_monomials(
@@ -35,4 +35,4 @@ def lambdify_monomials(
 ) -> Evaluator:
     """A callable for Σ prefactor · monomial: one value a group if ``stacked``, else the total."""
     lists = [list(group) for group in groups] if stacked else [[p for g in groups for p in g]]
-    return Evaluator(Recipe(lists, variables, stacked), backend, rtol, threads)
+    return Evaluator(Specification(lists, variables, stacked), backend, rtol, threads)

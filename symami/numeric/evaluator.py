@@ -14,14 +14,15 @@ import numpy as np
 
 from symami.errors import AccuracyWarning, DivergenceWarning, SymamiError
 from symami.extras import require
-from symami.numeric import snapping, zero_temperature
-from symami.numeric.batch import Batch, assemble, checked_beta, numbers
-from symami.numeric.ladder import BEST_RTOL, Ladder
-from symami.numeric.mpmath_backend import WorkingPrecision
-from symami.numeric.numpy_backend import NumpyRunner
+from symami.numeric.accuracy import zero_temperature
+from symami.numeric.accuracy.stages import BEST_RTOL, ErrorControl
+from symami.numeric.backends.mpmath import WorkingPrecision
+from symami.numeric.backends.numpy import NumpyRunner
+from symami.numeric.inputs import snapping
+from symami.numeric.inputs.arguments import Batch, assemble, checked_beta, numbers
 from symami.numeric.points import INACCURATE, NO_LIMIT, POLE, ZERO_MODE, Arguments, Array, Values
-from symami.numeric.problem import Problem
-from symami.numeric.recipe import Recipe
+from symami.numeric.programs import Programs
+from symami.numeric.specification import Specification
 
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -50,7 +51,7 @@ class Evaluator:
     """
 
     def __init__(
-        self, recipe: Recipe, backend: str, rtol: float | None, threads: int | None
+        self, specification: Specification, backend: str, rtol: float | None, threads: int | None
     ) -> None:
         if not isinstance(backend, str) or backend not in BACKENDS:
             raise SymamiError(f"backend must be one of {BACKENDS}, not {backend!r}")
@@ -58,31 +59,33 @@ class Evaluator:
             raise SymamiError(f"rtol must lie between 0 and 1, or be None, not {rtol!r}")
         if threads is not None and not (isinstance(threads, Integral) and threads > 0):
             raise SymamiError(f"threads must be a positive integer or None, not {threads!r}")
-        self._options = recipe, backend, rtol, threads
-        self._recipe, self._backend = recipe, backend
+        self._options = specification, backend, rtol, threads
+        self._specification, self._backend = specification, backend
         self._rtol = None if rtol is None else float(rtol)
         self._precise = backend == "mpmath"
         self._threads = 1 if self._precise else int(threads or 1)
         runner: Callable[..., Any] = NumpyRunner
         if backend == "numba":
             numba = require("numba", "numba")
-            from symami.numeric.compiled.runner import NumbaRunner as runner
+            from symami.numeric.backends.numba.runner import NumbaRunner as runner
 
             self._threads = int(threads or numba.config.NUMBA_NUM_THREADS)
-        self._problem = problem = Problem(recipe)
+        self._programs = programs = Programs(specification)
         self._engine = (
-            WorkingPrecision(problem) if self._precise else Ladder(problem, runner, self._rtol)
+            WorkingPrecision(programs)
+            if self._precise
+            else ErrorControl(programs, runner, self._rtol)
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Evaluator, self._options
 
     def __repr__(self) -> str:
-        variables = self._recipe.variables
+        variables = self._specification.variables
         arguments = [f"[{', '.join(map(str, variables.energies))}]", *map(str, variables.external)]
         return (
             f"<Evaluator f({', '.join(arguments)}, beta=...): {self._backend}, "
-            f"rtol={self._rtol}, {len(self._problem.program.instructions):,} operations>"
+            f"rtol={self._rtol}, {len(self._programs.program.instructions):,} operations>"
         )
 
     def __call__(
@@ -96,7 +99,7 @@ class Evaluator:
         """
         energies, arrays = self._checked(energies, frequencies)
         beta = checked_beta(beta, self._precise)
-        n_outputs, dtype = len(self._recipe.groups), object if self._precise else complex
+        n_outputs, dtype = len(self._specification.groups), object if self._precise else complex
         if energies.ndim == 1 and not beta.ndim and not any(z.ndim for z in arrays):
             out = Values.around(np.empty((1, 1, n_outputs), dtype))
             arguments = assemble(energies[None], beta[None], np.array([[[z[()] for z in arrays]]]))
@@ -110,7 +113,7 @@ class Evaluator:
             tally = self._fill(batch, *tables) if tables[0].size else None
             results = [batch.restore(table) for table in tables]
         self._warn(tally)
-        if not self._recipe.stacked:
+        if not self._specification.stacked:
             results = [result[..., 0][()] for result in results]
         return tuple(results) if return_error else results[0]
 
@@ -120,16 +123,23 @@ class Evaluator:
 
         It needs ``backend="numba"``, and controls the error like the callable itself.
         """
-        if not isinstance(self._engine, Ladder) or self._backend != "numba" or self._recipe.stacked:
+        if (
+            not isinstance(self._engine, ErrorControl)
+            or self._backend != "numba"
+            or self._specification.stacked
+        ):
             raise SymamiError('scalar needs solution.lambdify(backend="numba")')
-        from symami.numeric.compiled.scalar import scalar_entry
+        from symami.numeric.backends.numba.scalar import scalar_entry
 
         return scalar_entry(
-            self, self._engine, self._problem.program.n_inputs[:2], self._problem.combinations
+            self, self._engine, self._programs.program.n_inputs[:2], self._programs.combinations
         )
 
     def _checked(self, energies: Any, frequencies: tuple[Any, ...]) -> tuple[Array, list[Array]]:
-        symbols, external = self._recipe.variables.energies, self._recipe.variables.external
+        symbols, external = (
+            self._specification.variables.energies,
+            self._specification.variables.external,
+        )
         energies = numbers("energies", energies, self._precise)
         if energies.shape[-1:] != (len(symbols),):
             raise SymamiError(
@@ -154,8 +164,8 @@ class Evaluator:
                 error[block] = out.error
             return tally
 
-        formulas, n_points = self._problem.formulas, batch.n_sets * batch.n_scan
-        n_operations = len(self._problem.program.instructions)
+        formulas, n_points = self._programs.formulas, batch.n_sets * batch.n_scan
+        n_operations = len(self._programs.program.instructions)
         threads = max(1, min(self._threads, n_points * n_operations // _WORTH_A_THREAD))
         columns = 4 + formulas.n_columns + 3 * value.shape[2]
         size = min(
@@ -176,21 +186,21 @@ class Evaluator:
 
     def _evaluate(self, arguments: Arguments, out: Values, want_error: bool) -> Array | None:
         """Fill ``out``. If any point is in trouble, gives the number of each verdict."""
-        if len(self._problem.combinations) and arguments.frequencies.dtype != object:
+        if len(self._programs.combinations) and arguments.frequencies.dtype != object:
             z = arguments.frequencies.reshape(-1, arguments.frequencies.shape[2]).copy()
-            z.imag = snapping.snap(z.real, z.imag, self._problem.combinations)
+            z.imag = snapping.snap(z.real, z.imag, self._programs.combinations)
             arguments = arguments._replace(frequencies=z.reshape(arguments.frequencies.shape))
         if not np.count_nonzero(arguments.beta == np.inf):
             self._engine.evaluate(arguments, out, want_error)
         else:
             digits = mpmath.mp.dps if self._precise else -log10(max(self._rtol or 1e-6, BEST_RTOL))
-            zero_temperature.evaluate(self._problem, self._engine.evaluate, arguments, out, digits)
+            zero_temperature.evaluate(self._programs, self._engine.evaluate, arguments, out, digits)
         if not np.count_nonzero(out.verdict):
             return None
         rows = np.flatnonzero((out.verdict == POLE).any(axis=1))
         if len(rows):
             some = Arguments(*(array.astype(complex) for array in arguments.sets(rows)))
-            bosons = self._problem.occupied_energies(some._replace(beta=some.beta.real), True)
+            bosons = self._programs.occupied_energies(some._replace(beta=some.beta.real), True)
             rows = rows[(bosons == 0).any(axis=1)]
             out.verdict[rows] = np.where(out.verdict[rows] == POLE, ZERO_MODE, out.verdict[rows])
         return np.bincount(out.verdict.ravel(), minlength=NO_LIMIT + 1)

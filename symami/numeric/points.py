@@ -96,3 +96,8 @@ class Runner(Protocol):
 
     def run(self, points: Points, out: Values, want_error: bool) -> None:
         """Fill the values, the errors if wanted, and the verdicts, which start as ACCURATE."""
+
+
+def even_slices(length: int, most: int) -> list[slice]:
+    size = -(-length // -(-length // most))
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symami.floats import ExactDecimal, with_decimals
-from symami.frequencies import REAL_FREQUENCY, Frequency
-from symami.functions import Distribution
 from symami.printing.pieces import PoleLike, TermLike, first
+from symami.symbols.decimals import ExactDecimal, with_decimals
+from symami.symbols.fermi_bose import Distribution
+from symami.symbols.frequencies import REAL_FREQUENCY, Frequency
 
 _cached = lru_cache(maxsize=4096)
 

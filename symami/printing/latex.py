@@ -8,12 +8,12 @@ from typing import NamedTuple
 import sympy as sp
 
 from symami.errors import SymamiError
-from symami.functions import beta
 from symami.printing.arrangement import Factor, Ratio, arrange, arrange_residue, arrange_term
 from symami.printing.layout import latex_rows, width
 from symami.printing.names import latex_name
 from symami.printing.pieces import PoleLike, StepLike, TermLike, counted, first, pole_kind
 from symami.printing.printers import PhysicsLatex
+from symami.symbols.fermi_bose import beta
 
 # Widths in points. A fragment fits the article class at 10, 11 and 12 pt.
 _FRAGMENT_LINE = 324

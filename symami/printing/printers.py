@@ -10,11 +10,11 @@ from sympy.printing.pretty.pretty_symbology import pretty_symbol, pretty_use_uni
 from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
-from symami.floats import ExactDecimal
-from symami.frequencies import ImaginaryFrequency
 from symami.printing.arrangement import Factor, Ratio, arrange, summands
 from symami.printing.layout import width
 from symami.printing.names import latex_name
+from symami.symbols.decimals import ExactDecimal
+from symami.symbols.frequencies import ImaginaryFrequency
 
 # What a row must keep free beside a part that cannot be broken: indent, operator and brackets.
 _MARGIN = 65

@@ -10,9 +10,9 @@ import sympy as sp
 from symami.algebra.forms import Vector
 from symami.algebra.linear import rank, unit
 from symami.errors import TooLargeError
-from symami.functions import beta
 from symami.reading.rational import Fractions, Line, Shape, in_order
-from symami.variables import Variables
+from symami.symbols.fermi_bose import beta
+from symami.symbols.variables import Variables
 
 MAX_QUOTIENTS = 20_000
 

@@ -12,8 +12,8 @@ import sympy as sp
 from symami.algebra.forms import Vector
 from symami.algebra.linear import NOT_UNIMODULAR
 from symami.errors import SymamiError, TooLargeError
-from symami.floats import with_decimals
-from symami.variables import Variables
+from symami.symbols.decimals import with_decimals
+from symami.symbols.variables import Variables
 
 MAX_POWER = 64
 MAX_PRODUCTS = 2_000

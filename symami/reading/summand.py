@@ -10,10 +10,10 @@ import sympy as sp
 from symami.algebra.forms import Form, Product, Vector
 from symami.algebra.linear import rank
 from symami.errors import SymamiError
-from symami.floats import with_decimals, with_fractions
 from symami.reading.numerators import proper
 from symami.reading.rational import Fractions
-from symami.variables import Variables
+from symami.symbols.decimals import with_decimals, with_fractions
+from symami.symbols.variables import Variables
 
 
 class Part(NamedTuple):

@@ -6,10 +6,10 @@ from typing import Any
 import sympy as sp
 
 from symami.errors import SymamiError
-from symami.floats import with_fractions
-from symami.frequencies import is_bosonic
-from symami.functions import as_expression, beta
-from symami.variables import Variables
+from symami.symbols.decimals import with_fractions
+from symami.symbols.fermi_bose import as_expression, beta
+from symami.symbols.frequencies import is_bosonic
+from symami.symbols.variables import Variables
 
 
 def exact(value: Any, name: str) -> sp.Expr:

@@ -11,8 +11,8 @@ import sympy as sp
 from symami.algebra.forms import Form, Product, Vector
 from symami.algebra.linear import rank, unit
 from symami.errors import SymamiError, TooLargeError
-from symami.frequencies import bosonic, fermionic, is_bosonic
-from symami.variables import Variables
+from symami.symbols.frequencies import bosonic, fermionic, is_bosonic
+from symami.symbols.variables import Variables
 
 MAX_LINES = 200
 MAX_COEFFICIENT = 10**6

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from symami.algebra.program import Instruction, Op
-from symami.numeric.numbers import LinearForm, Number
-from symami.numeric.operations import Operations, Result
-from symami.numeric.plan import Plan
+from symami.numeric.arithmetic.numbers import LinearForm, Number
+from symami.numeric.arithmetic.operations import Operations, Result
+from symami.numeric.arithmetic.plan import Plan
 from symami.numeric.points import Points
 
 CHUNK = 16384

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symami.algebra.program import ZERO, Instruction, Op
+from symami.numeric.arithmetic.numbers import LinearForm, Number
+from symami.numeric.arithmetic.operations import Operations
+from symami.numeric.arithmetic.plan import Kind, Plan
 from symami.numeric.arrays.executor import CHUNK, Executor
-from symami.numeric.numbers import LinearForm, Number
-from symami.numeric.operations import Operations
-from symami.numeric.plan import Kind, Plan
 from symami.numeric.points import Array
 
 

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from typing import Any
 
 from symami.algebra.program import ONE, Op
+from symami.numeric.arithmetic.numbers import LinearForm, Number
+from symami.numeric.arithmetic.operations import Operations
+from symami.numeric.arithmetic.plan import Kind, Plan
+from symami.numeric.arithmetic.reals import Real
 from symami.numeric.arrays.executor import Executor
-from symami.numeric.numbers import LinearForm, Number
-from symami.numeric.operations import Operations
-from symami.numeric.plan import Kind, Plan
-from symami.numeric.reals import Real
 
 
 class Order:

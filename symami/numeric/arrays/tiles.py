@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from copy import copy
 from functools import cached_property
 
+from symami.numeric.arithmetic.operations import Operations, Result
+from symami.numeric.arithmetic.plan import Plan
 from symami.numeric.arrays.executor import CHUNK, Executor
 from symami.numeric.arrays.grouped import Grouped, Groups
 from symami.numeric.arrays.singly import Order, Singly
-from symami.numeric.batch import even_slices
-from symami.numeric.operations import Operations, Result
-from symami.numeric.plan import Plan
-from symami.numeric.points import Points
+from symami.numeric.points import Points, even_slices
 
 _WORKING_BYTES = 48 << 20
 _FEW_POINTS = 512

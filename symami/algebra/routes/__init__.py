@@ -1,0 +1,1 @@
+"""The methods that do a Matsubara sum."""

@@ -1,0 +1,1 @@
+"""Error control: the stages that bring each value within the tolerance."""

@@ -1,0 +1,113 @@
+"""Double-double arithmetic: 31 digits from pairs of doubles, after Dekker.
+
+Sums are accurate relative to their operands, not to their result. The error bound asks no more.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cache
+
+from symami.numeric.arithmetic.reals import Mask, Real, Reals
+
+
+def _two_sum(a: Real, b: Real) -> tuple[Real, Real]:
+    total = a + b
+    from_b = total - a
+    return total, (a - (total - from_b)) + (b - from_b)
+
+
+class Pair:
+    """The unevaluated sum ``high + low``."""
+
+    __slots__ = ("high", "low", "plain")
+
+    def __init__(self, plain: Reals, high: Real, low: Real) -> None:
+        self.plain, self.high, self.low = plain, high, low
+
+    def _normalised(self, high: Real, low: Real) -> Pair:
+        total = high + low
+        return Pair(self.plain, total, low - (total - high))
+
+    def __neg__(self) -> Pair:
+        return Pair(self.plain, -self.high, -self.low)
+
+    def __add__(self, other: Pair) -> Pair:
+        total, error = _two_sum(self.high, other.high)
+        return self._normalised(total, error + (self.low + other.low))
+
+    def __sub__(self, other: Pair) -> Pair:
+        return self + -other
+
+    def __mul__(self, other: Pair) -> Pair:
+        # Left as it is: the low part grows by one rounding, and the next sum normalises it.
+        plain, high = self.plain, self.high * other.high
+        low = plain.product_error(self.high, other.high, high)
+        return Pair(
+            plain, high, plain.fma(self.high, other.low, plain.fma(self.low, other.high, low))
+        )
+
+    def __truediv__(self, other: Pair) -> Pair:
+        plain, high = self.plain, self.high / other.high
+        product = high * other.high
+        rest = (self.high - product) - plain.product_error(high, other.high, product)
+        return self._normalised(high, plain.fms(high, other.low, rest + self.low) / other.high)
+
+
+@cache
+def split_constant(number: Fraction | float) -> tuple[float, float]:
+    high = float(number)
+    return high, float(Fraction(number) - Fraction(high))
+
+
+class DoubleDoubles(Reals):
+    """Pairs of another back end's doubles."""
+
+    unit = Fraction(1, 2**102)
+    n_parts, n_words = 3, 2
+    exp_terms, angle_terms = 22, 17
+
+    def __init__(self, plain: Reals) -> None:
+        self._plain = plain
+
+    @property
+    def plain(self) -> Reals:
+        return self._plain
+
+    def lead(self, x: Pair) -> Real:
+        return x.high
+
+    def words(self, x: Pair) -> list[Real]:
+        return [x.high, x.low]
+
+    def join(self, words: Sequence[Real]) -> Pair:
+        return Pair(self._plain, words[0], words[1])
+
+    def round(self, x: Pair) -> Real:
+        return x.high + x.low
+
+    def modulus(self, x: Pair) -> Pair:
+        return self.where(x.high < self._plain.constant(0), -x, x)
+
+    def gather(self, parts: Sequence[Real]) -> Pair:
+        high, low = parts[0], self._plain.constant(0)
+        for part in parts[1:]:
+            high, error = _two_sum(high, part)
+            high, low = _two_sum(high, low + error)
+        return Pair(self._plain, high, low)
+
+    def constant(self, number: Fraction | float) -> Pair:
+        return Pair(self._plain, *map(self._plain.constant, split_constant(number)))
+
+    def where(self, mask: Mask, a: Pair, b: Pair) -> Pair:
+        where = self._plain.where
+        return Pair(self._plain, where(mask, a.high, b.high), where(mask, a.low, b.low))
+
+    def polynomial(self, x: Pair, coefficients: Sequence[Fraction]) -> Pair:
+        # In our series the last third of the terms lies below 1e-16, so doubles do for it.
+        head = 2 * len(coefficients) // 3
+        total = self.gather([self._plain.polynomial(x.high, coefficients[head:])])
+        for coefficient in coefficients[head - 1 :: -1]:
+            total = self.fma(total, x, self.constant(coefficient))
+        return total

@@ -1,0 +1,1 @@
+"""From the caller's arguments to the inputs of a program."""

@@ -1,0 +1,1 @@
+"""The forms in which a finished sum can be read."""

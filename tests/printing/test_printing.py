@@ -1,0 +1,186 @@
+"""What is printed must have the value of what was given, and read as a textbook does."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import pytest
+import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sympy.parsing.sympy_parser import parse_expr
+
+from symami import printing
+from symami.printing.names import latex_name
+from symami.symbols.fermi_bose import Bose as n
+from symami.symbols.fermi_bose import Fermi as f
+from symami.symbols.fermi_bose import beta
+from symami.symbols.frequencies import bosonic, fermionic
+
+e1, e2, e10 = sp.symbols("epsilon_1 epsilon_2 epsilon_10")
+a, b, c, t, k, mu = sp.symbols("a b c t k mu")
+omega, Omega, z = fermionic("omega"), bosonic("Omega"), fermionic("z")
+
+
+class Term(NamedTuple):
+    coefficient: sp.Expr
+    numerator: sp.Expr
+    denominator: sp.Expr
+
+
+class Endless(Sequence):
+    """A million terms, of which only the first may be read."""
+
+    def __len__(self):
+        return 10**6
+
+    def __getitem__(self, index):
+        assert index < 30
+        return Term(1, f(a), z - index * b)
+
+
+@pytest.fixture(autouse=True)
+def unicode_terminal():
+    before = sp.pprint_use_unicode(True)
+    yield
+    sp.pprint_use_unicode(before)
+
+
+@pytest.mark.parametrize(
+    ("term", "text"),
+    [
+        ((1, f(e2) - f(e1), e2 - e1 - Omega), "[f(ε₁) - f(ε₂)] / (iΩ + ε₁ - ε₂)"),
+        ((-1, f(e2) - f(e1), Omega + e1 - e2), "[f(ε₁) - f(ε₂)] / (iΩ + ε₁ - ε₂)"),
+        ((-1, f(a) - 1, z - a), "[1 - f(a)] / (z - a)"),
+        ((1, f(a) + f(b) - 1, z - a - b), "-[1 - f(a) - f(b)] / (z - a - b)"),
+        ((-1, -f(a) - n(b), z - a), "[f(a) + n(b)] / (z - a)"),
+        ((1, n(b) + 1 - f(a), 1), "1 + n(b) - f(a)"),
+        ((1, sp.S.Half - f(a), a), "[1 - 2 f(a)] / (2 a)"),
+        ((beta / 4, f(e10) * f(e2) ** 2, (e2 - e1) ** 2), "β f(ε₂)² f(ε₁₀) / [4 (ε₁ - ε₂)²]"),
+        ((1, 1, omega + 2 * t * sp.cos(k) + mu), "1 / [iω + 2 t cos(k) + μ]"),
+        ((1, omega**2, 1), "(iω)²"),
+        ((1, 1, sp.Symbol("omega") + sp.I * sp.Symbol("Gamma") - a), "1 / (ω + iΓ - a)"),
+        ((1, f(a) * f(c) - f(b) * f(c), z), "f(c) [f(a) - f(b)] / z"),
+        ((1 - 2 * sp.I, a, 1), "(1 - 2 i) a"),
+        ((-1, 1, 1), "-1"),
+    ],
+)
+def test_terms_read_as_in_a_textbook(term, text):
+    assert printing.term_text(Term(*term)) == text
+
+
+def test_the_bubble_in_latex():
+    bubble = Term(-1, f(e1) - f(e2), e2 - e1 - Omega)
+    formula = r"\frac{f(\epsilon_{1}) - f(\epsilon_{2})}{i\Omega + \epsilon_{1} - \epsilon_{2}}"
+    assert printing.term_preview(bubble) == rf"$\displaystyle {formula}$"
+    assert printing.terms_latex([bubble], name=r"\chi_0(i\Omega)").splitlines() == [
+        r"\begin{align*}",
+        rf"\chi_0(i\Omega) ={{}}& {formula}",
+        r"\end{align*}",
+    ]
+
+
+def test_a_terminal_without_unicode_gets_ascii():
+    sp.pprint_use_unicode(False)
+    text = printing.term_text(Term(2, f(e1) ** 2, omega - e1))
+    assert text == "2*f(epsilon_1)^2 / (i*omega - epsilon_1)"
+
+
+def test_long_text_breaks_between_factors():
+    energies = sp.symbols("x:12")
+    lines = printing.term_text(Term(1, f(a), sp.Mul(*(z - a - x for x in energies)))).splitlines()
+    assert len(lines) == 3
+    assert max(map(len, lines)) <= 100
+    assert lines[2].lstrip().startswith("× (z - a - ")
+
+
+def read_back(tex):
+    """A small LaTeX reader for formulas in a, b, c and z, which resolves the abbreviations."""
+    tex = re.sub(r"\\(begin|end)\{\w+\*\}|\\(begin|end)group|\\allowdisplaybreaks", "", tex)
+    tex = re.sub(r"\\qquad\{\}|\\\\(\[4pt\])?|&|\\bigg?[lr]|\n", "", tex)
+    tex = tex.replace("{-}", "-").replace("tfrac", "frac")
+    tex = tex.replace(r"\{", "(").replace(r"\}", ")").replace("[", "(").replace("]", ")")
+    tex = re.sub(r"\\,|\\times", "*", re.sub(r"D_\{(\d+)\}", r"D\1", tex))
+    tex = tex.replace("={}", "=").replace("}{", "}/{").replace(r"\frac", "").replace("^", "**")
+    tex = tex.replace(r"\sqrt", "sqrt").replace("{", "(").replace("}", ")")
+    formula, _, definitions = tex.partition("where")
+    names = {"f": f, "n": n, "z": z}
+    pieces = re.split(r"(D\d+) =", definitions)[1:]
+    names |= {d: parse_expr(text, names) for d, text in zip(pieces[::2], pieces[1::2], strict=True)}
+    return parse_expr(formula, names)
+
+
+def sums(pieces, most):
+    weights = st.sampled_from([1, -1, 1, -1, 2, sp.Rational(-3, 2)])
+    pairs = st.lists(st.tuples(weights, pieces), min_size=1, max_size=most)
+    return pairs.map(lambda pairs: sp.Add(*(w * piece for w, piece in pairs)) or a)
+
+
+def products(pieces, most):
+    return st.lists(pieces, max_size=most).map(lambda factors: sp.Mul(*factors))
+
+
+linear = sums(st.sampled_from([a, b, c, z, sp.sqrt(a + b), sp.S.One]), 6)
+occupations = sums(st.sampled_from([f(a), f(b - c), n(-c), sp.S.One]), 3)
+numerators = products(sums(products(occupations, 3), 5), 2)
+terms = st.builds(Term, sums(st.sampled_from([sp.S.One, t]), 2), numerators, products(linear, 9))
+
+
+@settings(derandomize=True, deadline=None, max_examples=50)
+@given(st.lists(terms, min_size=1, max_size=3), st.booleans())
+def test_the_latex_has_the_value_of_the_terms(terms, abbreviate):
+    values = [0.317, 1.13, -0.771, 0.4 + 1.9j, 2.7, 1.3]
+    point = {s: sp.N(v, 40) for s, v in zip([a, b, c, z, t, beta], values, strict=True)}
+    each = [(x.coefficient * x.numerator / x.denominator).xreplace(point).evalf(40) for x in terms]
+    printed = read_back(printing.terms_latex(terms, abbreviate=abbreviate)).xreplace(point)
+    assert abs(printed.evalf(40) - sum(each)) <= 1e-25 * sum(map(abs, each))
+
+
+def test_denominators_are_abbreviated_only_where_that_helps():
+    long = sp.Mul(*(z - a - b - j * c for j in range(1, 5)))
+    assert "where" in printing.terms_latex([Term(1, f(x), long) for x in (a, b, c)])
+    assert "where" not in printing.terms_latex([Term(1, f(a), long)])
+    assert "where" not in printing.terms_latex([Term(1, f(x), z - a) for x in (a, b, c)])
+
+
+def test_abbreviations_avoid_the_names_in_use():
+    tex = printing.terms_latex([Term(1, f(sp.Symbol("D_1")), z - a)], abbreviate=True)
+    assert r"\frac{f(D_{1})}{Q_{1}}" in tex
+
+
+def test_previews_read_only_the_first_terms():
+    assert "1,000,000 terms" in printing.terms_preview(Endless())
+    lines = printing.terms_text(Endless()).splitlines()
+    assert lines[0] == "1,000,000 terms:"
+    assert lines[3] == " [2] f(a) / (z - 2 b)"
+    assert lines[-1] == "... and 999,988 more"
+
+
+def test_no_terms_are_zero():
+    assert printing.terms_preview([]) == r"$\displaystyle 0$"
+    assert printing.terms_text([]) == "0 terms"
+
+
+def test_an_integrand_keeps_the_signs_of_its_propagators():
+    preview = printing.integrand_preview(1 / ((-z - b) * (z - a) ** 2), [z])
+    assert r"\frac{1}{\beta}\,\sum_{z}\,\frac{1}{(z - a)^{2}}\,\frac{1}{-z - b}" in preview
+
+
+@pytest.mark.parametrize(
+    ("name", "tex"),
+    [
+        ("xi_k", r"\xi_{k}"),
+        ("ε₁", r"\epsilon_{1}"),
+        ("xi_{k+q}", r"\xi_{k+q}"),
+        (r"\tilde{\epsilon}_{\mathbf{k}}", r"\tilde{\epsilon}_{\mathbf{k}}"),
+        (r"E_{\rm F}", r"E_{\mathrm{F}}"),
+        ("n_↑", r"n_{\uparrow}"),
+        (r"\Sigma^{(2)}(k, i\omega_n)", r"\Sigma^{(2)}(k, i\omega_n)"),
+        ("a%b", r"\mathrm{a\%b}"),
+        ("a-b", r"\mathrm{a\text{-}b}"),
+        (r"\input{x}", r"\mathrm{\backslash input\{x\}}"),
+        ("<b>", r"\mathrm{{<}b{>}}"),
+    ],
+)
+def test_names(name, tex):
+    assert latex_name(name) == tex

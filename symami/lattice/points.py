@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 from symami.errors import SymamiError, TooLargeError
 from symami.extras import require
 
+# More than this would take a core over a week.
 MAX_GRID_POINTS = 10**12
 # Enough for a momentum in single precision.
 K_TOLERANCE = 3e-7
+# With this many, the error bar itself is known to about a fifth.
 MIN_REPLICAS = 16
 # A Sobol sequence of SciPy's has 2³⁰ points.
 MAX_SAMPLES = MIN_REPLICAS * 2**30
@@ -36,7 +38,9 @@ class GridBlock(NamedTuple):
         stride = _golden_stride(total)
         steps = np.arange(self.size, dtype=np.int64)
         index = (self.start * stride % total + steps * stride) % total
-        digits = index[:, None] // self.length ** np.arange(n_loops * dimension) % self.length
+        # NumPy 1 on Windows would take 32 bits, which a large grid overflows.
+        places = self.length ** np.arange(n_loops * dimension, dtype=np.int64)
+        digits = index[:, None] // places % self.length
         # In integers, so that equal momenta give energies that are equal to the last bit.
         sites = _combine(labels, digits[None], self.site) % self.length
         return sites * (2 * np.pi / self.length)

@@ -3,7 +3,13 @@
 import multiprocessing
 import threading
 import tracemalloc
-from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+)
 
 import numpy as np
 import pytest
@@ -309,3 +315,63 @@ def test_a_dispersion_that_is_not_periodic_gets_a_warning():
             beta=5,
             samples=64,
         )
+
+
+class KilledWorker(Exception):
+    __module__ = "distributed.scheduler"
+
+
+@pytest.mark.parametrize("failure", [CancelledError, KilledWorker])
+def test_lost_work_keeps_the_estimate(failure, small_blocks):
+    with pytest.warns(AccuracyWarning, match=failure.__name__):
+        partial = sigma(samples=2**20, seed=2, executor=Reluctant(4, failure))
+    assert not partial.complete
+    assert np.array_equal(partial.value, sigma(samples=1024, seed=2).value)
+
+
+def test_an_executor_that_shuts_down_keeps_the_estimate(small_blocks):
+    class Closing(ThreadPoolExecutor):
+        left = 4
+
+        def submit(self, *task):
+            self.left -= 1
+            if self.left < 0:
+                self.shutdown()
+            return super().submit(*task)
+
+    with pytest.warns(AccuracyWarning, match="incomplete"):
+        partial = sigma(samples=2**20, seed=2, executor=Closing(1))
+    assert np.array_equal(partial.value, sigma(samples=1024, seed=2).value)
+
+
+def test_an_error_of_the_users_function_is_raised(small_blocks):
+    with pytest.raises(ZeroDivisionError):
+        sigma(samples=2**20, executor=Reluctant(4, ZeroDivisionError))
+
+
+@pytest.mark.parametrize("unit", [1e-20, 1e20])
+@pytest.mark.parametrize("points", [{"grid": 4}, {"samples": 256, "seed": 1}])
+@pytest.mark.parametrize("beta", [3, np.inf])
+def test_a_change_of_units_only_scales_the_result(unit, points, beta):
+    plain = sigma(diagrams=self_energy(3), beta=beta, **points)
+    scaled = sigma(
+        diagrams=self_energy(3),
+        dispersion=lambda k: unit * band(k) + 0j,
+        z=unit * Z,
+        beta=beta / unit,
+        interaction=unit,
+        **points,
+    )
+    assert scaled.value / unit == pytest.approx(plain.value, rel=1e-9)
+    assert scaled.error / unit == pytest.approx(plain.error, rel=1e-6)
+    with pytest.raises(SymamiError, match="must be real"):
+        sigma(dispersion=lambda k: unit * (band(k) - 0.3j), **points)
+
+
+def test_the_error_state_of_numpy_is_the_users():
+    with np.errstate(all="raise"):
+        empty = sigma(
+            diagrams=polarization(0), dispersion=lambda k: band(k) + 2.7, z=0, beta=400, samples=64
+        )
+        assert set(np.geterr().values()) == {"raise"}
+    assert abs(empty.value) < 1e-200

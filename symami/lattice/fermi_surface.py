@@ -1,0 +1,139 @@
+"""Whether sampled momenta can resolve the Fermi surface.
+
+At low temperature an integrand may live on a very small part of the zone:
+
+- a *pocket*, if the band is nearly empty or nearly full;
+- a *shell* around the Fermi surface, on which f(ε) − f(ε′) is not zero for two lines whose momenta
+  differ by a fixed vector. For a repeated line this is f′(ε), a shell of width T.
+
+Samples that miss such a region all agree with one another, so their spread says nothing of the
+true error. The band alone tells how many samples will fall into each region, and that is counted
+here before the run starts.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symami.diagrams import Diagram
+from symami.errors import AccuracyWarning, SymamiError
+
+Floats = NDArray[np.float64]
+Band = Callable[[Floats], Floats]
+Region = Callable[[Floats], NDArray[np.bool_]]
+"""Tells which of some momenta lie in a region of the zone."""
+
+THERMAL_WIDTH = 2.0
+"""f changes within this many T of the Fermi level: three quarters of its step lie there."""
+ENOUGH_HITS = 16
+"""With fewer samples in a region, most replicas have none, and their spread is no error bar."""
+SMALL_SHARE = 0.05
+"""A region larger than this share of the zone is not missed, even if samples are few."""
+FIRST_PROBES, MOST_PROBES = 2**10, 2**22
+"""The band is tried at few momenta first, and at more only while hits are scarce."""
+ROUNDING = 1e-14
+"""Energies that differ by less than this share of the largest one count as equal."""
+
+
+def check_sampling(
+    diagrams: Sequence[Diagram], band: Band, k: Floats, z: NDArray, beta: float, samples: int
+) -> None:
+    """Refuse a δ function that no sample can hit, and warn of a region that few samples hit."""
+    if beta == np.inf:
+        _refuse_delta_functions(diagrams, k, z)
+    for name, region in _regions(diagrams, band, k, z, THERMAL_WIDTH / beta):
+        share = _share_of_zone(region, len(k), samples)
+        is_missed = share < SMALL_SHARE and share * samples < ENOUGH_HITS
+        if is_missed and _has_fermi_surface(band, len(k)):
+            warnings.warn(
+                f"only about {share * samples:.0f} of the {samples:,} samples fall into {name}, "
+                "so the value and its error may both be far off: use more samples, a smaller "
+                "finite beta, or a grid",
+                AccuracyWarning,
+                stacklevel=3,
+            )
+            return
+
+
+def repeats_a_line(diagram: Diagram) -> bool:
+    """Whether two lines carry the same momentum, or one has a counterterm."""
+    lines = diagram.integrand().expr.as_powers_dict()
+    return any(power < -1 for power in lines.values())
+
+
+def _refuse_delta_functions(diagrams: Sequence[Diagram], k: Floats, z: NDArray) -> None:
+    is_static = np.allclose(np.exp(1j * k), 1) and not z.all()
+    for diagram in diagrams:
+        if repeats_a_line(diagram):
+            cause = "repeats a line"
+        elif is_static and diagram.kind == "particle-hole":
+            cause = "is static, with k = 0 and z = 0"
+        else:
+            continue
+        raise SymamiError(
+            "with beta=inf, samples miss the delta function on the Fermi surface in a diagram "
+            f"that {cause}: use a large finite beta"
+        )
+
+
+def _regions(
+    diagrams: Sequence[Diagram], band: Band, k: Floats, z: NDArray, width: float
+) -> Iterator[tuple[str, Region]]:
+    """The regions on which these diagrams may live, each with its name."""
+    if not diagrams:
+        return
+    yield "the pocket of filled states", lambda p: band(p) < width
+    yield "the pocket of empty states", lambda p: band(p) > -width
+    shell = "the thin shell around the Fermi surface on which a diagram lives"
+    if diagrams[0].kind in ("particle-hole", "particle-particle"):
+        # The external momentum and frequency pass from one line of a bubble to the other.
+        sign = 1 if diagrams[0].kind == "particle-hole" else -1
+
+        def partner(p: Floats) -> Floats:
+            return sign * band((k + sign * p) % (2 * np.pi))
+
+        probes = _random_momenta(FIRST_PROBES, len(k))
+        energies = band(probes)
+        are_equal = abs(partner(probes) - energies).max() <= ROUNDING * abs(energies).max()
+        # With equal energies the shell adds to the static value alone.
+        if not (are_equal and z.all()):
+            yield shell, lambda p: (abs(band(p)) < width) | ((band(p) < 0) != (partner(p) < 0))
+    # Looking for a repeated line takes longer than looking at the band, so it comes second.
+    thermal_share = np.mean(abs(band(_random_momenta(FIRST_PROBES, len(k)))) < width)
+    if thermal_share < SMALL_SHARE and any(map(repeats_a_line, diagrams)):
+        yield shell, lambda p: abs(band(p)) < width
+
+
+def _random_momenta(count: int, dimension: int, seed: int = 0) -> Floats:
+    return np.random.default_rng(seed).uniform(0, 2 * np.pi, (count, dimension))
+
+
+def _share_of_zone(region: Region, dimension: int, samples: int) -> float:
+    """The share of the zone in a region, as finely as ``samples`` points can tell it."""
+    hits = tried = 0
+    while hits < ENOUGH_HITS and tried < min(samples, MOST_PROBES):
+        count = min(max(FIRST_PROBES, tried), MOST_PROBES // 64)
+        hits += int(region(_random_momenta(count, dimension, seed=tried)).sum())
+        tried += count
+    return hits / tried
+
+
+def _has_fermi_surface(band: Band, dimension: int) -> bool:
+    return _minimum(band, dimension) < 0 < -_minimum(lambda p: -band(p), dimension)
+
+
+def _minimum(function: Band, dimension: int) -> float:
+    """The least value in the zone, by a pattern search from the best of many momenta."""
+    momenta = _random_momenta(FIRST_PROBES, dimension)
+    best = momenta[np.argsort(function(momenta))[:8]]
+    if dimension <= 3:
+        moves = np.array(list(product((0, 1, -1), repeat=dimension)))
+    else:
+        moves = np.vstack([np.zeros(dimension), np.eye(dimension), -np.eye(dimension)])
+    for step in np.geomspace(1, 1e-8, 80):
+        trials = (best[:, None] + step * moves) % (2 * np.pi)
+        best = trials[np.arange(len(best)), function(trials).argmin(axis=1)]
+    return float(function(best).min())

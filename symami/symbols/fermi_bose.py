@@ -2,7 +2,6 @@
 
 from typing import Any, ClassVar
 
-import mpmath
 import sympy as sp
 from mpmath.libmp import prec_to_dps
 from sympy.core.function import ArgumentIndexError
@@ -10,11 +9,12 @@ from sympy.printing.pretty.pretty_symbology import pretty_symbol
 from sympy.printing.pretty.stringpict import prettyForm
 from sympy.printing.pycode import SymPyPrinter
 
+from symami.algebra.derivatives import derivative_coefficients
 from symami.errors import SymamiError
 from symami.symbols.fermi_bose_values import (
-    derivative_coefficients,
     occupation_mpmath,
     occupation_numpy,
+    occupation_to_precision,
 )
 
 __all__ = ["Bose", "Fermi", "beta"]
@@ -76,7 +76,7 @@ class Distribution(sp.Function):
     def _closed_form(
         cls, g: sp.Expr, w: sp.Expr, t: sp.Expr, beta: sp.Expr, order: sp.Integer
     ) -> sp.Expr:
-        """The function in terms of the g, w and t of `symami.symbols.fermi_bose_values`."""
+        """The function in terms of the g, w and t of `symami.algebra.derivatives`."""
         if order == 0:
             return g
         coefficients = derivative_coefficients(cls._sign, int(order))
@@ -165,8 +165,7 @@ class Distribution(sp.Function):
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
         x, beta, order = self.args
         try:
-            with mpmath.workprec(prec):
-                value = occupation_mpmath(self._sign, x, beta, int(order))
+            value = occupation_to_precision(self._sign, x, beta, int(order), prec)
         except SymamiError:  # an argument is not a number
             return None
         return sp.Expr._from_mpmath(value, prec)

@@ -1,127 +1,170 @@
 """Values of the Fermi and Bose functions and their derivatives, with NumPy or mpmath.
 
 With y = βx and σ = +1 for fermions, −1 for bosons, every derivative of g = 1/(exp(y) + σ) is a
-polynomial in w = −g′, times t = 1 − 2σg if its order is even. As w is even in y and t is odd,
-both follow from exp(−|y|), which cannot overflow.
+polynomial in w = −g′, times t = 1 − 2σg if its order is even (`symami.algebra.derivatives`).
+Let s be the sign of Re y. Then u = exp(−sy) cannot overflow, and
+
+    g = u/(1 + σu) if s > 0, else σ/(1 + σu);    w = u/(1 + σu)²;    t = s(1 − σu)/(1 + σu).
+
+Each value comes with its amplification: an estimate of its relative error, in units of one
+rounding. Where that is large, the value is computed again with more digits.
 """
 
-from functools import cache
+import threading
 from typing import Any
 
 import mpmath
 import numpy as np
 
+from symami.algebra.derivatives import derivative_coefficients
 from symami.errors import SymamiError
 
-# A point whose rounding errors may grow by more than this is redone with mpmath.
-_MAX_LOSS = 2000
+# A double whose amplification is above this is redone with mpmath. The rest are within 10⁻¹².
+_MAX_AMPLIFICATION = 2000
+_DOUBLE_BITS = 53
+# Below this a double has fewer than 53 bits.
+_SMALLEST_NORMAL = float(np.finfo(float).tiny)
+# The amplification leaves out small constant factors, which these bits cover.
 _GUARD_BITS = 10
+# Enough at the first try for all but points very near a zero or a pole.
+_FIRST_EXTRA_BITS = 40
 # Only an exact zero or pole, given by inexact numbers, asks for more.
 _MAX_EXTRA_BITS = 2**14
 
 
-@cache
-def derivative_coefficients(sign: int, order: int) -> tuple[int, ...]:
-    """The c[m] of dᵏg/dyᵏ = w Σ c[m] wᵐ for odd k, and of t w Σ c[m] wᵐ for even k > 0."""
-    c = [-1]
-    for _ in range((order - 1) // 2):
-        # (wᵐ)″ = m² wᵐ − 2σm(2m + 1) wᵐ⁺¹
-        c = [
-            (m + 1) ** 2 * same - 2 * sign * m * (2 * m + 1) * lower
-            for m, (same, lower) in enumerate(zip([*c, 0], [0, *c], strict=True))
-        ]
-    # (wᵐ)′ = −m t wᵐ
-    return tuple(c) if order % 2 else tuple(-(m + 1) * value for m, value in enumerate(c))
+class _Workspace(threading.local):
+    """An mpmath context for each thread, as the precision of ``mpmath.mp`` is shared by all."""
+
+    context: Any = None
+
+    def with_precision(self, bits: int) -> Any:
+        if self.context is None:
+            self.context = mpmath.MPContext()
+        self.context.prec = bits
+        return self.context
+
+
+_workspace = _Workspace()
 
 
 def occupation_numpy(sign: int, x: Any, beta: Any, order: int) -> Any:
     """The ``order``-th derivative of 1/(exp(βx) + sign), in double precision. Broadcasts."""
-    x, beta = np.broadcast_arrays(_as_array(x, "x"), _as_array(beta, "beta"))
     with np.errstate(all="ignore"):
-        y = np.where(np.isinf(beta), np.where(x.real == 0, 0, beta * x.real), beta * x)
+        x, beta = np.broadcast_arrays(_as_array(x, "x"), _as_array(beta, "beta"))
+        y = beta * x
+        if (cold := np.isinf(beta)).any():
+            y = np.where(cold, np.where(x == 0, 0, beta * x.real), y)
+        side = np.where(y.real < 0, -1, 1)
         try:
-            value, loss = _evaluate(np, sign, y, np.where(y.real < 0, -1, 1), beta, order)
+            value, amplification = _evaluate(np, sign, y, side, beta, order)
         except OverflowError:  # the coefficients of an order above 160 are no floats
-            value = loss = np.full_like(y, np.nan)
+            value = amplification = np.full_like(y, np.nan)
         value = np.array(value)
-        unsure = ~(np.isfinite(value) & (loss.real <= _MAX_LOSS))
-        if order:
-            unsure |= abs(beta) ** order < np.finfo(float).tiny
+        unsure = ~(np.isfinite(value) & (amplification.real <= _MAX_AMPLIFICATION))
+        if order:  # a factor may underflow where the product does not
+            unsure |= abs(beta) ** order < _SMALLEST_NORMAL
+            unsure |= (abs(y) < _SMALLEST_NORMAL) & (x != 0)
         if np.any(unsure):
             pole = (sign < 0) & (x == 0) & (y == 0)
             value[pole] = (-1) ** order * np.inf
             unsure &= ~(pole | np.isnan(y))
-            with mpmath.workprec(53):
-                value[unsure] = occupation_mpmath(sign, x[unsure], beta[unsure], order)
+            value[unsure] = [
+                occupation_to_precision(sign, *point, order, _DOUBLE_BITS)
+                for point in zip(x[unsure].tolist(), beta[unsure].tolist(), strict=True)
+            ]
     return value[()]
 
 
 def occupation_mpmath(sign: int, x: Any, beta: Any, order: int) -> Any:
-    """The same at mpmath's working precision. Arrays give an array of mpmath numbers."""
+    """The same as an mpmath number, or an array of them, to the working precision.
+
+    The precision and the type of the result are those of the mpmath context that ``x`` or
+    ``beta`` belongs to, and else of ``mpmath.mp``. That context is only read.
+    """
     if isinstance(x, np.ndarray) or isinstance(beta, np.ndarray):
         with np.errstate(all="ignore"):
             return np.frompyfunc(occupation_mpmath, 4, 1)(sign, x, beta, order)
-    extra = 4 * _GUARD_BITS
+    contexts = (getattr(argument, "context", mpmath.mp) for argument in (x, beta))
+    context = next((own for own in contexts if own is not mpmath.mp), mpmath.mp)
+    return context.convert(occupation_to_precision(sign, x, beta, order, context.prec))
+
+
+def occupation_to_precision(sign: int, x: Any, beta: Any, order: int, bits: int) -> Any:
+    """The same for one point, as an mpmath number that is rounded to ``bits`` bits."""
+    extra = _FIRST_EXTRA_BITS
     while True:
-        with mpmath.extraprec(extra):
-            energy, scale = _as_mpmath(x, "x"), _as_mpmath(beta, "beta")
-            y = (energy.real and scale * energy.real) if mpmath.isinf(scale) else scale * energy
-            if mpmath.isinf(y.real):
-                return mpmath.mpf(sign if y.real < 0 and order == 0 else 0)
-            if y == 0 and sign < 0:
-                return (-1) ** order * mpmath.inf
-            if y == 0 and order > 0 and order % 2 == 0:
-                return mpmath.mpf(0)
-            value, loss = _evaluate(mpmath, sign, y, -1 if y.real < 0 else 1, scale, order)
-        if not loss > 2 ** (extra - _GUARD_BITS) or extra > _MAX_EXTRA_BITS:
+        arguments = _as_mpmath(x, "x", bits + extra), _as_mpmath(beta, "beta", bits + extra)
+        context = _workspace.with_precision(bits + extra)
+        value, amplification = _evaluate_point(context, sign, *arguments, order)
+        if not amplification > 2 ** (extra - _GUARD_BITS) or extra > _MAX_EXTRA_BITS:
+            context.prec = bits
             return +value
         extra *= 2
 
 
-def _evaluate(lib: Any, sign: int, y: Any, side: Any, beta: Any, order: int) -> tuple[Any, Any]:
-    """The value, and the factor by which rounding errors can grow. ``side`` is the sign of Re y."""
-    half = lib.exp(-side * y / 2)
-    u = half * half
-    plus, minus = 1 + u, -lib.expm1(-side * y)
-    pole, zero = (plus, minus) if sign > 0 else (minus, plus)
-    # The rounding of y itself matters in the phase, and near the poles and zeros at y = iπm.
-    drift = abs(y * u) * (order + 1)
-    loss = abs(y.imag) + drift / abs(pole)
-    if order == 0:
-        return ((side > 0) * u + (side < 0) * sign) / pole, loss
+def _evaluate_point(context: Any, sign: int, x: Any, beta: Any, order: int) -> tuple[Any, Any]:
+    """`_evaluate` in an mpmath context, with the limits at y = 0 and y = ±∞."""
+    # At β = ∞ the sign of Re x decides. On the imaginary axis there is no limit, and y is NaN.
+    y = (x and beta * x.real) if context.isinf(beta) else beta * x
+    if context.isinf(y.real):
+        return context.mpf(sign if y.real < 0 and order == 0 else 0), 0
+    if y == 0 and sign < 0:
+        return (-1) ** order * context.inf, 0
+    if y == 0 and order > 0 and order % 2 == 0:
+        return context.zero, 0
+    return _evaluate(context, sign, y, -1 if y.real < 0 else 1, beta, order)
 
-    root_w = half / pole
+
+def _evaluate(lib: Any, sign: int, y: Any, side: Any, beta: Any, order: int) -> tuple[Any, Any]:
+    """The value and its amplification. ``lib`` is NumPy or an mpmath context, and ``side`` is s."""
+    root_u = lib.exp(-side * y / 2)
+    u = root_u * root_u
+    plus, minus = 1 + u, -lib.expm1(-side * y)
+    # 1 + σu vanishes at the poles of g, and 1 − σu at the zeros of t.
+    denominator, t_numerator = (plus, minus) if sign > 0 else (minus, plus)
+    # Rounding y turns the phase by |Im y| units, and moves 1 ± u by |yu| units. The value holds
+    # order + 1 powers of the denominator.
+    error_of_u = abs(y * u) * (order + 1)
+    amplification = abs(y.imag) + error_of_u / abs(denominator)
+    if order == 0:
+        return ((side > 0) * u + (side < 0) * sign) / denominator, amplification
+
+    root_w = root_u / denominator
     w = root_w * root_w
-    total = size = 0 * abs(w)
+    # Horner's rule, for the polynomial and for the sum of the moduli of its terms.
+    polynomial = moduli = 0 * abs(w)
     for c in reversed(derivative_coefficients(sign, order)):
-        total, size = total * w + c, size * abs(w) + abs(c)
-    loss += (size + abs(y) * (size - 1)) / _nonzero(total)
+        polynomial, moduli = polynomial * w + c, moduli * abs(w) + abs(c)
+    # Each term is rounded. All but the first, which is ±1, also inherit |y| units through w.
+    amplification += (moduli + abs(y) * (moduli - 1)) / _nonzero(polynomial)
     if order % 2 == 0:
-        total = total * side * zero / pole
-        loss += drift / _nonzero(zero)
+        polynomial = polynomial * side * t_numerator / denominator
+        amplification += error_of_u / _nonzero(t_numerator)
     # w alone may underflow where βᵏw does not.
-    return root_w * beta**order * total * root_w, loss
+    return root_w * beta**order * polynomial * root_w, amplification
 
 
 def _nonzero(value: Any) -> Any:
-    """The modulus of ``value``, safe to divide by."""
-    return abs(value) + (value == 0) * 1e-300
+    """The modulus of a dimensionless ``value``, safe to divide by."""
+    return abs(value) + (value == 0) * _SMALLEST_NORMAL
 
 
 def _as_array(value: Any, name: str) -> np.ndarray:
+    """An argument as an array of real or complex doubles."""
     array = np.asarray(value)
     if array.dtype == object:
-        array = np.array(np.frompyfunc(_as_mpmath, 2, 1)(array, name), dtype=complex)
+        array = np.array(np.frompyfunc(_as_mpmath, 3, 1)(array, name, _DOUBLE_BITS), dtype=complex)
         return array if array.imag.any() else array.real
     if array.dtype.kind not in "biufc":
         raise SymamiError(f"{name} must be a number or an array of numbers, not {value!r}")
     return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
 
 
-def _as_mpmath(value: Any, name: str) -> Any:
+def _as_mpmath(value: Any, name: str, bits: int) -> Any:
+    """An argument as a number of this thread's context, right to at least ``bits`` bits."""
     try:
         if hasattr(value, "_to_mpmath"):  # a SymPy number, which gives any number of digits
-            return value._to_mpmath(mpmath.mp.prec, allow_ints=False)
-        return mpmath.mpmathify(value, strings=False)
+            value = value._to_mpmath(bits, allow_ints=False)
+        return _workspace.with_precision(bits).convert(value, strings=False)
     except (TypeError, ValueError):
         raise SymamiError(f"{name} must be a number, not {value!r}") from None

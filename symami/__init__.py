@@ -11,10 +11,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from symami.errors import AccuracyWarning, DivergenceWarning, SymamiError, TooLargeError
-from symami.integrand import Integrand
+from symami.integrand import Integrand, matsubara_sum
 from symami.results.terms import Term, Terms
 from symami.solution import Solution
-from symami.sums import matsubara_sum
 from symami.symbols.fermi_bose import Bose, Fermi, beta
 from symami.symbols.frequencies import bosonic, fermionic
 

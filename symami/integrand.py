@@ -1,4 +1,8 @@
-"""What is to be summed."""
+"""The front door: what is to be summed.
+
+A summand is read into a `Problem` by `symami.reading`, and a `Solution` holds the forms of its sum.
+`matsubara_sum` takes the same path, and returns the expression of that solution.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,14 +12,23 @@ from numpy.typing import ArrayLike
 
 from symami import printing
 from symami.errors import SymamiError
-from symami.reading.problem import Problem
-from symami.reading.symbols import exact, find_variables
+from symami.reading.problem import Problem, read_expression, read_product
 from symami.reading.vectors import read_vectors
 from symami.solution import Solution
 
 
 class Integrand:
-    """A summand and its summed frequencies. Make one with `from_vectors` or `from_expr`."""
+    """A summand and the frequencies that it is summed over.
+
+    Make one with `from_vectors` or `from_expr`, and do the sums with `sum`.
+
+    Examples
+    --------
+    >>> import sympy as sp, symami as sa
+    >>> z, a = sa.fermionic("z"), sp.Symbol("a")
+    >>> sa.Integrand.from_expr(1 / (z - a), [z]).sum().expr
+    f(a)
+    """
 
     def __init__(self, problem: Problem, *misplaced: Any) -> None:
         if misplaced or not isinstance(problem, Problem):
@@ -35,10 +48,33 @@ class Integrand:
     ) -> "Integrand":
         """The product of the lines ``1/(alpha[j]·z − epsilon[j]·energies)``.
 
-        ``epsilon`` defaults to one energy a line. The first ``n_internal`` frequencies are summed,
-        by default all but the last. ``statistics`` has a letter, "F" or "B", for each frequency,
-        and defaults to fermions. ``energies`` and ``frequencies`` name the symbols.
+        Parameters
+        ----------
+        alpha : array_like of int, shape (n_lines, n_frequencies)
+            The frequency of each line, with the summed frequencies first.
+        epsilon : array_like of int, shape (n_lines, n_energies), optional
+            The energy of each line. By default each line has an energy of its own.
+        n_internal : int, optional
+            How many frequencies are summed. By default all but the last are.
+        statistics : str or sequence of str, optional
+            "F" or "B" for each frequency. The default is that of the symbols in
+            ``frequencies``, or else fermionic.
+        energies, frequencies : sequence of Symbol or str, optional
+            The symbols, or their names.
 
+        Returns
+        -------
+        Integrand
+
+        Raises
+        ------
+        SymamiError
+            If the arguments do not fit together, or no line depends on some frequency.
+        TooLargeError
+            If there are more than 200 lines, or an entry is beyond 10⁶.
+
+        Examples
+        --------
         >>> bubble = Integrand.from_vectors(
         ...     [[1, 0], [1, 1]], statistics="FB", energies=["a", "b"], frequencies=["z", "q"]
         ... )
@@ -48,57 +84,126 @@ class Integrand:
         product, variables = read_vectors(
             alpha, epsilon, n_internal, statistics, energies, frequencies
         )
-        return cls(Problem.from_product(product, variables))
+        return cls(read_product(product, variables))
 
     @classmethod
     def from_expr(cls, expr: Any, frequencies: sp.Symbol | Sequence[sp.Symbol]) -> "Integrand":
         """A SymPy expression, to be summed over ``frequencies`` in that order.
 
-        It must be rational in them, with denominators that split into linear factors. The other
-        fermionic and bosonic symbols are the external frequencies, and all remaining symbols but
-        ``beta`` are the energies; both are sorted by name.
+        Parameters
+        ----------
+        expr : sympy.Expr
+            The summand. It must be rational in the summed frequencies, with denominators that
+            split into linear factors. Its other fermionic and bosonic symbols are the external
+            frequencies, and all remaining symbols but ``beta`` are the energies. Both are
+            sorted by name.
+        frequencies : Symbol or sequence of Symbol
+            The summed frequencies, made with `fermionic` or `bosonic`.
 
+        Returns
+        -------
+        Integrand
+
+        Raises
+        ------
+        SymamiError
+            If the summand is not of that kind. The message says what to write instead.
+        TooLargeError
+            If the summand multiplies out to too many terms.
+
+        Examples
+        --------
         >>> import symami as sa
         >>> z, E = sa.fermionic("z"), sp.Symbol("E")
         >>> Integrand.from_expr(1 / (E**2 - z**2), [z]).sum().expr
         (1 - 2*f(E))/(2*E)
         """
-        summand = exact(expr, "expr")
-        variables = find_variables(summand, frequencies)
-        if any(factor.has(*variables.internal) for factor in summand.atoms(sp.exp)):
+        problem = read_expression(expr, frequencies)
+        if any(x.has(*problem.variables.internal) for x in problem.summand.atoms(sp.exp)):
             raise SymamiError(
                 "expr is not rational in the summed frequencies: for a factor exp(-z*tau), "
                 "write symami.matsubara_sum(expr, z)"
             )
-        return cls(Problem.from_expr(summand, variables))
+        return cls(problem)
 
     @property
     def expr(self) -> sp.Expr:
-        """The summand as a SymPy expression."""
+        """The summand as a SymPy expression.
+
+        Examples
+        --------
+        >>> Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").expr
+        1/((nu_1 - epsilon_1)*(Omega + nu_1 - epsilon_2))
+        """
         return self._problem.summand
 
     @property
     def energies(self) -> tuple[sp.Symbol, ...]:
-        """The symbols of the energies."""
+        """The symbols of the energies.
+
+        Examples
+        --------
+        >>> Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").energies
+        (epsilon_1, epsilon_2)
+        """
         return self._problem.variables.energies
 
     @property
     def frequencies(self) -> tuple[sp.Symbol, ...]:
-        """The symbols of the frequencies: the summed ones, and then the external ones."""
+        """The symbols of the frequencies: the summed ones, and then the external ones.
+
+        Examples
+        --------
+        >>> Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").frequencies
+        (nu_1, Omega)
+        """
         return self._problem.variables.internal + self._problem.variables.external
 
     def sum(self, *, skip_zero_mode: bool = False) -> Solution:
         """``T^n Σ…Σ`` over the summed frequencies, each with the factor exp(+z 0⁺).
 
-        ``skip_zero_mode`` leaves out the terms in which a bosonic summed frequency is zero.
+        Parameters
+        ----------
+        skip_zero_mode : bool, optional
+            Leave out the terms in which a bosonic summed frequency is zero.
+
+        Returns
+        -------
+        Solution
+            The sum. Its forms are built when they are first asked for.
+
+        Raises
+        ------
+        SymamiError
+            If a pole sits on a summed frequency or at a fraction of another frequency, or if
+            ``skip_zero_mode`` is given and no summed frequency is bosonic.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> q = sa.bosonic("q")
+        >>> Integrand.from_expr(1 / q**2, [q]).sum(skip_zero_mode=True).expr
+        -beta/12
         """
-        if skip_zero_mode:
-            variables = self._problem.variables
-            return Solution(Problem.from_expr(self.expr, variables, skip_zero_mode=True))
-        return Solution(self._problem)
+        return Solution(self._problem.without_zero_modes() if skip_zero_mode else self._problem)
 
     def latex(self, *, document: bool = False) -> str:
-        """The sum that is to be done, as an amsmath fragment or as a whole document."""
+        r"""The sum that is to be done, in LaTeX.
+
+        Parameters
+        ----------
+        document : bool, optional
+            Give a whole document, and not an amsmath fragment.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> r"\sum" in Integrand.from_vectors([[1, 0], [1, 1]]).latex()
+        True
+        """
         internal = self._problem.variables.internal
         return printing.integrand_latex(self.expr, internal, document=document)
 
@@ -107,3 +212,57 @@ class Integrand:
 
     def _repr_latex_(self) -> str:
         return printing.integrand_preview(self.expr, self._problem.variables.internal)
+
+
+def matsubara_sum(
+    expr: Any, *frequencies: sp.Symbol, convergence: str = "+", skip_zero_mode: bool = False
+) -> sp.Expr:
+    """``T^n Σ…Σ expr`` over ``frequencies``, first to last, in the textbook form.
+
+    Parameters
+    ----------
+    expr : sympy.Expr
+        The summand. It must be rational in the summed frequencies, with denominators that split
+        into linear factors. It may have a factor exp(−z·τ) or exp(+z·τ), with 0 < τ < β.
+    *frequencies : Symbol
+        The summed frequencies, made with `fermionic` or `bosonic`.
+    convergence : {"+", "-", "symmetric"}, optional
+        Whether each sum carries exp(+z 0⁺), exp(−z 0⁺) or their mean.
+    skip_zero_mode : bool, optional
+        Leave out the terms in which a bosonic summed frequency is zero.
+
+    Returns
+    -------
+    sympy.Expr
+        The sum, in terms of `Fermi`, `Bose` and `beta`.
+
+    Raises
+    ------
+    SymamiError
+        If the summand is not of that kind, or a pole sits on a summed frequency.
+    TooLargeError
+        If the summand or its sum has too many terms.
+
+    See Also
+    --------
+    Integrand.from_expr : The same sum, with its terms, its LaTeX and a fast callable.
+
+    Examples
+    --------
+    >>> import symami as sa
+    >>> z, q = sa.fermionic("z"), sa.bosonic("q")
+    >>> a, b, tau = sp.symbols("a b tau")
+    >>> matsubara_sum(1 / ((z + q - a) * (-z - b)), z)
+    (f(a) + f(b) - 1)/(q - a - b)
+    >>> matsubara_sum(1 / (z - a), z, convergence="symmetric")
+    f(a) - 1/2
+    >>> matsubara_sum(sp.exp(-z * tau) / (a - z), z)
+    (1 - f(a))*exp(-a*tau)
+    >>> matsubara_sum(1 / q**2, q, skip_zero_mode=True)
+    -beta/12
+    """
+    if not frequencies:
+        raise SymamiError("name the frequencies to sum over, as in matsubara_sum(expr, z)")
+    summed = frequencies[0] if len(frequencies) == 1 else frequencies
+    problem = read_expression(expr, summed, convergence=convergence, skip_zero_mode=skip_zero_mode)
+    return Solution(problem).expr

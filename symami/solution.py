@@ -1,7 +1,11 @@
-"""The result of a Matsubara sum, in each of its forms."""
+"""The result of a Matsubara sum, in each of its forms.
+
+`symami.results` builds the symbolic forms, and `symami.numeric` the callable. Both start from the
+parts of one `Problem`, so that neither has to wait for the other.
+"""
 
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import islice
 from typing import TYPE_CHECKING, Any
@@ -17,19 +21,18 @@ from symami.algebra.routes.residues import (
     take_residues,
     without_shifts,
 )
-from symami.algebra.routes.trees import count_trees, tree_sum, tree_terms
+from symami.algebra.routes.trees import count_trees, tree_terms
 from symami.errors import SymamiError
 from symami.reading.problem import Problem
 from symami.reading.summand import Part
-from symami.reading.symbols import by_name, check_names, exact
 from symami.results.compact import textbook_groups
 from symami.results.derivation import Derivation, derive
+from symami.results.energy_limits import limit_of
 from symami.results.prefactors import finite_at_zero, like_terms, weighted
 from symami.results.spr import SPR
+from symami.results.summation import sum_by_residues
 from symami.results.terms import Terms
-from symami.symbols.fermi_bose import beta
-from symami.symbols.frequencies import is_bosonic
-from symami.symbols.notation import Group, Notation, Weighted, for_arrays
+from symami.symbols.notation import Group, Notation, for_arrays
 
 if TYPE_CHECKING:
     from symami.numeric import Evaluator
@@ -37,13 +40,15 @@ if TYPE_CHECKING:
 # Showing a solution builds its compact form only if that takes well under a second.
 _MAX_SHOWN_TREES = 1_000
 _MAX_SHOWN_MONOMIALS = 3_000
+# This is more terms than any preview prints.
+_PREVIEWED_TREES = 32
 
 
 class _FirstTrees(Sequence[Group]):
     """Stands for the terms of all trees in a preview, which reads only the first few."""
 
     def __init__(self, part: Part, count: int) -> None:
-        first = islice(tree_terms(part.product), 32)
+        first = islice(tree_terms(part.product), _PREVIEWED_TREES)
         self._first = [((part.prefactor, monomial),) for _, monomial in first]
         self._count = count
 
@@ -57,6 +62,10 @@ class _FirstTrees(Sequence[Group]):
 class Solution:
     """``T^n Σ…Σ`` of an integrand. Each form is built when it is first asked for, and kept.
 
+    Get one from `Integrand.sum`.
+
+    Examples
+    --------
     >>> import numpy as np, symami as sa
     >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
     >>> bubble.expr
@@ -72,52 +81,139 @@ class Solution:
 
     @property
     def energies(self) -> tuple[sp.Symbol, ...]:
-        """The energies, in the order in which the callable takes them."""
+        """The energies, in the order in which the callable takes them.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> bubble.energies
+        (epsilon_1, epsilon_2)
+        """
         return self._problem.variables.energies
 
     @property
     def frequencies(self) -> tuple[sp.Symbol, ...]:
-        """The external frequencies, in the order in which the callable takes them."""
+        """The external frequencies, in the order in which the callable takes them.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> bubble.frequencies
+        (Omega,)
+        """
         return self._problem.variables.external
 
     @property
     def expr(self) -> sp.Expr:
-        """The sum as a plain SymPy expression, in the textbook form."""
+        """The sum as a plain SymPy expression, in the textbook form.
+
+        Raises
+        ------
+        TooLargeError
+            If this form has too many terms to write out.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> bubble.expr
+        (f(epsilon_1) - f(epsilon_2))/(Omega + epsilon_1 - epsilon_2)
+        """
         return self.compact.expr
 
     @cached_property
     def compact(self) -> Terms:
-        """The textbook form: one term for each denominator, and occupations of single lines."""
-        groups = textbook_groups(self._problem.parts, self._trees, self._notation)
-        return Terms(groups, self._notation)
+        """The textbook form: one term for each denominator, and occupations of single lines.
+
+        Raises
+        ------
+        TooLargeError
+            If this form has too many terms to write out.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> bubble.compact
+        1 term:
+        [0] [f(ε₁) - f(ε₂)] / (iΩ + ε₁ - ε₂)
+        """
+        return Terms(textbook_groups(self._problem, self._notation), self._notation)
 
     @cached_property
     def terms(self) -> Terms:
-        """The residue terms of the paper, with like terms merged."""
-        terms = [
-            term
-            for part, residues, root in self._graphs
-            for term in weighted(part.prefactor, residue_sum(residues, root), self._notation)
-        ]
-        if len(self._graphs) > 1:
+        """One term for each choice of poles in the residue theorem, with like terms merged.
+
+        Raises
+        ------
+        TooLargeError
+            If this form has too many terms to write out.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> [term.numerator for term in bubble.terms]
+        [f(epsilon_1), f(epsilon_2)]
+        """
+        parts = self._problem.parts
+        if self._problem.has_meeting_shifts:
+            found = (sum_by_residues(part, self._problem, self._notation) for part in parts)
+        else:
+            found = (
+                weighted(part.prefactor, residue_sum(residues, root), self._notation)
+                for part, residues, root in self._graphs
+            )
+        terms = [term for of_part in found for term in of_part]
+        if len(parts) > 1:
             terms = like_terms(terms)
         return Terms([(term,) for term in terms], self._notation)
 
     @cached_property
     def spr(self) -> SPR:
-        """The paper's arrays ``S``, ``P`` and ``R``, and their ``expr``."""
+        """The signs ``S``, poles ``P`` and products ``R`` of the LIBAMI paper, and their ``expr``.
+
+        Raises
+        ------
+        TooLargeError
+            If this form has too many terms to write out.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> [pole.position for pole in bubble.spr.P[0][0]]
+        [epsilon_1, -Omega + epsilon_2]
+        """
         return SPR(self._graphs, self._notation)
 
     @cached_property
     def derivation(self) -> Derivation:
-        """The poles, multiplicities and residues of each sum."""
-        return derive(self._residues, self._notation)
+        """The poles, multiplicities and residues of each sum.
 
-    def _trees(self, part: Part) -> Iterator[Weighted]:
-        return weighted(part.prefactor, tree_sum(part.product), self._notation)
+        Raises
+        ------
+        TooLargeError
+            If this form has too many terms to write out.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> [pole.multiplicity for pole in bubble.derivation[0].poles]
+        [1, 1]
+        """
+        return derive(self._residues, self._notation)
 
     @cached_property
     def _residues(self) -> list[tuple[Part, Residues]]:
+        if self._problem.has_meeting_shifts:
+            raise SymamiError(
+                "spr and derivation cannot show poles that differ by a multiple of I*pi/beta: "
+                "write that shift as an external frequency, or use terms or compact"
+            )
         return [(part, take_residues(part.product)) for part in self._problem.parts]
 
     @cached_property
@@ -130,14 +226,40 @@ class Solution:
         """A callable ``f(energies, *frequencies, beta=...)`` whose values are within ``rtol``.
 
         ``energies`` has the shape ``(..., len(self.energies))``, and the frequencies and ``beta``
-        broadcast against its leading axes. ``backend`` is "numpy", "numba" or "mpmath", and
-        ``rtol=None`` skips the check. No symbolic form is built for it.
+        broadcast against its leading axes. The callable takes the limit where energies coincide.
+
+        Parameters
+        ----------
+        backend : {"numpy", "numba", "mpmath"}, optional
+            The library that does the arithmetic.
+        rtol : float or None, optional
+            The relative error that each value is held to. None skips the check.
+        threads : int, optional
+            How many threads may share a batch of points.
+
+        Returns
+        -------
+        Evaluator
+
+        Raises
+        ------
+        SymamiError
+            If an option is not valid, or a prefactor has no numerical value.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> print(f"{bubble.lambdify()([0.0, 0.0], 0, beta=2.0).real:.3f}")  # f'(0) = −β/4
+        -0.500
         """
         from symami.numeric import lambdify_monomials, lambdify_products
 
         parts, variables = self._problem.parts, self._problem.variables
         options: dict[str, Any] = {"backend": backend, "rtol": rtol, "threads": threads}
-        if self._problem.skip_zero_mode:
+        # The lines alone show neither the terms that are left out nor the static terms of shifts.
+        has_static_shift = self._problem.has_meeting_shifts and self.expr.has(sp.KroneckerDelta)
+        if self._problem.omits_terms or has_static_shift:
             whole = [part.product for part in parts]
             found = (term for group in self.compact._groups for term in group)
             finite = (finite_at_zero(term, whole, self._notation) for term in found)
@@ -147,50 +269,121 @@ class Solution:
         return lambdify_products(products, variables, **options)
 
     def limit(self, energies: Mapping[sp.Symbol, Any]) -> "Solution":
-        """The solution with energies set equal to others, to numbers or to any expressions.
+        """The limit of the sum as some energies approach others, numbers or any expressions.
 
-        Substituting in ``expr`` can give 0/0. This sums again, so the result is the finite limit.
-        The remaining energies keep their order, and new symbols follow, sorted by name.
+        Substituting in ``expr`` can give 0/0, or lose a zero mode. This gives the true limit, at
+        fixed frequencies.
 
+        Parameters
+        ----------
+        energies : dict
+            The value that each of these symbols approaches.
+
+        Returns
+        -------
+        Solution
+            The remaining energies keep their order, and new symbols follow, sorted by name.
+
+        Raises
+        ------
+        SymamiError
+            If the sum diverges, if its limit depends on the direction, or if a key is no energy.
+
+        Examples
+        --------
         >>> import sympy as sp, symami as sa
         >>> z, (a, b) = sa.fermionic("z"), sp.symbols("a b")
         >>> sa.Integrand.from_expr(1 / ((z - a) * (z - b)), [z]).sum().limit({b: a}).expr
         f'(a)
+        >>> q = sa.bosonic("q")
+        >>> sa.Integrand.from_expr(a**2 / (a**2 - q**2), [q]).sum().limit({a: 0}).expr
+        1/beta
         """
-        if not isinstance(energies, Mapping):
-            raise SymamiError("energies must be a dict, such as {epsilon_2: epsilon_1}")
-        if unknown := [key for key in energies if key not in self.energies]:
-            raise SymamiError(
-                f"{unknown[0]!r} is not one of the symbols {self.energies}. The keys are those "
-                "symbols, not their names. For beta, see zero_temperature(); for a frequency, "
-                "put its value in the summand"
-            )
-        values = {key: exact(value, f"the value of {key}") for key, value in energies.items()}
-        used = set().union(*(value.free_symbols for value in values.values())) - {beta}
-        if any(is_bosonic(symbol) is not None for symbol in used):
-            raise SymamiError("the value of an energy cannot hold a Matsubara frequency")
-        if chained := [key for key in values if key in used and not values[key].has(key)]:
-            raise SymamiError(f"{chained[0]} is both replaced and used: give each its final value")
-        variables = self._problem.variables
-        kept = tuple(e for e in self.energies if e not in values or e in used)
-        variables = variables._replace(energies=kept + by_name(used - set(kept)))
-        check_names(variables.energies + variables.internal + variables.external)
-        summand = exact(self._problem.summand.xreplace(values), "the summand at these energies")
-        skip = self._problem.skip_zero_mode
-        return Solution(Problem.from_expr(summand, variables, skip_zero_mode=skip))
+        return Solution(limit_of(self._problem, energies))
 
     def zero_temperature(self) -> Terms:
-        """The compact form at T → 0, with step functions. See `Terms.zero_temperature`."""
+        """The compact form at T → 0, with step functions. See `Terms.zero_temperature`.
+
+        Returns
+        -------
+        Terms
+            A form for reading and export. For numbers, call the callable with ``beta=numpy.inf``.
+
+        Raises
+        ------
+        SymamiError
+            If a term has no limit.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> bubble.zero_temperature()
+        1 term:
+        [0] [θ(-ε₁) - θ(-ε₂)] / (iΩ + ε₁ - ε₂)
+        """
         return self.compact.zero_temperature()
 
     def continued(self, frequency: sp.Symbol | None = None, to: Any = None) -> Terms:
-        """The compact form with an external frequency at ω + iΓ. See `Terms.continued`."""
+        """The compact form with an external frequency at ω + iΓ. See `Terms.continued`.
+
+        Parameters
+        ----------
+        frequency : Symbol, optional
+            The external frequency. It can be left out if there is only one.
+        to : sympy.Expr, optional
+            What takes its place, if not ω + iΓ.
+
+        Returns
+        -------
+        Terms
+            A form for reading and export. For numbers, give the callable a complex frequency.
+
+        Raises
+        ------
+        SymamiError
+            If ``frequency`` is not an external frequency.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> bubble.continued()
+        1 term:
+        [0] [f(ε₁) - f(ε₂)] / (ω + iΓ + ε₁ - ε₂)
+        """
         return self.compact.continued(frequency, to)
 
     def latex(
         self, *, document: bool = False, abbreviate: bool | None = None, name: str | None = None
     ) -> str:
-        """The compact form as an amsmath fragment, or a whole document. See `Terms.latex`."""
+        """The compact form in LaTeX, broken over lines and pages. See `Terms.latex`.
+
+        Parameters
+        ----------
+        document : bool, optional
+            Give a whole document, and not an amsmath fragment.
+        abbreviate : bool, optional
+            Whether repeated denominators get short names. By default they do where that helps.
+        name : str, optional
+            A left-hand side, read like the name of a symbol.
+
+        Returns
+        -------
+        str
+
+        Raises
+        ------
+        TooLargeError
+            If this form has too many terms to write out.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> "Pi" in bubble.latex(name="Pi")
+        True
+        """
         return self.compact.latex(document=document, abbreviate=abbreviate, name=name)
 
     def _shown(self) -> tuple[Terms | None, str]:
@@ -203,7 +396,12 @@ class Solution:
         try:
             if "compact" in vars(self) or (count <= _MAX_SHOWN_TREES and not any(surplus)):
                 return self.compact, ""
-            if is_generic and len(parts) == 1 and count <= sys.maxsize:
+            if (
+                is_generic
+                and not self._problem.has_meeting_shifts
+                and len(parts) == 1
+                and count <= sys.maxsize
+            ):
                 trees = Terms(_FirstTrees(parts[0], count), self._notation)
                 return trees, "There is one term for each spanning tree."
         except SymamiError as error:

@@ -18,7 +18,6 @@ LAYERS = {
         ["results"],
         ["solution"],
         ["integrand"],
-        ["sums"],
         ["diagrams"],
         ["lattice", "compat"],
     ],

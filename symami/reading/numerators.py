@@ -1,4 +1,8 @@
-"""Divide the summed frequencies out of the numerators, until only products of lines are left."""
+"""Divide the summed frequencies out of the numerators, until only products of lines are left.
+
+Each step lowers the degree of a numerator by one, as in z/(z − a) = 1 + a/(z − a). With several
+frequencies, z is first written as a combination of the lines and a constant.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -9,23 +13,31 @@ import sympy as sp
 
 from symami.algebra.forms import Vector
 from symami.algebra.linear import rank, unit
-from symami.errors import TooLargeError
+from symami.errors import SymamiError, TooLargeError
 from symami.reading.rational import Fractions, Line, Shape, in_order
+from symami.reading.sizes import can_expand, check_expansion
 from symami.symbols.fermi_bose import beta
 from symami.symbols.variables import Variables
 
+# SymPy forms this many terms in a few seconds.
 MAX_QUOTIENTS = 20_000
+# A numerator of more terms than this keeps its long sums whole.
+_MAX_WRITTEN_OUT = 2_000
 
 
-def proper(fractions: Fractions, variables: Variables, *, skip_zero_mode: bool) -> Fractions:
+def with_constant_numerators(
+    fractions: Fractions, variables: Variables, *, skip_zero_mode: bool
+) -> Fractions:
     """The same sum, with constant numerators and lines that depend on every summed frequency.
 
     What is a polynomial along some frequency sums to zero under the convergence factor.
     """
+    n = len(variables.internal)
+    if skip_zero_mode and not any(variables.bosonic[:n]):
+        raise SymamiError("skip_zero_mode needs a bosonic summed frequency: no other can be zero")
     fractions = _divided(fractions, variables)
     if skip_zero_mode:
         fractions = _divided(_without_zero_modes(fractions, variables), variables)
-    n = len(variables.internal)
     return {
         shape: numerator
         for shape, numerator in fractions.items()
@@ -41,7 +53,7 @@ def _divided(fractions: Fractions, variables: Variables) -> Fractions:
     for shape, numerator in fractions.items():
         constant, moving = numerator.as_independent(*summed, as_Add=False)
         if moving.has(*summed):
-            for powers, coefficient in sp.Poly(moving, *summed).terms():
+            for powers, coefficient in _polynomial_terms(moving, summed):
                 pending[powers, shape].append(constant * coefficient)
         else:
             totals[shape].append(numerator)
@@ -65,6 +77,30 @@ def _divided(fractions: Fractions, variables: Variables) -> Fractions:
                 f"the numerators divide out to more terms than the limit of {MAX_QUOTIENTS:,}"
             )
     return {shape: total for shape, terms in totals.items() if (total := sp.Add(*terms)) != 0}
+
+
+def _polynomial_terms(
+    polynomial: sp.Expr, summed: tuple[sp.Symbol, ...]
+) -> list[tuple[Vector, sp.Expr]]:
+    """The powers of the summed frequencies, each with its coefficient.
+
+    A long polynomial such as (z + a + b + c)⁶⁴ is multiplied out with a + b + c kept whole.
+    """
+    names: defaultdict[sp.Expr, sp.Dummy] = defaultdict(sp.Dummy)
+
+    def abbreviated(expr: sp.Expr) -> sp.Expr:
+        if not expr.has(*summed):
+            return expr if expr.is_Atom else names[expr]
+        if expr.is_Add or expr.is_Mul:
+            constant, moving = expr.as_independent(*summed, as_Add=expr.is_Add)
+            return expr.func(*map(abbreviated, (constant, *expr.make_args(moving))))
+        return abbreviated(expr.base) ** expr.exp if expr.is_Pow else expr
+
+    if not can_expand(polynomial, _MAX_WRITTEN_OUT):
+        polynomial = abbreviated(polynomial)
+        check_expansion(polynomial, "a numerator")
+    meanings = {name: expr for expr, name in names.items()}
+    return [(powers, c.xreplace(meanings)) for powers, c in sp.Poly(polynomial, *summed).terms()]
 
 
 def _in_lines(

@@ -1,17 +1,23 @@
-"""One Matsubara sum as the routes take it: the parts of its summand, and their symbols."""
+"""One Matsubara sum as the routes take it, and the steps that read it from a user's input."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from math import gcd
+from typing import Any
 
 import sympy as sp
 
-from symami.algebra.forms import Product
+from symami.algebra.forms import Form, Product
 from symami.algebra.linear import check_pivots, distinct, hermite
 from symami.algebra.routes.trees import lines_on_axis
 from symami.errors import SymamiError
-from symami.reading.rational import as_fractions
+from symami.reading.numerators import with_constant_numerators
+from symami.reading.rational import Fractions, as_fractions
+from symami.reading.relations import with_visible_relations
+from symami.reading.shifts import Shifts, may_be_on_axis
 from symami.reading.summand import Part, read_parts
+from symami.reading.symbols import exact, find_variables
+from symami.reading.times import read_convergence
 from symami.symbols.decimals import with_decimals, with_fractions
 from symami.symbols.notation import Notation
 from symami.symbols.variables import Variables
@@ -19,49 +25,123 @@ from symami.symbols.variables import Variables
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """``T^n Σ…Σ source``, where ``source`` equals the sum of the parts."""
+    """``T^n Σ…Σ`` of the sum of ``parts``.
 
-    source: sp.Expr | Product
+    Attributes
+    ----------
+    source
+        The summand as it was given. It is None if the parts were derived from another problem.
+    parts
+        Products of lines with their prefactors, whose sums add up to that of the summand.
+    variables
+        The symbols that the integer vectors of the parts stand for.
+    convergence
+        The signs s of the factors exp(s·z 0⁺) over which each sum is averaged.
+    skip_zero_mode
+        Whether the terms in which a bosonic summed frequency is zero are left out.
+    """
+
+    source: sp.Expr | Product | None
     parts: list[Part]
     variables: Variables
+    convergence: tuple[int, ...] = (1,)
     skip_zero_mode: bool = False
-
-    @classmethod
-    def from_expr(
-        cls, expr: sp.Expr, variables: Variables, *, skip_zero_mode: bool = False
-    ) -> "Problem":
-        """Read an exact expression in the symbols of ``variables``."""
-        fractions = as_fractions(with_fractions(expr), variables)
-        parts, variables = read_parts(fractions, variables, skip_zero_mode=skip_zero_mode)
-        return cls(expr, parts, variables, skip_zero_mode)
-
-    @classmethod
-    def from_product(cls, product: Product, variables: Variables) -> "Problem":
-        """Take the lines as they are, unless one has to be divided by a common factor."""
-        problem = cls(product, [Part(sp.S.One, product)], variables)
-        if any(gcd(*line.alpha[: product.n_internal]) > 1 for line in product.lines):
-            return cls.from_expr(problem.summand, variables)
-        return problem
 
     @cached_property
     def summand(self) -> sp.Expr:
-        """The summand as the user wrote it."""
-        if isinstance(self.source, Product):
-            return sp.Mul(*Notation(self.variables).propagators(self.source.lines))
-        return with_decimals(self.source)
+        """The summand as the user wrote it, or else the sum of the parts."""
+        if isinstance(self.source, sp.Expr):
+            return with_decimals(self.source)
+        lines = Notation(self.variables).propagators
+        return sp.Add(*(sp.Mul(part.prefactor, *lines(part.product.lines)) for part in self.parts))
+
+    @cached_property
+    def shifts(self) -> Shifts:
+        """The energies that are Matsubara frequencies."""
+        return Shifts.among(self.variables.basis)
+
+    @cached_property
+    def has_meeting_shifts(self) -> bool:
+        """Whether poles can meet that differ by a Matsubara frequency inside their energies."""
+        return any(self.shifts.matter_in(part.product) for part in self.parts)
+
+    @property
+    def omits_terms(self) -> bool:
+        """Whether some terms of the sum are left out: zero modes, or others that are infinite."""
+        is_derived = self.source is None
+        return self.skip_zero_mode or (
+            is_derived and any(lines_on_axis(x.product) for x in self.parts)
+        )
+
+    def with_summand(self, summand: sp.Expr, variables: Variables) -> "Problem":
+        """The same kind of sum, of another summand."""
+        return _read(summand, variables, self.convergence, self.skip_zero_mode)
+
+    def with_fractions(self, fractions: Fractions) -> "Problem":
+        """The sum of products of lines derived from these parts, without their infinite terms."""
+        parts, variables = read_parts(with_visible_relations(fractions), self.variables)
+        return Problem(None, parts, variables, self.convergence)
+
+    def without_zero_modes(self) -> "Problem":
+        """The sum without the terms in which a bosonic summed frequency is zero."""
+        return _read(self.summand, self.variables, self.convergence, skip_zero_mode=True)
 
     def check(self) -> None:
         """Refuse a sum that has an infinite term, or that no route can do."""
         n = len(self.variables.internal)
-        for _, product, _ in self.parts:
-            check_pivots(hermite([line.alpha[:n] for line in distinct(product.lines)[1]])[1])
-            for line in lines_on_axis(product):
-                is_zero_mode = sum(map(abs, line.alpha)) == 1
-                if is_zero_mode and self.skip_zero_mode:
-                    continue
-                form = Notation(self.variables).form(line)
-                how = "" if is_zero_mode else f"make {form} a summed bosonic frequency and "
+        for part in self.parts:
+            lines = distinct(part.product.lines)[1]
+            check_pivots(hermite([line.alpha[:n] for line in lines])[1])
+            if self.shifts.multiples:
+                self._check_shifted_poles(part.product)
+            if self.source is not None:
+                for line in lines_on_axis(part.product):
+                    self._check_is_left_out(line)
+
+    def _check_is_left_out(self, line: Form) -> None:
+        is_zero_mode = sum(map(abs, line.alpha)) == 1
+        if not (is_zero_mode and self.skip_zero_mode):
+            form = Notation(self.variables).form(line)
+            how = "" if is_zero_mode else f"make {form} a summed bosonic frequency and "
+            raise SymamiError(
+                f"the pole at {form} = 0 sits on a summed frequency, so that term is "
+                f"infinite. To leave it out, {how}pass skip_zero_mode=True"
+            )
+
+    def _check_shifted_poles(self, product: Product) -> None:
+        notation = Notation(self.variables)
+        for line in product.lines:
+            energy = notation.frequency(line.alpha) - notation.form(line)
+            is_summed = any(line.alpha[: product.n_internal])
+            if is_summed and may_be_on_axis(energy, bosonic=product.is_bosonic(line.alpha)):
                 raise SymamiError(
-                    f"the pole at {form} = 0 sits on a summed frequency, so that term is "
-                    f"infinite. To leave it out, {how}pass skip_zero_mode=True"
+                    f"the pole at {notation.form(line)} = 0 sits on a summed frequency, as "
+                    f"{energy} is a Matsubara frequency, so that term is infinite"
                 )
+
+
+def read_expression(
+    expr: Any, frequencies: Any, *, convergence: Any = "+", skip_zero_mode: bool = False
+) -> Problem:
+    """The sum of a user's expression over ``frequencies``."""
+    signs = read_convergence(convergence)
+    summand = exact(expr, "expr")
+    return _read(summand, find_variables(summand, frequencies), signs, skip_zero_mode)
+
+
+def read_product(product: Product, variables: Variables) -> Problem:
+    """The sum of a product of lines. They stay as they are, unless one has a common factor."""
+    problem = Problem(product, [Part(sp.S.One, product)], variables)
+    if any(gcd(*line.alpha[: product.n_internal]) > 1 for line in product.lines):
+        return problem.with_summand(problem.summand, variables)
+    return problem
+
+
+def _read(
+    summand: sp.Expr, variables: Variables, convergence: tuple[int, ...], skip_zero_mode: bool
+) -> Problem:
+    fractions = as_fractions(with_fractions(summand), variables)
+    fractions = with_visible_relations(fractions)
+    fractions = with_constant_numerators(fractions, variables, skip_zero_mode=skip_zero_mode)
+    parts, variables = read_parts(fractions, variables)
+    return Problem(summand, parts, variables, convergence, skip_zero_mode)

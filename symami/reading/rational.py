@@ -1,8 +1,15 @@
-"""Write a SymPy expression as a sum of polynomials over products of linear factors."""
+"""Write a SymPy expression as a sum of polynomials over products of linear factors:
+
+    summand = Σ numerator(z) · exp(s·z) / Π (alpha·z − energy).
+
+Sums and products are multiplied out only as far as they hold denominators. Each denominator is
+factorised, and an irreducible factor is split at its roots, as in z² − E² = (z − E)(z + E).
+"""
 
 import warnings
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
+from contextlib import suppress
 from functools import reduce
 from math import gcd, lcm
 from typing import NamedTuple
@@ -12,11 +19,17 @@ import sympy as sp
 from symami.algebra.forms import Vector
 from symami.algebra.linear import NOT_UNIMODULAR
 from symami.errors import SymamiError, TooLargeError
+from symami.reading.sizes import check_expansion
+from symami.reading.zeros import is_zero
 from symami.symbols.decimals import with_decimals
 from symami.symbols.variables import Variables
 
+# These are far beyond any diagram, and keep the reading of a summand to seconds.
 MAX_POWER = 64
 MAX_PRODUCTS = 2_000
+MAX_DEGREE = 2 * MAX_POWER
+# Products that add up to fewer still take time to form.
+_MAX_UNMERGED_PRODUCTS = 10 * MAX_PRODUCTS
 
 
 class Line(NamedTuple):
@@ -53,23 +66,57 @@ def as_fractions(expr: sp.Expr, variables: Variables) -> Fractions:
     return _fractions(expr, variables)
 
 
+def with_external_lines(
+    fractions: Fractions, variables: Variables, symbols: Set[sp.Symbol]
+) -> Fractions:
+    """Also split denominators in the external frequencies alone, if they hold one of ``symbols``.
+
+    A sum leaves a factor such as 1/(W² − (iΩ)²) whole, but a limit in W must see its poles.
+    """
+    external = variables.external
+    all_summed = variables._replace(internal=variables.internal + external, external=())
+
+    def is_wanted(part: sp.Expr) -> bool:
+        return part.is_Pow and part.exp.is_Integer and not symbols.isdisjoint(part.free_symbols)
+
+    terms = []
+    for shape, numerator in fractions.items():
+        parts = [part for part in numerator.atoms(sp.Pow, sp.Function) if part.has(*external)]
+        names = {
+            part: sp.Dummy() for part in parts if not is_wanted(part) and not part.is_polynomial()
+        }
+        split = {Shape(): numerator}
+        if any(is_wanted(part) and part.exp < 0 for part in parts):
+            # A denominator that does not split into lines stays a prefactor.
+            with suppress(SymamiError):
+                found = _fractions(numerator.xreplace(names), all_summed)
+                if not any(line.energy.has(*names.values()) for x in found for line in x.lines):
+                    meanings = {name: part for part, name in names.items()}
+                    split = {x: rest.xreplace(meanings) for x, rest in found.items()}
+        terms += _multiply({shape: sp.S.One}, split).items()
+    return add_fractions(terms)
+
+
 def _fractions(expr: sp.Expr, variables: Variables) -> Fractions:
     summed = variables.internal
     base, exponent = expr.as_base_exp()
     if expr.is_Mul:
-        return reduce(_times, (_fractions(factor, variables) for factor in expr.args))
+        return reduce(_multiply, (_fractions(factor, variables) for factor in expr.args))
     if not expr.has(*summed):
         return _constant(expr, variables)
     if expr.is_polynomial(*summed):
         return {Shape(): expr}
     if expr.is_Add:
-        return _total(item for term in expr.args for item in _fractions(term, variables).items())
+        return add_fractions(
+            item for term in expr.args for item in _fractions(term, variables).items()
+        )
     if base is sp.E and _slopes(exponent, summed):
+        check_expansion(exponent, "an exponent")
         rest, moving = exponent.expand().as_independent(*summed, as_Add=True)
         return {Shape(exponent=moving): sp.exp(rest)}
     if expr.is_Pow and exponent.is_Integer:
         once = _fractions(base, variables) if exponent > 0 else _reciprocal(base, variables)
-        return reduce(_times, [once] * abs(int(exponent)))
+        return reduce(_multiply, [once] * abs(int(exponent)))
     if isinstance(expr, sp.KroneckerDelta):
         raise SymamiError(f"cannot sum {expr}: do all the sums in one call, on the first summand")
     raise _not_rational(expr, summed)
@@ -83,19 +130,20 @@ def _not_rational(expr: sp.Expr, summed: Sequence[sp.Symbol]) -> SymamiError:
     )
 
 
-def _total(items: Iterable[tuple[Shape, sp.Expr]]) -> Fractions:
+def add_fractions(items: Iterable[tuple[Shape, sp.Expr]]) -> Fractions:
+    """Add the numerators of equal shapes."""
     numerators = defaultdict(list)
     for count, (shape, numerator) in enumerate(items):
         numerators[shape].append(numerator)
-        if len(numerators) > MAX_PRODUCTS or count > 10 * MAX_PRODUCTS:
+        if len(numerators) > MAX_PRODUCTS or count > _MAX_UNMERGED_PRODUCTS:
             raise TooLargeError(
                 f"the summand multiplies out to more products than the limit of {MAX_PRODUCTS:,}"
             )
     return {shape: sp.Add(*terms) for shape, terms in numerators.items()}
 
 
-def _times(left: Fractions, right: Fractions) -> Fractions:
-    return _total(
+def _multiply(left: Fractions, right: Fractions) -> Fractions:
+    return add_fractions(
         (Shape(in_order(a.lines + b.lines), a.exponent + b.exponent), x * y)
         for a, x in left.items()
         for b, y in right.items()
@@ -109,7 +157,7 @@ def _constant(expr: sp.Expr, variables: Variables) -> Fractions:
     if exponent.is_Integer and exponent < 0 and base.has(*frequencies):
         slopes = _slopes(base, frequencies)
         if slopes and any(slopes) and all(slope.is_Rational for slope in slopes):
-            return reduce(_times, [_reciprocal(base, variables)] * int(-exponent))
+            return reduce(_multiply, [_reciprocal(base, variables)] * int(-exponent))
     return {Shape(): expr}
 
 
@@ -122,6 +170,7 @@ def _slopes(expr: sp.Expr, frequencies: Sequence[sp.Symbol]) -> list[sp.Expr] | 
 
 
 def _reciprocal(expr: sp.Expr, variables: Variables) -> Fractions:
+    """``1/expr``, with its denominator factorised."""
     frequencies = variables.internal + variables.external
     if _slopes(expr, frequencies):
         factors, rest, typed = [(expr, 1)], sp.S.One, expr
@@ -129,9 +178,12 @@ def _reciprocal(expr: sp.Expr, variables: Variables) -> Fractions:
         polynomial, rest = sp.together(expr).as_numer_denom()
         if not polynomial.is_polynomial(*variables.internal):
             raise _not_rational(1 / expr, variables.internal)
+        check_expansion(polynomial, "a denominator")
         if polynomial.expand() == 0:
             raise SymamiError(f"the denominator {expr} is zero")
         constant, moving = polynomial.as_independent(*variables.internal, as_Add=False)
+        if max(sp.degree(moving, z) for z in frequencies if moving.is_polynomial(z)) > MAX_DEGREE:
+            raise TooLargeError(f"a denominator has a higher degree than the limit of {MAX_DEGREE}")
         content, factors = sp.factor_list(moving)
         rest /= constant * content
         typed = expr if expr.is_polynomial(*frequencies) else expr.as_numer_denom()[0]
@@ -142,7 +194,7 @@ def _reciprocal(expr: sp.Expr, variables: Variables) -> Fractions:
         else:
             scale, lines = _split(factor, typed, variables)
             once = {Shape(in_order(lines)): 1 / scale}
-        result = reduce(_times, [once] * power, result)
+        result = reduce(_multiply, [once] * power, result)
     return result
 
 
@@ -154,17 +206,21 @@ def _split(factor: sp.Expr, typed: sp.Expr, variables: Variables) -> tuple[sp.Ex
     """
     frequencies = [z for z in variables.internal + variables.external if factor.has(z)]
     z = frequencies[0]
-    cannot_split = SymamiError(
-        f"the denominator {factor} does not split into factors that are linear in the "
-        f"frequencies: write it as a product of factors such as ({z} - energy)"
-    )
     if not factor.is_polynomial(*frequencies):
-        raise cannot_split
-    polynomial = sp.Poly(factor, *frequencies)
+        raise _cannot_split(factor, z)
+    # The energy of a linear factor is left out here, as it may be too long to multiply out.
+    is_linear = _slopes(factor, frequencies) is not None
+    moving = sp.Add(*(factor.diff(w) * w for w in frequencies)) if is_linear else factor
+    check_expansion(moving, "a denominator")
+    polynomial = sp.Poly(moving, *frequencies)
     degree = polynomial.total_degree()
     top = polynomial.coeff_monomial(z**degree)
-    if top == 0:
-        raise cannot_split
+    if top == 0 or degree == 0:
+        raise _cannot_split(factor, z)
+    if is_zero(top):
+        raise SymamiError(
+            f"the coefficient {top} in the denominator {factor} is zero: leave it out"
+        )
     slopes = {
         w: sp.cancel(polynomial.coeff_monomial(z ** (degree - 1) * w) / (degree * top))
         for w in frequencies[1:]
@@ -176,7 +232,7 @@ def _split(factor: sp.Expr, typed: sp.Expr, variables: Variables) -> tuple[sp.Ex
         combination = z + sp.Add(*(slope * w for w, slope in slopes.items()))
         roots = _roots(alone, typed.xreplace(dict.fromkeys(slopes, sp.S.Zero)), z, variables)
         if roots.total() < degree or (alone.xreplace({z: combination}) - factor).expand() != 0:
-            raise cannot_split
+            raise _cannot_split(factor, z)
     if degree == 1 and top.as_coefficient(sp.I) is not None and not alone.subs(z, 0).has(sp.I):
         warnings.warn(
             f"the denominator {factor} has I*{z}, but {z} is already the complex frequency "
@@ -186,6 +242,13 @@ def _split(factor: sp.Expr, typed: sp.Expr, variables: Variables) -> tuple[sp.Ex
     scale, alpha = _integers({z: sp.S.One} | slopes, factor, variables)
     lines = [Line(alpha, scale * root) for root in roots.elements()]
     return top / scale**degree, lines
+
+
+def _cannot_split(factor: sp.Expr, z: sp.Symbol) -> SymamiError:
+    return SymamiError(
+        f"the denominator {factor} does not split into factors that are linear in the "
+        f"frequencies: write it as a product of factors such as ({z} - energy)"
+    )
 
 
 def _roots(factor: sp.Expr, typed: sp.Expr, z: sp.Symbol, variables: Variables) -> Counter[sp.Expr]:

@@ -1,110 +1,91 @@
-"""Turn a SymPy expression into a sum of exact products of lines."""
+"""Write the energies of all lines as integer vectors in one basis, which gives the parts of a sum.
 
-from collections.abc import Collection, Iterable
-from itertools import product as choices
+For 1/((z − a + μ)(z + q − b/2)) the basis is (a, b/2, −μ), and the vectors are (1, 0, 1), (0, 1, 0).
+"""
+
+from collections.abc import Iterable
 from math import lcm
 from typing import NamedTuple
 
 import sympy as sp
 
 from symami.algebra.forms import Form, Product, Vector
-from symami.algebra.linear import rank
-from symami.errors import SymamiError
-from symami.reading.numerators import proper
-from symami.reading.rational import Fractions
+from symami.reading.rational import Fractions, Line, Shape, add_fractions
+from symami.reading.relations import Coefficients, coefficients
+from symami.reading.times import TimeFactor, read_times
 from symami.symbols.decimals import with_decimals, with_fractions
 from symami.symbols.variables import Variables
 
 
 class Part(NamedTuple):
-    """``prefactor · exp(exponent) · product``, one term of a summand."""
+    """``prefactor · product · Π times``, one term of a summand."""
 
     prefactor: sp.Expr
     product: Product
-    exponent: sp.Expr = sp.S.Zero
+    times: tuple[TimeFactor, ...] = ()
 
 
-def read_parts(
-    fractions: Fractions, variables: Variables, *, skip_zero_mode: bool
-) -> tuple[list[Part], Variables]:
-    """The parts of a summand, and ``variables`` with the basis that their energies need."""
-    n = len(variables.internal)
-    if skip_zero_mode and not any(variables.bosonic[:n]):
-        raise SymamiError("skip_zero_mode needs a bosonic summed frequency: no other can be zero")
-    fractions = proper(fractions, variables, skip_zero_mode=skip_zero_mode)
-    basis, vectors = _lattice(line.energy for shape in fractions for line in shape.lines)
+def read_parts(fractions: Fractions, variables: Variables) -> tuple[list[Part], Variables]:
+    """The parts of fractions with constant numerators, and ``variables`` with their basis."""
+    basis, vectors = _integer_basis(line.energy for shape in fractions for line in shape.lines)
     parts = []
     for shape, prefactor in fractions.items():
         lines = tuple(Form(line.alpha, vectors[line.energy]) for line in shape.lines)
-        product = Product(lines, n, variables.bosonic)
-        parts.append(Part(with_decimals(prefactor), product, shape.exponent))
+        product = Product(lines, len(variables.internal), variables.bosonic)
+        sign, times = read_times(shape.exponent, variables)
+        parts.append(Part(sign * with_decimals(prefactor), product, times))
     return parts, variables._replace(basis=basis)
 
 
-def _lattice(energies: Iterable[sp.Expr]) -> tuple[tuple[sp.Expr, ...], dict[sp.Expr, Vector]]:
+def fractions_of(parts: Iterable[Part], variables: Variables) -> Fractions:
+    """Undo `read_parts`, for parts with no imaginary time."""
+    basis = list(map(with_fractions, variables.basis))
+
+    def line(form: Form) -> Line:
+        terms = (c * energy for c, energy in zip(form.epsilon, basis, strict=True) if c)
+        return Line(form.alpha, sp.Add(*terms))
+
+    return add_fractions(
+        (Shape(tuple(map(line, product.lines))), with_fractions(prefactor))
+        for prefactor, product, _ in parts
+    )
+
+
+def _integer_basis(
+    energies: Iterable[sp.Expr],
+) -> tuple[tuple[sp.Expr, ...], dict[sp.Expr, Vector]]:
     """A basis in which every energy has integer entries, and those entries.
 
     The basis holds the terms that the energies are sums of, so that linear relations between
     the energies stay visible. Each has the sign with which it was written.
     """
     ordered = sorted(dict.fromkeys(energies), key=lambda energy: energy.sort_key())
-    typed = {energy: _terms(_distributed(energy)) for energy in ordered}
-    expanded = {energy: _terms(_expanded(energy)) for energy in ordered}
-    # Powers and roots stay as typed, unless that hides a relation and with it a 0/0.
-    terms = typed if _rank(typed.values()) == _rank(expanded.values()) else expanded
+    sums = {energy: coefficients(energy) for energy in ordered}
     signs: dict[sp.Expr, int] = {}
-    for coefficients in sorted(terms.values(), key=len):
-        orientation = _orientation(coefficients, signs)
-        for atom, coefficient in coefficients.items():
-            signs.setdefault(atom, int(sp.sign(orientation * coefficient)))
-    atoms = sorted(signs, key=lambda atom: (atom.is_number, signs[atom] < 0, atom.sort_key()))
+    for energy in sorted(sums.values(), key=len):
+        orientation = _orientation(energy, signs)
+        for term, coefficient in energy.items():
+            signs.setdefault(term, int(sp.sign(orientation * coefficient)))
+    terms = sorted(signs, key=lambda term: (term.is_number, signs[term] < 0, term.sort_key()))
     steps = {
-        atom: sp.Rational(signs[atom], lcm(*(c[atom].q for c in terms.values() if atom in c)))
-        for atom in atoms
+        term: sp.Rational(signs[term], lcm(*(c[term].q for c in sums.values() if term in c)))
+        for term in terms
     }
     vectors = {
-        energy: tuple(int(coefficients.get(atom, 0) / steps[atom]) for atom in atoms)
-        for energy, coefficients in terms.items()
+        energy: tuple(int(found.get(term, 0) / steps[term]) for term in terms)
+        for energy, found in sums.items()
     }
-    return tuple(steps[atom] * atom for atom in atoms), vectors
+    return tuple(steps[term] * term for term in terms), vectors
 
 
-def _orientation(coefficients: dict[sp.Expr, sp.Rational], signs: dict[sp.Expr, int]) -> int:
+def _orientation(energy: Coefficients, signs: dict[sp.Expr, int]) -> int:
     """−1 if a reader would rather see 1 − f(−energy) than f(energy), and 1 if not."""
-    for atom, coefficient in coefficients.items():
-        if atom in signs:
-            return int(sp.sign(signs[atom] * coefficient))
-    for atom, coefficient in coefficients.items():
-        if len(coefficients) > 1 and atom.is_Symbol and atom.name.startswith(("mu", "μ")):
+    for term, coefficient in energy.items():
+        if term in signs:
+            return int(sp.sign(signs[term] * coefficient))
+    # A chemical potential is subtracted, as in f(ε − μ).
+    for term, coefficient in energy.items():
+        if len(energy) > 1 and term.is_Symbol and term.name.startswith(("mu", "μ")):
             return int(sp.sign(-coefficient))
-    is_plain = len(coefficients) == 1 or all(atom.is_Atom for atom in coefficients)
-    return -1 if is_plain and all(c < 0 for c in coefficients.values()) else 1
-
-
-def _distributed(energy: sp.Expr) -> sp.Expr:
-    """``energy`` with its products multiplied out, but not its powers, roots and functions."""
-    if energy.is_Add:
-        return sp.Add(*map(_distributed, energy.args))
-    if not energy.is_Mul:
-        return energy
-    factors = (sp.Add.make_args(_distributed(factor)) for factor in energy.args)
-    return sp.Add(*(sp.Mul(*choice) for choice in choices(*factors)))
-
-
-def _expanded(energy: sp.Expr) -> sp.Expr:
-    """A form that does not depend on how ``energy`` was typed."""
-    expanded = with_fractions(energy).expand(power_base=False, power_exp=False, log=False)
-    roots = [power for power in expanded.atoms(sp.Pow) if not power.exp.is_Integer]
-    return expanded.xreplace({root: sp.Mul(*root.as_content_primitive()) for root in roots})
-
-
-def _terms(energy: sp.Expr) -> dict[sp.Expr, sp.Rational]:
-    if energy.has(sp.oo, -sp.oo):
-        raise SymamiError(f"the energy {energy} is not finite")
-    return {atom: c for atom, c in energy.as_coefficients_dict().items() if c != 0}
-
-
-def _rank(sums: Collection[dict[sp.Expr, sp.Rational]]) -> int:
-    atoms = list({atom for terms in sums for atom in terms})
-    scale = lcm(*(c.q for terms in sums for c in terms.values()))
-    return rank([tuple(int(scale * terms.get(atom, 0)) for atom in atoms) for terms in sums])
+    is_plain = len(energy) == 1 or all(term.is_Atom for term in energy)
+    return -1 if is_plain and all(c < 0 for c in energy.values()) else 1

@@ -1,6 +1,6 @@
 """Check a user's expression, and tell its frequencies from its energies."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import sympy as sp
@@ -67,3 +67,27 @@ def find_variables(expr: sp.Expr, summed: Any) -> Variables:
     energies = by_name(symbols - {*internal, *external, beta})
     bosons = tuple(bool(is_bosonic(z)) for z in internal + external)
     return Variables(energies, (), internal, external, bosons)
+
+
+def read_energy_values(
+    energies: Any, variables: Variables
+) -> tuple[dict[sp.Symbol, sp.Expr], Variables]:
+    """The exact values that a user gives to some energies, and the symbols that are left then."""
+    if not isinstance(energies, Mapping):
+        raise SymamiError("energies must be a dict, such as {epsilon_2: epsilon_1}")
+    if unknown := [key for key in energies if key not in variables.energies]:
+        raise SymamiError(
+            f"{unknown[0]!r} is not one of the symbols {variables.energies}. The keys are those "
+            "symbols, not their names. For beta, see zero_temperature(); for a frequency, "
+            "put its value in the summand"
+        )
+    values = {key: exact(value, f"the value of {key}") for key, value in energies.items()}
+    used = set().union(*(value.free_symbols for value in values.values())) - {beta}
+    if any(is_bosonic(symbol) is not None for symbol in used):
+        raise SymamiError("the value of an energy cannot hold a Matsubara frequency")
+    if chained := [key for key in values if key in used and not values[key].has(key)]:
+        raise SymamiError(f"{chained[0]} is both replaced and used: give each its final value")
+    kept = tuple(e for e in variables.energies if e not in values or e in used)
+    variables = variables._replace(energies=kept + by_name(used - set(kept)))
+    check_names(variables.energies + variables.internal + variables.external)
+    return values, variables

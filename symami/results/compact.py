@@ -1,7 +1,14 @@
-"""The textbook form: one term for each denominator, written in the shortest of a few ways."""
+"""The textbook form: one term for each denominator, written in the shortest of a few ways.
+
+The terms of the spanning trees are collected over their denominators. For a small sum two more
+forms are tried, and the one with the fewest terms wins:
+
+- partial fractions first, as in 2W/(z² − W²) = 1/(z − W) − 1/(z + W) for a phonon line;
+- one term for each pole in the external frequencies, which gives the coherence factors of BCS.
+"""
 
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 
 import sympy as sp
@@ -10,11 +17,11 @@ from symami.algebra.forms import Form, Monomial
 from symami.algebra.monomials import merged
 from symami.algebra.routes.trees import count_trees
 from symami.algebra.textbook import expanded, partial_fractions, shortest_numerator
-from symami.reading.summand import Part
+from symami.reading.problem import Problem
+from symami.reading.sizes import can_expand
 from symami.results.prefactors import weighted
+from symami.results.summation import sum_by_trees
 from symami.symbols.notation import Group, Notation, Weighted, rational
-
-Route = Callable[[Part], Iterable[Weighted]]
 
 # Results beyond these sizes are not read by eye, so no shorter form is sought.
 _MAX_MONOMIALS = 2_000
@@ -22,11 +29,17 @@ _MAX_TREES = 30
 _MAX_PIECES = 120
 
 
-def textbook_groups(parts: Sequence[Part], route: Route, notation: Notation) -> list[Group]:
-    """The terms that ``route`` gives for the parts, with one group for each denominator."""
-    terms = [term for part in parts for term in route(part)]
+def textbook_groups(problem: Problem, notation: Notation) -> list[Group]:
+    """The terms of the sum, with one group for each denominator."""
+    parts = problem.parts
+    terms = [term for part in parts for term in sum_by_trees(part, problem, notation)]
     groups = _by_denominator(terms)
     if len(terms) > _MAX_PIECES or sum(count_trees(part.product) for part in parts) > _MAX_TREES:
+        return groups
+    # Partial fractions would divide by the distance of two poles, which a shift can make zero.
+    if problem.has_meeting_shifts:
+        return groups
+    if not all(can_expand(part.prefactor, _MAX_MONOMIALS) for part in parts):
         return groups
     pieces = [
         part._replace(prefactor=rational(weight) * term, product=product)
@@ -36,9 +49,12 @@ def textbook_groups(parts: Sequence[Part], route: Route, notation: Notation) -> 
     ]
     if not len(parts) < len(pieces) <= _MAX_PIECES:
         return groups
-    terms = [term for piece in pieces for term in route(piece)]
+    terms = [term for piece in pieces for term in sum_by_trees(piece, problem, notation)]
     candidates = [groups, _by_denominator(terms)]
-    if len({prefactor for prefactor, _ in terms}) > 1 and len(terms) <= _MAX_MONOMIALS:
+    is_small = len(terms) <= _MAX_MONOMIALS and all(
+        can_expand(energy, _MAX_MONOMIALS) for energy in notation.variables.basis
+    )
+    if len({prefactor for prefactor, _ in terms}) > 1 and is_small:
         divided = [piece for term in terms for piece in _divided(term, notation)]
         candidates.append(_by_denominator(list(_with_coherence_factors(divided, notation))))
     return min(candidates, key=_length)
@@ -56,6 +72,7 @@ def _length(groups: Sequence[Group]) -> tuple[int, int, int]:
 
 
 def _by_denominator(terms: Sequence[Weighted]) -> list[Group]:
+    """Collect the terms over equal denominators, and shorten each numerator."""
     numerators: defaultdict[tuple[Form, ...], defaultdict[sp.Expr, list[Monomial]]]
     numerators = defaultdict(lambda: defaultdict(list))
     for prefactor, monomial in terms:
@@ -77,11 +94,13 @@ def _joined(numerator: dict[sp.Expr, list[Monomial]]) -> Group:
     """Add the prefactors of the same sum of occupations, as in (μ + 2t cos k)(1 − 2f)."""
     alike = defaultdict(list)
     for prefactor, found in numerator.items():
-        if found:
-            scale = min(found, key=lambda monomial: monomial[1:]).coefficient
-            is_free = len(numerator) > 1 and len(found) > 1 and not prefactor.has(sp.KroneckerDelta)
-            shape = frozenset((m[0] / scale, m[1:]) for m in found) if is_free else prefactor
-            alike[shape].append((prefactor, scale, found))
+        if not found:
+            continue
+        # Sums of occupations count as the same if they differ by a rational factor alone.
+        scale = min(found, key=lambda monomial: monomial[1:]).coefficient
+        occupations = frozenset((m.coefficient / scale, m[1:]) for m in found)
+        can_join = len(numerator) > 1 and len(found) > 1 and not prefactor.has(sp.KroneckerDelta)
+        alike[occupations if can_join else prefactor].append((prefactor, scale, found))
     group: list[Weighted] = []
     for (total, unit, found), *others in alike.values():
         for prefactor, scale, _ in others:

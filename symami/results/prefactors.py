@@ -1,4 +1,8 @@
-"""Join the exact monomials of a sum to the SymPy prefactors of its summand."""
+"""Join the exact monomials of a sum to the SymPy prefactors of its summand.
+
+A term of the result is prefactor · monomial. Factors that the prefactor shares with the monomial's
+denominators cancel here, as in 2W · n(W)/(2W), and its numbers and powers of β join the monomial.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -46,6 +50,7 @@ def _common_factors_out(expr: sp.Expr) -> sp.Expr:
 def _cancel(
     prefactor: sp.Expr, denominators: tuple[Form, ...], notation: Notation
 ) -> tuple[sp.Expr, Fraction, int, tuple[Form, ...]]:
+    """What is left of the prefactor, its number and power of β, and the denominators that stay."""
     statistics = Product((), 0, notation.variables.bosonic)
     kept, gaps = [], sp.S.One
     for form in denominators:

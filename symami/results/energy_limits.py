@@ -1,0 +1,176 @@
+"""The limit of a Matsubara sum as some energies approach given values, at fixed frequencies.
+
+Usually every term of the sum is continuous there, and the limit is the sum of the summand at those
+values. Otherwise a prefactor is 0/0, or a pole reaches the Matsubara axis, as in a²/(a² − z²) at
+a → 0, whose zero mode is 1 throughout. Then the summand is expanded in the distance t from the
+limit. The limit exists if the negative powers of t sum to zero, and if the sum of the constant term
+is the same from each direction that is tried.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import sympy as sp
+
+from symami.errors import SymamiError
+from symami.reading.problem import Problem
+from symami.reading.rational import (
+    Fractions,
+    Line,
+    Shape,
+    add_fractions,
+    as_fractions,
+    with_external_lines,
+)
+from symami.reading.summand import fractions_of
+from symami.reading.symbols import exact, read_energy_values
+from symami.reading.zeros import is_numerically_zero
+from symami.results.laurent import is_continuous, laurent_series, reaches_axis, t
+from symami.results.prefactors import finite_at_zero
+from symami.results.summation import sum_by_trees
+from symami.symbols.decimals import with_fractions
+from symami.symbols.notation import Notation
+from symami.symbols.variables import Variables
+
+Values = dict[sp.Symbol, sp.Expr]
+
+
+class _NoLimitError(SymamiError):
+    """The sum diverges, or its limit depends on the direction."""
+
+
+def limit_of(problem: Problem, energies: Any) -> Problem:
+    """The problem whose sum is the limit of that of ``problem``."""
+    values, variables = read_energy_values(energies, problem.variables)
+    fractions = fractions_of(problem.parts, problem.variables)
+    fractions = with_external_lines(fractions, problem.variables, values.keys())
+    if _is_termwise_continuous(problem, fractions, values):
+        summand = exact(problem.summand.xreplace(values), "the summand at these energies")
+        return problem.with_summand(summand, variables)
+    problem = replace(problem, variables=variables)
+    try:
+        return _constant_term(fractions, values, problem, static=True)
+    except _NoLimitError:
+        # The limit of 1/(iΩ − a) diverges at Ω = 0 alone, and its pole there says so.
+        limit = _constant_term(fractions, values, problem, static=False)
+        n = len(variables.internal)
+        if not any(
+            not any(line.alpha[:n] + line.epsilon) and part.product.is_bosonic(line.alpha)
+            for part in limit.parts
+            for line in part.product.lines
+        ):
+            raise
+        return limit
+
+
+def _is_termwise_continuous(problem: Problem, fractions: Fractions, values: Values) -> bool:
+    """Whether the limit may be taken in the summand, for all frequencies at once."""
+    if problem.source is None:
+        return False
+    if any(value.is_infinite for value in values.values()):
+        return True  # There is no distance from infinity, so SymPy's arithmetic decides.
+    summand = with_fractions(problem.summand)
+    if not is_continuous(summand, values):
+        return False
+    variables, notation = problem.variables, Notation(problem.variables)
+    for alpha, energy in dict.fromkeys(line for shape in fractions for line in shape.lines):
+        if not energy.free_symbols & values.keys():
+            continue
+        is_one_summed = sum(map(abs, alpha)) == 1 and any(alpha[: len(variables.internal)])
+        is_left_out = problem.skip_zero_mode and is_one_summed
+        if not is_continuous(energy, values):
+            # The pole may run to infinity, and only a sum that converges by itself ignores that.
+            if not _falls_off(summand.xreplace(values), variables):
+                return False
+        elif not is_left_out and reaches_axis(alpha, energy.xreplace(values), notation):
+            return False
+    return True
+
+
+def _falls_off(summand: sp.Expr, variables: Variables) -> bool:
+    """Whether each term of ``summand`` falls off as 1/z² or faster, in each summed frequency."""
+    return summand != 0 and all(
+        sp.degree(numerator, z) + 2 <= sum(line.alpha[i] != 0 for line in shape.lines)
+        for shape, numerator in as_fractions(summand, variables).items()
+        for i, z in enumerate(variables.internal)
+    )
+
+
+def _constant_term(fractions: Fractions, values: Values, problem: Problem, static: bool) -> Problem:
+    """The term t⁰ of the expansion, once it is clear that this is the limit."""
+    where = ", ".join(f"{energy} -> {value}" for energy, value in values.items())
+    if static:  # This error is shown only if the limit exists at all other frequencies.
+        where += ", where a bosonic external frequency is zero"
+
+    def sums_to_zero(terms: Fractions) -> bool:
+        return _sums_to_zero(problem.with_fractions(terms))
+
+    limit: Fractions | None = None
+    for path in _paths(values):
+        along_path = add_fractions(
+            (
+                Shape(tuple(Line(a, e.xreplace(path)) for a, e in shape.lines)),
+                prefactor.xreplace(path),
+            )
+            for shape, prefactor in fractions.items()
+        )
+        series = laurent_series(along_path, Notation(problem.variables), static=static)
+        constant = series.pop(sp.S.Zero, {})
+        if not all(map(sums_to_zero, series.values())):
+            raise _NoLimitError(f"the sum diverges as {where}")
+        if limit is None:
+            limit = constant
+        negated = [(shape, -numerator) for shape, numerator in constant.items()]
+        if not sums_to_zero(add_fractions([*limit.items(), *negated])):
+            raise _NoLimitError(
+                f"the sum has no limit as {where}: it depends on the direction. Take one "
+                "energy at a time, or declare its symbol positive"
+            )
+    nonzero = {shape: x for shape, x in (limit or {}).items() if x != 0}
+    return problem.with_fractions(nonzero)
+
+
+def _paths(values: Values) -> Iterator[Values]:
+    """Straight paths to ``values``: from both sides, and for several energies at other slopes."""
+    count = len(values)
+    # No two sums of different powers of 3 are equal, so no combination of lines stays at rest.
+    slopes = [3**j for j in range(count)]
+    directions = [slopes, [-slope for slope in slopes]]
+    if count > 1:
+        directions.append([(-4) ** j for j in reversed(range(count))])
+    for direction in directions:
+        path = {}
+        for (energy, value), slope in zip(values.items(), direction, strict=True):
+            if value == 0 and (energy.is_nonnegative or energy.is_nonpositive):
+                slope = abs(slope) if energy.is_nonnegative else -abs(slope)
+            path[energy] = value + slope * t
+        yield path
+
+
+def _sums_to_zero(problem: Problem) -> bool:
+    """Whether the sum is zero, also where bosonic external frequencies are."""
+    notation = Notation(problem.variables)
+    products = [part.product for part in problem.parts]
+    terms = (
+        finite_at_zero(term, products, notation)
+        for part in problem.parts
+        if part.prefactor != 0
+        for term in sum_by_trees(part, problem, notation)
+    )
+    total = sp.Add(
+        *(notation.numerator(p, m) / notation.denominator(m.denominators) for p, m in terms)
+    )
+    external = problem.variables.external
+    deltas = [delta for delta in total.atoms(sp.KroneckerDelta) if delta.has(*external)]
+    for size in range(len(deltas) + 1):
+        for static in combinations(deltas, size):
+            equations = [delta.args[0] - delta.args[1] for delta in static]
+            for frequencies in sp.solve(equations, external, dict=True) if static else [{}]:
+                steps = {d: sp.Integer(d.xreplace(frequencies) == 1) for d in deltas}
+                value = with_fractions(total.xreplace(steps).xreplace(frequencies))
+                # A pole 1/iΩ of the summand itself is infinite there before any limit is taken.
+                if not value.has(sp.zoo, sp.nan) and not is_numerically_zero(value):
+                    return False
+    return True

@@ -1,0 +1,129 @@
+"""Send each part of a problem through a route, and join the result to its prefactor.
+
+The routes of `symami.algebra` know only integer vectors. This module adds what they leave out:
+
+- the mean over the convergence factors exp(±z 0⁺);
+- factors exp(τx), from the residue formula ∂ᵏ/∂xᵏ exp(τx) = τᵏ exp(τx);
+- energies that hold a Matsubara frequency, as described in `symami.reading.shifts`.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from itertools import product as choices
+
+import sympy as sp
+
+from symami.algebra.forms import Form, Monomial, Product
+from symami.algebra.linear import rank, unit
+from symami.algebra.routes.limits import Static
+from symami.algebra.routes.residues import residue_sum, take_residues, without_shifts
+from symami.algebra.routes.trees import tree_sum
+from symami.errors import TooLargeError
+from symami.reading.problem import Problem
+from symami.reading.shifts import multiple_of_first_frequency
+from symami.reading.summand import Part
+from symami.reading.times import TimeFactor
+from symami.results.prefactors import weighted
+from symami.symbols.notation import Notation, Weighted
+
+# The mean over both signs takes 2ⁿ sums.
+MAX_SYMMETRIC_SUMS = 6
+
+Sums = Mapping[Static, Sequence[Monomial]]
+
+
+def sum_by_trees(part: Part, problem: Problem, notation: Notation) -> Iterator[Weighted]:
+    """The terms of one part, from its spanning trees."""
+    n, signs = part.product.n_internal, problem.convergence
+    if len(signs) > 1 and _converges(part.product):
+        signs = signs[:1]
+    if len(signs) > 1 and n > MAX_SYMMETRIC_SUMS:
+        raise TooLargeError(
+            f'convergence "symmetric" matters in {n} sums, and the limit is {MAX_SYMMETRIC_SUMS}'
+        )
+    part = part._replace(prefactor=part.prefactor / len(signs) ** n)
+    for choice in choices(signs, repeat=n):
+        route = partial(_marked_tree_sum, signs=choice, times=part.times)
+        for prefactor, sums in _through_route(route, part, problem, notation):
+            if part.times:
+                yield from _with_time_factors(prefactor, sums, part.times, notation)
+            else:
+                yield from weighted(prefactor, sums, notation)
+
+
+def sum_by_residues(part: Part, problem: Problem, notation: Notation) -> Iterator[Weighted]:
+    """The terms of one part, from its residues."""
+
+    def route(product: Product) -> Sums:
+        residues = take_residues(product)
+        return residue_sum(residues, without_shifts(residues))
+
+    for prefactor, sums in _through_route(route, part, problem, notation):
+        yield from weighted(prefactor, sums, notation)
+
+
+def _converges(product: Product) -> bool:
+    """Whether no line alone carries a frequency, so that no convergence factor matters."""
+    rows = [line.alpha[: product.n_internal] for line in product.lines]
+    return all(rank(rows[:j] + rows[j + 1 :]) == product.n_internal for j in range(len(rows)))
+
+
+def _through_route(
+    route: Callable[[Product], Sums], part: Part, problem: Problem, notation: Notation
+) -> Iterator[tuple[sp.Expr, Sums]]:
+    """The result of ``route`` with its prefactor, where shifts have counted as frequencies."""
+    shifts, product = problem.shifts, part.product
+    if not shifts.matter_in(product):
+        yield part.prefactor, route(product)
+        return
+    shifted, no_energy = shifts.as_frequencies(product), (0,) * len(problem.variables.basis)
+
+    def kronecker(form: Form) -> sp.Expr:
+        frequency = notation.form(shifts.as_energies(form, product))
+        multiple = multiple_of_first_frequency(frequency)
+        return sp.KroneckerDelta(frequency if multiple is None else multiple.primitive()[1], 0)
+
+    for static, monomials in route(shifted).items():
+        condition = sp.Mul(*(kronecker(Form(alpha, no_energy)) for alpha in static))
+        for monomial in monomials:
+            prefactor, denominators = part.prefactor * condition, []
+            for form in monomial.denominators:
+                restored = shifts.as_energies(form, product)
+                is_shift = not any(form.epsilon) and any(restored.epsilon)
+                if is_shift and shifted.is_bosonic(form.alpha) and (delta := kronecker(form)) != 0:
+                    # This term does not count where the static terms take its place.
+                    prefactor *= (1 - delta) / (notation.form(restored) + delta)
+                else:
+                    denominators.append(restored)
+            yield prefactor, {(): [monomial._replace(denominators=tuple(denominators))]}
+
+
+def _marked_tree_sum(product: Product, signs: Sequence[int], times: Sequence[TimeFactor]) -> Sums:
+    """The sum over trees, with each exp(τx) as a denominator x that an extra energy marks."""
+    if not times:
+        return tree_sum(product, signs)
+    width, count = len(product.lines[0].epsilon), len(times)
+    lines = tuple(Form(alpha, epsilon + (0,) * count) for alpha, epsilon in product.lines)
+    padding = (0,) * (len(product.bosonic) - len(times[0].alpha))
+    phases = [Form(x.alpha + padding, unit(width + j, width + count)) for j, x in enumerate(times)]
+    return tree_sum(product._replace(lines=lines), signs, phases)
+
+
+def _with_time_factors(
+    prefactor: sp.Expr, sums: Sums, times: Sequence[TimeFactor], notation: Notation
+) -> Iterator[Weighted]:
+    """Turn the marked denominators back into exponentials.
+
+    The k-th derivative of 1/x is (−1)ᵏ k!/xᵏ⁺¹, and it stands for τᵏ exp(τx).
+    """
+    width = len(notation.variables.basis)
+    for static, monomials in sums.items():
+        for monomial in monomials:
+            factor = prefactor
+            for j, (time, _) in enumerate(times):
+                marked = [form for form in monomial.denominators if form.epsilon[width + j]]
+                sign, k = marked[0].epsilon[width + j], len(marked) - 1
+                phase = sp.exp(time * (sign * notation.form(marked[0])))
+                factor *= sign ** (k + 1) * (-time) ** k / sp.factorial(k) * phase
+            plain = tuple(form for form in monomial.denominators if not any(form.epsilon[width:]))
+            yield from weighted(factor, {static: [monomial._replace(denominators=plain)]}, notation)

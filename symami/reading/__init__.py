@@ -1,4 +1,4 @@
-"""From what users type, vectors or a SymPy expression, to one `Problem`: a sum of products of lines.
+"""From vectors or a SymPy expression to one `Problem`: a sum of products of lines.
 
 `problem.read_expression` takes an expression through these steps, each a module of its own:
 

@@ -79,7 +79,7 @@ def with_external_lines(
     def is_wanted(part: sp.Expr) -> bool:
         return part.is_Pow and part.exp.is_Integer and not symbols.isdisjoint(part.free_symbols)
 
-    terms = []
+    terms: list[tuple[Shape, sp.Expr]] = []
     for shape, numerator in fractions.items():
         parts = [part for part in numerator.atoms(sp.Pow, sp.Function) if part.has(*external)]
         names = {

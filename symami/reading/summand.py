@@ -1,6 +1,7 @@
 """Write the energies of all lines as integer vectors in one basis, which gives the parts of a sum.
 
-For 1/((z − a + μ)(z + q − b/2)) the basis is (a, b/2, −μ), and the vectors are (1, 0, 1), (0, 1, 0).
+For 1/((z − a + μ)(z + q − b/2)) the basis is (a, b/2, −μ), and the vectors are (1, 0, 1) and
+(0, 1, 0).
 """
 
 from collections.abc import Iterable

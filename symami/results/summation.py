@@ -81,7 +81,10 @@ def _through_route(
     def kronecker(form: Form) -> sp.Expr:
         frequency = notation.form(shifts.as_energies(form, product))
         multiple = multiple_of_first_frequency(frequency)
-        return sp.KroneckerDelta(frequency if multiple is None else multiple.primitive()[1], 0)
+        if multiple is None:
+            return sp.KroneckerDelta(frequency, 0)
+        integer = multiple.primitive()[1]
+        return sp.KroneckerDelta(-integer if integer.could_extract_minus_sign() else integer, 0)
 
     for static, monomials in route(shifted).items():
         condition = sp.Mul(*(kronecker(Form(alpha, no_energy)) for alpha in static))

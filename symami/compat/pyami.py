@@ -1,6 +1,11 @@
 """Run scripts written for pyami, the Python module of libami, on symami.
 
-Here, and only here, energies are negated: a line is ``1/(alpha·frequency + epsilon·energy)``.
+A script needs only the import below. ``construct`` does the Matsubara sum
+
+    T^N Σ…Σ Π 1/(alpha·frequency + epsilon·energy)
+
+over the first N frequencies, and ``evaluate`` gives its value. Here, and nowhere else in symami,
+the energies are negated. docs/libami.md lists what differs from pyami.
 
 >>> import math
 >>> import symami.compat.pyami as pyami
@@ -12,14 +17,22 @@ Here, and only here, energies are negated: a line is ``1/(alpha·frequency + eps
 """
 
 import warnings
-from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from typing import Any
 
-from symami.compat import structs
-from symami.compat.containers import Origin, Vector, VectorComplex, VectorDouble, VectorInt
-from symami.compat.results import Constructed, evaluator_of, expand
+from symami.compat import edited, structs
+from symami.compat.containers import (
+    Origin,
+    Row,
+    Vector,
+    VectorComplex,
+    VectorDouble,
+    VectorInt,
+    unedited_source,
+)
+from symami.compat.factorisation import factorise, regrouped
+from symami.compat.results import Constructed
 from symami.compat.structs import P_t, R_ref_t, R_t, S_t, g_prod_t, pole_array_t, terms
 from symami.errors import SymamiError
 
@@ -37,13 +50,37 @@ __all__ = [
     "terms",
 ]
 
-_GRAPH_TYPES = range(13)
-_BOSONIC_TYPES = {1, 2, 7, 8, 9, 12}
-_FACTORISED = g_prod_t, R_ref_t, R_ref_t
+_ARRAYS = R_t, P_t, S_t
+_TABLES = g_prod_t, R_ref_t, R_ref_t
+_SWITCHES = {"bosonic_external", "drop_bosonic_diverge", "drop_der", "drop_matsubara_poles"}
+"""The members of libami's C++ class that change a value. pyami does not let them be set either."""
 
 
 class AmiBase:
-    """``construct`` and the two ``factorize`` methods fill their last arguments."""
+    """The class whose methods do and evaluate sums. It holds no state.
+
+    As in C++, `construct` and the two ``factorize`` methods fill their last arguments.
+
+    Parameters
+    ----------
+    parms : ami_parms, optional
+        Not used, as in libami: each call takes its own.
+
+    Attributes
+    ----------
+    ami_parms, ami_vars, g_struct, pole_struct, term : type
+        The structs, which pyami keeps inside this class.
+
+    Examples
+    --------
+    The sum T Σ 1/(iν − ε) is f(ε), here at ε = 0.5 and β = 2.
+
+    >>> ami, found = AmiBase(), terms()
+    >>> ami.construct(1, g_prod_t([AmiBase.g_struct([1], [1])]), found)
+    >>> value = ami.evaluate(AmiBase.ami_parms(1, 0), found, AmiBase.ami_vars([-0.5], [0], 2))
+    >>> round(value.real, 6)
+    0.268941
+    """
 
     ami_parms = structs.ami_parms
     ami_vars = structs.ami_vars
@@ -54,63 +91,187 @@ class AmiBase:
     def __init__(self, parms: structs.ami_parms | None = None) -> None:
         pass
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in _SWITCHES:
+            raise AttributeError(f"{name} is a switch of libami's C++ class, and cannot be set")
+        super().__setattr__(name, value)
+
     def construct(self, parms: structs.ami_parms | int, R0: g_prod_t, *outputs: Any) -> None:
-        """``construct(parms, R0, R, P, S)`` or ``construct(N_INT, R0, terms)``."""
-        if not (_are(outputs, R_t, P_t, S_t) or _are(outputs, terms)):
+        """Do the sums: ``construct(parms, R0, R, P, S)`` or ``construct(N_INT, R0, terms)``.
+
+        Parameters
+        ----------
+        parms : ami_parms or int
+            How many frequencies to sum, counted from the first.
+        R0 : g_prod_t
+            The summand.
+        *outputs : R_t, P_t and S_t, or terms
+            The containers for the result, which replaces what they hold.
+
+        Raises
+        ------
+        TypeError
+            If the outputs are of other types.
+        SymamiError
+            If the lines differ in length, or do not depend on every summed frequency.
+
+        Examples
+        --------
+        >>> line = AmiBase.g_struct
+        >>> bubble, found = g_prod_t([line([1, 0], [1, 0]), line([0, 1], [1, 1])]), terms()
+        >>> AmiBase().construct(1, bubble, found)
+        >>> len(found)
+        2
+        """
+        if not (_are(outputs, *_ARRAYS) or _are(outputs, terms)):
             raise TypeError("construct takes (parms, R0, R_t, P_t, S_t) or (N_INT, R0, terms)")
         if not isinstance(parms, structs.ami_parms):
             parms = structs.ami_parms(parms)
-        result = Constructed(R0, parms.N_INT_, _has_bosonic_leg(parms))
-        fills = (
-            [result.terms] if len(outputs) == 1 else [result.products, result.poles, result.signs]
-        )
-        _refill(outputs, fills, Origin(result))
+        result = Constructed(R0, parms.N_INT_, structs.checked_graph_type(parms))
+        if len(outputs) == 1:
+            _refill(outputs, [result.terms], source=result)
+        else:
+            _refill(outputs, [result.products, result.poles, result.signs], source=result)
 
     def factorize_Rn(self, Rn: Sequence[g_prod_t], *outputs: Any) -> None:
-        """``factorize_Rn(R[-1], unique_g, Rref, eval_list)``."""
-        _factorise(lambda: Rn, outputs)
+        """List the distinct Green's functions: ``factorize_Rn(R[-1], unique_g, Rref, eval_list)``.
+
+        Parameters
+        ----------
+        Rn : list of g_prod_t
+            The products that are left after all sums.
+        *outputs : g_prod_t, R_ref_t and R_ref_t
+            ``unique_g`` receives the distinct lines. ``Rref[i]`` is a distinct product of them, as
+            pairs (position in ``unique_g``, 1). ``eval_list[i]`` says which terms have that
+            product, as pairs (position in ``Rn``, sign).
+
+        Raises
+        ------
+        TypeError
+            If the outputs are of other types.
+
+        Examples
+        --------
+        >>> line = AmiBase.g_struct
+        >>> products = [g_prod_t([line([1, -1], [0, 1])]), g_prod_t([line([-1, 1], [0, -1])])]
+        >>> unique_g, Rref, eval_list = g_prod_t(), R_ref_t(), R_ref_t()
+        >>> AmiBase().factorize_Rn(products, unique_g, Rref, eval_list)
+        >>> len(unique_g), Rref[0], eval_list[0]
+        (1, [(0, 1)], [(0, 1), (1, -1)])
+        """
+        key = None
+        if isinstance(Rn, Row) and (level := Rn._intact_vector()) is not None:
+            result = unedited_source([level])
+            key = result and result.key(Rn._index)
+        _fill_tables(outputs, structs.Ri_t(Rn), key)
 
     def factorize_terms(self, ami_terms: terms, *outputs: Any) -> None:
-        """``factorize_terms(terms, unique_g, Rref, eval_list)``."""
-        _factorise(lambda: (term.g_list for term in ami_terms), outputs)
+        """The same for terms: ``factorize_terms(terms, unique_g, Rref, eval_list)``.
+
+        Parameters
+        ----------
+        ami_terms : terms
+            The terms of a sum.
+        *outputs : g_prod_t, R_ref_t and R_ref_t
+            As for `factorize_Rn`.
+
+        Raises
+        ------
+        TypeError
+            If the outputs are of other types.
+
+        Examples
+        --------
+        Both terms of the bubble have the same denominator.
+
+        >>> ami, line, found = AmiBase(), AmiBase.g_struct, terms()
+        >>> ami.construct(1, g_prod_t([line([1, 0], [1, 0]), line([0, 1], [1, 1])]), found)
+        >>> unique_g, Rref, eval_list = g_prod_t(), R_ref_t(), R_ref_t()
+        >>> ami.factorize_terms(found, unique_g, Rref, eval_list)
+        >>> len(found), len(unique_g)
+        (2, 1)
+        """
+        result = unedited_source([ami_terms]) if isinstance(ami_terms, terms) else None
+        as_they_are = terms(ami_terms)
+        products = structs.Ri_t._lazy(lambda: (term.g_list for term in as_they_are))
+        _fill_tables(outputs, products, result and result.key(result.n_sums))
 
     def evaluate(self, parms: structs.ami_parms, *arguments: Any) -> complex:
-        """``evaluate(parms, R, P, S, vars)`` or ``evaluate(parms, terms, vars)``.
+        """Give the value: ``evaluate(parms, R, P, S, vars)`` or ``evaluate(parms, terms, vars)``.
 
-        The three results of a factorisation may follow. They change nothing, speed included.
+        Parameters
+        ----------
+        parms : ami_parms
+            The graph type, which sets the statistics of the last frequency. With R, P and S, the
+            value is that after ``parms.N_INT_`` sums.
+        *arguments
+            What `construct` has filled, and then the point as an ``ami_vars``. The three tables of
+            a factorisation may follow. They bring no gain in speed.
+
+        Returns
+        -------
+        complex
+            The sum times ``vars.prefactor``, to a relative error of 1e-10.
+
+        Raises
+        ------
+        TypeError
+            If the arguments are of other types.
+        SymamiError
+            If the point has too few energies or frequencies, if β is not positive, or if terms that
+            were picked or changed have no value by themselves.
+
+        Examples
+        --------
+        With equal energies, the static bubble is f′(ε), which is −β/4 at ε = 0.
+
+        >>> ami, line, found = AmiBase(), AmiBase.g_struct, terms()
+        >>> ami.construct(1, g_prod_t([line([1, 0], [1, 0]), line([0, 1], [1, 1])]), found)
+        >>> ami.evaluate(AmiBase.ami_parms(1, 0, 1), found, AmiBase.ami_vars([0, 0], [0, 0], 2))
+        (-0.5+0j)
         """
-        if _are(arguments[-3:], *_FACTORISED):
-            if any(x._origin is not None and x._origin.is_edited for x in arguments[-3:]):
-                raise SymamiError("a factorisation was changed by hand: change the terms instead")
-            arguments = arguments[:-3]
-        given = (parms, *arguments[-1:], *arguments[:-1])
-        head = structs.ami_parms, structs.ami_vars
-        if not (_are(given, *head, R_t, P_t, S_t) or _are(given, *head, terms)):
+        tables = arguments[-3:] if _are(arguments[-3:], *_TABLES) else ()
+        containers = list(arguments[: len(arguments) - len(tables)])
+        point: Any = containers.pop() if containers else None
+        has_arrays = _are(containers, *_ARRAYS)
+        if not (
+            _are((parms, point), structs.ami_parms, structs.ami_vars)
+            and (has_arrays or _are(containers, terms))
+        ):
             raise TypeError("evaluate takes (parms, R, P, S, vars) or (parms, terms, vars)")
-        *arrays, point = arguments
-        energies, frequencies = point.energy_._items, point.frequency_._items
-        origin, bosonic = arrays[0]._origin, _has_bosonic_leg(parms)
-        if origin and not origin.is_edited and all(array._origin is origin for array in arrays):
-            result = origin.source
-            function, n_sums = result.evaluator(bosonic), result.n_sums
-            energies = _first(result.n_energies, energies, "energy_")
-            frequencies = _first(result.n_frequencies, frequencies, "frequency_")
+        graph_type = structs.checked_graph_type(parms)
+
+        if result := unedited_source(containers):
+            n_sums = parms.N_INT_ if has_arrays else result.n_sums
+            # Empty tables count as none, as in libami. Asking for that last keeps them lazy.
+            if not tables or unedited_source(tables) == result.key(n_sums) or not all(tables):
+                numbers = _numbers(point, len(result.epsilon[0]), len(result.alpha[0]))
+                return point.prefactor * result.value(n_sums, graph_type, *numbers)
+
+        if has_arrays:
+            R, P, S = containers
+            listed = edited.terms_of_arrays(R, P, S, parms.N_INT_)
         else:
-            n_sums = parms.N_INT_
-            listed = arrays[0] if len(arrays) == 1 else expand(*arrays)
-            function = evaluator_of(listed, n_sums, len(frequencies), len(energies), bosonic)
-        value = function([-e for e in energies], *frequencies[n_sums:], beta=point.BETA_)
-        return point.prefactor * complex(value)
+            listed = [edited.TermParts(t.sign, t.p_list, t.g_list) for t in containers[0]]
+        if tables and all(tables):
+            listed = list(regrouped(listed, *tables))
+        if not listed:
+            return 0j
+        numbers = _numbers(point, *edited.widths(listed))
+        return point.prefactor * edited.value_of_terms(listed, graph_type, *numbers)
 
 
 def _are(values: Sequence[Any], *kinds: type) -> bool:
     return len(values) == len(kinds) and all(map(isinstance, values, kinds))
 
 
-def _has_bosonic_leg(parms: structs.ami_parms) -> bool:
-    if parms.TYPE_ not in _GRAPH_TYPES:
-        raise SymamiError(f"the graph type must be 0 to {_GRAPH_TYPES[-1]}, not {parms.TYPE_}")
-    return parms.TYPE_ in _BOSONIC_TYPES
+def _numbers(
+    point: structs.ami_vars, n_energies: int, n_frequencies: int
+) -> tuple[list[complex], list[complex], float]:
+    """The energies with their textbook sign, the frequencies and β."""
+    energies = _first(n_energies, point.energy_._items, "energy_")
+    frequencies = _first(n_frequencies, point.frequency_._items, "frequency_")
+    return [-energy for energy in energies], frequencies, point.BETA_
 
 
 def _first(count: int, values: list[complex], name: str) -> list[complex]:
@@ -118,34 +279,19 @@ def _first(count: int, values: list[complex], name: str) -> list[complex]:
         raise SymamiError(f"{name} has {len(values)} entries, and the lines need {count}")
     if any(values[count:]):
         message = f"{name} has {len(values)} entries, and the lines use only the first {count}"
-        warnings.warn(message, stacklevel=3)
+        warnings.warn(message, stacklevel=4)
     return values[:count]
 
 
-def _refill(outputs: Sequence[Vector], fills: Sequence[Callable[[], Any]], origin: Origin) -> None:
+def _refill(outputs: Sequence[Vector], fills: Sequence[Callable[[], Any]], source: Any) -> None:
+    origin = Origin(source)
     for output, fill in zip(outputs, fills, strict=True):
         output._refill(fill, origin)
 
 
-def _factorise(products: Callable[[], Iterable[g_prod_t]], outputs: Sequence[Any]) -> None:
-    if not _are(outputs, *_FACTORISED):
+def _fill_tables(outputs: Sequence[Any], products: Iterable[g_prod_t], key: Any) -> None:
+    """Factorise ``products`` when a table is first read. ``key`` names their sum, if known."""
+    if not _are(outputs, *_TABLES):
         raise TypeError("a factorisation fills a g_prod_t and two R_ref_t")
-
-    @cache
-    def tables() -> tuple[list[Any], ...]:
-        """The distinct lines; the distinct products of them; each one's uses, with their signs."""
-        numbers: dict[tuple[tuple[int, ...], tuple[int, ...]], int] = {}
-        uses = defaultdict(list)
-        for place, product in enumerate(products()):
-            sign, powers = 1, Counter[int]()
-            for g in product:
-                line = tuple(g.eps_), tuple(g.alpha_)
-                opposite = tuple(-e for e in g.eps_), tuple(-a for a in g.alpha_)
-                if opposite in numbers:
-                    sign, line = -sign, opposite
-                powers[numbers.setdefault(line, len(numbers))] += 1
-            uses[tuple(sorted(powers.elements()))].append((place, sign))
-        lines = [structs.g_struct(*line) for line in numbers]
-        return lines, [[(number, 1) for number in key] for key in uses], list(uses.values())
-
-    _refill(outputs, [lambda: tables()[0], lambda: tables()[1], lambda: tables()[2]], Origin())
+    tables = cache(lambda: factorise(products))
+    _refill(outputs, [lambda: tables()[0], lambda: tables()[1], lambda: tables()[2]], source=key)

@@ -2,16 +2,71 @@
 
 
 class SymamiError(ValueError):
-    """The input cannot be used. The message names the argument or the cause."""
+    """The input cannot be used. The message names the argument or the cause.
+
+    Examples
+    --------
+    >>> import symami as sa
+    >>> sa.Fermi(1, order=-1)
+    Traceback (most recent call last):
+    symami.errors.SymamiError: order must be a non-negative integer, not -1
+    """
 
 
 class TooLargeError(SymamiError):
-    """A problem, or one form of its solution, is beyond a stated limit."""
+    """A problem, or one form of its solution, is beyond a stated limit.
+
+    The message names the limit. Where the explicit terms are too many, the callable from
+    `Solution.lambdify` may still be within reach.
+
+    Examples
+    --------
+    >>> import symami as sa
+    >>> z = sa.fermionic("z")
+    >>> sa.matsubara_sum(1 / (z - 1) ** 1_000_000, z)
+    Traceback (most recent call last):
+    symami.errors.TooLargeError: ...
+    """
 
 
 class DivergenceWarning(RuntimeWarning):
-    """The sum has no finite value at some points, which come back as NaN."""
+    """The sum has no finite value at some points, which come back as NaN.
+
+    The other points of the batch keep their values.
+
+    Examples
+    --------
+    A bosonic line of zero energy diverges at its zero frequency.
+
+    >>> import warnings
+    >>> import sympy as sp
+    >>> import symami as sa
+    >>> q, a = sa.bosonic("q"), sp.Symbol("a")
+    >>> line = sa.Integrand.from_expr(1 / (q - a), [q]).sum().lambdify()
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     values = line([[0.0], [1.0]], beta=2)
+    >>> caught[0].category.__name__, values.real.round(3).tolist()
+    ('DivergenceWarning', [nan, -0.157])
+    """
 
 
 class AccuracyWarning(RuntimeWarning):
-    """Some values are not known to be within ``rtol``."""
+    """Some values are returned, but are not known to be as accurate as was asked.
+
+    A callable warns so if it cannot bound the error by ``rtol``, and a momentum integral if its
+    estimate is incomplete or its error bar cannot be trusted. The message gives the reason.
+
+    Examples
+    --------
+    No double is within 10⁻²⁰ of the sum. A filter turns the warning into an error.
+
+    >>> import warnings
+    >>> import sympy as sp
+    >>> import symami as sa
+    >>> z, a = sa.fermionic("z"), sp.Symbol("a")
+    >>> line = sa.Integrand.from_expr(1 / (z - a), [z]).sum().lambdify(rtol=1e-20)
+    >>> with warnings.catch_warnings(action="error", category=sa.AccuracyWarning):
+    ...     line([1.0], beta=2)
+    Traceback (most recent call last):
+    symami.errors.AccuracyWarning: ...
+    """

@@ -1,5 +1,11 @@
-"""Users' floats: exact in the algebra, and written as decimals where a fraction would be long."""
+"""Users' floats: exact in the algebra, and written as decimals where a fraction would be long.
 
+A float in a summand is read as the decimal that it prints as, so 0.1 is 1/10 (`with_fractions`).
+The algebra can then tell exactly which poles coincide. In the result, a fraction such as
+123456789/1000000000 is written 0.123456789 again, with no rounding (`with_decimals`).
+"""
+
+import sys
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any
@@ -8,11 +14,21 @@ import sympy as sp
 
 # A fraction with this factor has five or more decimals. No sum brings it in below a 25-fold pole.
 _FIVE_DECIMALS = 5**5
+# From ten digits on, an integer is more likely to come from a float than from a formula.
 _LONG_INTEGER = 10**9
 
 
 class ExactDecimal(sp.AtomicExpr):
-    """A positive decimal. Unlike a Float it never rounds, and ``doit`` gives its fraction."""
+    """A positive fraction that prints as a decimal. Unlike a Float, it never rounds.
+
+    To SymPy it is a constant like π, which cannot cancel against other numbers. So it turns into
+    its fraction wherever that matters: in ``doit``, in ``subs`` of a number, and in ``expand``,
+    which is the first step of the algorithms for polynomials. ``srepr`` gives the fraction too.
+
+    >>> number = ExactDecimal("0.00032")
+    >>> number, number.doit(), sp.expand(3125 * number)
+    (0.00032, 1/3125, 1)
+    """
 
     __slots__ = ("_text",)
     _text: str
@@ -32,12 +48,18 @@ class ExactDecimal(sp.AtomicExpr):
     def doit(self, **hints: Any) -> sp.Rational:
         return sp.Rational(*Decimal(self._text).as_integer_ratio())
 
-    def _eval_subs(self, old: sp.Expr, new: sp.Expr) -> sp.Expr | None:
-        # Only a fraction cancels against the numbers that come in, so that a 0/0 shows.
-        return None if old == self or new.is_Symbol else self.doit()
+    _eval_expand_basic = doit
+
+    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr | None:
+        # A 0/0 shows only if this number is spelled like those that come in. Renaming a symbol or
+        # a function brings in none, but a Dummy is the first step of a series or an integral.
+        renames = isinstance(new, sp.Symbol | sp.FunctionClass) and not isinstance(new, sp.Dummy)
+        return None if renames or new.has(ExactDecimal) else self.doit()
 
     def _eval_evalf(self, prec: int) -> sp.Float:
         return self.doit()._eval_evalf(prec)
+
+    # Printing
 
     def _sympystr(self, printer: Any) -> str:
         return self._text
@@ -49,10 +71,14 @@ class ExactDecimal(sp.AtomicExpr):
         return f"({printer._print(self.doit())})"
 
     def _as_float(self, printer: Any) -> Any:
-        return printer._print(sp.Float(self._text, len(self._text) + 15))
+        # The precision holds every digit of the text, and is no less than that of a double.
+        return printer._print(sp.Float(self._text, len(self._text) + sys.float_info.dig))
 
-    _latex = _pretty = _fcode = _mcode = _as_float
-    _pythoncode = _numpycode = _lambdacode = _ccode = _cxxcode = _julia = _octave = _sympystr
+    # Languages that read the text as it is, and those with a notation of their own.
+    _pythoncode = _lambdacode = _cmathcode = _ccode = _cxxcode = _julia = _octave = _sympystr
+    _numpycode = _cupycode = _jaxcode = _torchcode = _tensorflowcode = _sympystr
+    _latex = _pretty = _mathml_content = _mathml_presentation = _as_float
+    _fcode = _mcode = _maple = _rcode = _rust_code = _javascript = _glsl = _as_float
 
 
 def with_fractions(expr: sp.Expr) -> sp.Expr:
@@ -63,7 +89,9 @@ def with_fractions(expr: sp.Expr) -> sp.Expr:
 def _fraction(number: sp.Float | ExactDecimal) -> sp.Rational:
     if isinstance(number, ExactDecimal):
         return number.doit()
-    is_double = number._prec <= 53 and float(number) not in (0, float("inf"), -float("inf"))
+    # A Float with more bits or more range than a double is taken at its binary value.
+    in_range = 0 < abs(float(number)) <= sys.float_info.max
+    is_double = in_range and number._prec <= sys.float_info.mant_dig
     return sp.Rational(repr(float(number))) if is_double else sp.Rational(number)
 
 
@@ -93,6 +121,7 @@ def _decimals(number: sp.Rational) -> sp.Expr:
 
 
 def _terminating(number: sp.Rational) -> sp.Expr | None:
+    """``number`` as a decimal or a short integer, or None if its decimals never end."""
     places = max(sp.multiplicity(prime, number.q) for prime in (2, 5))
     digits = number * 10**places
     if not digits.is_Integer:

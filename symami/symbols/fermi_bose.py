@@ -1,4 +1,8 @@
-"""The Fermi and Bose functions and their derivatives, as SymPy functions."""
+"""The Fermi and Bose functions and their derivatives, as SymPy functions.
+
+Like SymPy's own special functions, they carry the hooks that the rest of SymPy calls: ``eval``
+for exact values, ``fdiff`` for derivatives, the ``_eval_…`` methods, and one method per printer.
+"""
 
 from typing import Any, ClassVar
 
@@ -22,13 +26,14 @@ __all__ = ["Bose", "Fermi", "beta"]
 beta = sp.Symbol("beta", positive=True)
 """The inverse temperature."""
 
+# Higher derivatives print as f^(4), since more primes are hard to count.
 _MAX_PRIMES = 3
 
 
 class Distribution(sp.Function):
     """The ``order``-th derivative in x of 1/(exp(βx) + σ): all that f and n share."""
 
-    _sign: ClassVar[int]
+    _sign: ClassVar[int]  # σ
     _letter: ClassVar[str]
 
     def __new__(cls, x: Any, beta: Any = beta, order: Any = 0, **options: Any) -> Any:
@@ -46,15 +51,19 @@ class Distribution(sp.Function):
             return sp.zoo
         if x.is_zero or beta.is_zero:
             return cls._closed_form(sp.S.Half, sp.Rational(1, 4), sp.S.Zero, beta, order)
+        if beta is sp.oo and sp.re(x).is_zero:
+            # On the imaginary axis f and n oscillate with β, and have no limit.
+            return sp.nan if x.is_zero is False else None
         if beta is sp.oo or (x in (sp.oo, -sp.oo) and beta.is_positive):
             return cls._sign * _step(x, order)
         if x.has(sp.I) and x.has(sp.pi):
             # A Matsubara frequency drops out; a fermionic one turns f into −n and n into −f.
             unit = sp.I * sp.pi / beta
-            shift = sp.Add(*(t for t in sp.Add.make_args(x.expand()) if (t / unit).is_integer))
+            expanded = x.expand(basic=False)  # which leaves exact decimals as they are
+            shift = sp.Add(*(t for t in sp.Add.make_args(expanded) if (t / unit).is_integer))
             odd = (shift / unit).expand().is_odd
             if shift != 0 and odd is not None:
-                rest = (x - shift).expand(), beta, order
+                rest = expanded - shift, beta, order
                 return -(Bose if cls._sign > 0 else Fermi)(*rest) if odd else cls(*rest)
         if x.is_number and beta.is_number and (floats := sp.Tuple(x, beta).atoms(sp.Float)):
             digits = prec_to_dps(max(number._prec for number in floats))
@@ -66,9 +75,23 @@ class Distribution(sp.Function):
         slope = self.func(x, beta, order + 1)
         if argindex == 1:
             return slope
-        if argindex == 2:
+        if argindex == 2:  # the function is β^order times a function of βx
             return (x * slope + order * self) / beta
         raise ArgumentIndexError(self, argindex)
+
+    # Substitution. The order is part of the function's name, so ``subs(1, 2)`` must not reach it.
+
+    def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr:
+        if (other_function := super()._eval_subs(old, new)) is not None:
+            return other_function
+        arguments = tuple(arg._subs(old, new) for arg in self.args[:2])
+        return self if arguments == self.args[:2] else self.func(*arguments, self.args[2])
+
+    def _xreplace(self, rule: Any) -> tuple[Any, bool]:
+        if self in rule:
+            return rule[self], True
+        arguments, changed = zip(*(arg._xreplace(rule) for arg in self.args[:2]), strict=True)
+        return (self.func(*arguments, self.args[2]), True) if any(changed) else (self, False)
 
     # Other forms
 
@@ -127,7 +150,7 @@ class Distribution(sp.Function):
 
     def _regular_point(self, variable: sp.Symbol) -> tuple[sp.Expr, sp.Expr] | None:
         """(x, β) at ``variable`` → 0⁺, if the function has a Taylor series there and β ≠ 0."""
-        x, beta = (argument.limit(variable, 0) for argument in self.args[:2])
+        x, beta = (_value_at_zero(argument, variable) for argument in self.args[:2])
         singular = sp.oo, -sp.oo, sp.zoo, sp.nan, sp.AccumBounds
         if beta.is_zero or sp.Tuple(x, beta).has(*singular) or self.func(x, beta).has(sp.zoo):
             return None
@@ -140,7 +163,8 @@ class Distribution(sp.Function):
         if point is None:
             return self._eval_rewrite_as_exp(*self.args)._eval_nseries(x, n, logx, cdir)
         energy, beta, order = self.args
-        # A change of β is a change of the unit of energy.
+        # A change of β is a change of the unit of energy: with s = β/β₀, the derivative of order
+        # k at (x, β) is sᵏ times that at (sx, β₀). That leaves a Taylor series in sx − x₀.
         scale = beta / point[1]
         step = energy * scale - point[0]
         power = step.leadterm(x, logx=logx, cdir=cdir)[1]
@@ -171,6 +195,9 @@ class Distribution(sp.Function):
         return sp.Expr._from_mpmath(value, prec)
 
     def _code(self, printer: Any, implementation: Any) -> str:
+        """A call of ``implementation``, unless the user has given a function for this name."""
+        if type(self).__name__ in printer.known_functions:
+            return printer._print_Function(self)
         # lambdify imports the names that pass through _module_format.
         name = printer._module_format(f"{implementation.__module__}.{implementation.__name__}")
         return f"{name}({self._sign}, {', '.join(map(printer._print, self.args))})"
@@ -221,11 +248,44 @@ class Distribution(sp.Function):
 
 
 class Fermi(Distribution):
-    """``Fermi(x, beta=beta, order=0)``: f(x) = 1/(exp(βx) + 1), or a derivative of it in x.
+    """The Fermi function f(x) = 1/(exp(βx) + 1), or a derivative of it in x.
 
+    Parameters
+    ----------
+    x : number or sympy.Expr
+        The energy, measured from the chemical potential. It may be complex.
+    beta : number or sympy.Expr, optional
+        The inverse temperature. The default is the symbol `symami.beta`.
+    order : int, optional
+        How often to differentiate with respect to ``x``. The default is 0.
+
+    Returns
+    -------
+    sympy.Expr
+        The function, which prints as f. It evaluates at once for floats, at x = 0 and ±∞, and at
+        β = ∞, where it is a step. A Matsubara frequency in ``x`` drops out.
+
+    Raises
+    ------
+    SymamiError
+        If ``x`` or ``beta`` is no number or scalar expression, or ``order`` is no non-negative
+        integer.
+
+    See Also
+    --------
+    Bose
+
+    Notes
+    -----
     ``Fermi(-x)`` is 1 − f(x), and keeps its digits where the subtraction would lose them.
-    Setting β to ``oo`` gives the step function.
 
+    `sympy.lambdify` works with NumPy and with mpmath. To use a function of your own, give
+    ``{"Fermi": function}`` among its modules. It is called with ``(x, beta, order)``.
+
+    ``subs`` and ``xreplace`` leave the order alone. ``replace`` sees it as the third argument.
+
+    Examples
+    --------
     >>> import sympy as sp
     >>> x = sp.Symbol("x")
     >>> Fermi(x).diff(x, 2), Fermi(x).diff(beta)
@@ -243,10 +303,39 @@ class Fermi(Distribution):
 
 
 class Bose(Distribution):
-    """``Bose(x, beta=beta, order=0)``: n(x) = 1/(exp(βx) − 1), or a derivative of it in x.
+    """The Bose function n(x) = 1/(exp(βx) − 1), or a derivative of it in x.
 
-    ``-Bose(-x)`` is 1 + n(x).
+    Parameters
+    ----------
+    x : number or sympy.Expr
+        The energy, measured from the chemical potential. It may be complex.
+    beta : number or sympy.Expr, optional
+        The inverse temperature. The default is the symbol `symami.beta`.
+    order : int, optional
+        How often to differentiate with respect to ``x``. The default is 0.
 
+    Returns
+    -------
+    sympy.Expr
+        The function, which prints as n. It evaluates at once where `Fermi` does, and is complex
+        infinity at its pole x = 0.
+
+    Raises
+    ------
+    SymamiError
+        If ``x`` or ``beta`` is no number or scalar expression, or ``order`` is no non-negative
+        integer.
+
+    See Also
+    --------
+    Fermi : Its notes on ``lambdify`` and ``subs`` hold here too.
+
+    Notes
+    -----
+    ``-Bose(-x)`` is 1 + n(x), and keeps its digits where the addition would lose them.
+
+    Examples
+    --------
     >>> import sympy as sp
     >>> x = sp.Symbol("x")
     >>> Bose(x).series(x, 0, 2)
@@ -270,6 +359,14 @@ def as_expression(value: Any, name: str) -> sp.Expr:
             f"{name} must be a number or a scalar SymPy expression, not {type(value).__name__}"
         )
     return result
+
+
+def _value_at_zero(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """The limit at ``variable`` → 0⁺."""
+    # `limit` respells floats and decimals, which then fail to cancel against those in ``expr``.
+    if expr.is_polynomial(variable):
+        return expr.xreplace({variable: sp.S.Zero})
+    return expr.limit(variable, 0)
 
 
 def _step(x: sp.Expr, order: sp.Integer) -> sp.Expr:

@@ -40,7 +40,8 @@ class _Workspace(threading.local):
     def with_precision(self, bits: int) -> Any:
         if self.context is None:
             self.context = mpmath.MPContext()
-        self.context.prec = bits
+        if self.context.prec != bits:  # reading it is much quicker than setting it
+            self.context.prec = bits
         return self.context
 
 

@@ -20,6 +20,9 @@ class Frequency(sp.Symbol):
 
     __slots__ = ()
 
+    def _sympyrepr(self, printer: Any) -> str:
+        return f"{'bosonic' if is_bosonic(self) else 'fermionic'}({self.name!r})"
+
 
 class ImaginaryFrequency(Frequency):
     """A complex frequency that is named after its imaginary part, and prints as iν, iω or iΩ."""
@@ -47,6 +50,23 @@ def fermionic(name: str) -> sp.Symbol:
     The symbol stands for the complex frequency, i included. If it is named ``nu``, ``omega`` or
     ``Omega``, with or without an index, LaTeX shows that i.
 
+    Parameters
+    ----------
+    name : str
+        The name of the symbol.
+
+    Returns
+    -------
+    sympy.Symbol
+        It equals only a fermionic frequency of the same name.
+
+    Raises
+    ------
+    SymamiError
+        If ``name`` is not a string, or is empty.
+
+    Examples
+    --------
     >>> import sympy as sp
     >>> sp.latex(fermionic("omega_n")), sp.latex(fermionic("z"))
     ('i\\omega_{n}', 'z')
@@ -55,8 +75,27 @@ def fermionic(name: str) -> sp.Symbol:
 
 
 def bosonic(name: str) -> sp.Symbol:
-    """A symbol for a bosonic frequency, z = 2πim/β. It prints as described for `fermionic`.
+    """A symbol for a bosonic frequency, z = 2πim/β.
 
+    The symbol stands for the complex frequency, i included, and prints as `fermionic` describes.
+
+    Parameters
+    ----------
+    name : str
+        The name of the symbol.
+
+    Returns
+    -------
+    sympy.Symbol
+        It equals only a bosonic frequency of the same name.
+
+    Raises
+    ------
+    SymamiError
+        If ``name`` is not a string, or is empty.
+
+    Examples
+    --------
     >>> bosonic("z") == fermionic("z")
     False
     """
@@ -64,7 +103,25 @@ def bosonic(name: str) -> sp.Symbol:
 
 
 def is_bosonic(symbol: sp.Basic) -> bool | None:
-    """True for a bosonic frequency, False for a fermionic one, None for anything else."""
+    """The statistics of a frequency symbol.
+
+    Parameters
+    ----------
+    symbol : sympy.Basic
+        Any SymPy object.
+
+    Returns
+    -------
+    bool or None
+        True for a symbol from `bosonic`, False for one from `fermionic`, and None for anything
+        else, a sum of frequencies included.
+
+    Examples
+    --------
+    >>> z, q = fermionic("z"), bosonic("q")
+    >>> is_bosonic(q), is_bosonic(z), is_bosonic(z + q)
+    (True, False, None)
+    """
     return symbol.assumptions0.get("bosonic") if isinstance(symbol, Frequency) else None
 
 

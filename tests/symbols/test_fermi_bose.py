@@ -235,6 +235,73 @@ def test_sympy_leaves_them_whole():
     assert sp.lambdify((a, b, x, beta), expr, "sympy")(a, b, x, beta) == expr
 
 
+def test_zero_temperature_has_no_limit_on_the_imaginary_axis():
+    r = sp.Symbol("r", real=True)
+    assert Fermi(sp.I, sp.oo) is Bose(sp.I * p, sp.oo) is sp.nan
+    assert [Fermi(sp.I * r, sp.oo).subs(r, value) for value in (0, 1)] == [sp.S.Half, sp.nan]
+    for modules in ("numpy", "mpmath"):
+        assert np.isnan(complex(sp.lambdify((x, beta), Fermi(x), modules)(1j, np.inf)))
+
+
+@pytest.mark.parametrize("shift", [0.3, 0.1234567890123456, 1e-20])
+def test_series_about_a_float(shift):
+    series = Fermi(x + shift, 2).series(x, 0, 2).removeO()
+    for order in (0, 1):
+        assert_close(series.coeff(x, order), reference(Fermi, shift, 2, order), 1e-14)
+
+
+# Substitution
+
+
+@both
+@pytest.mark.parametrize("order", [0, 1, 2])
+@pytest.mark.parametrize("new", [3, sp.S.Half, b])
+def test_substitution_leaves_the_order(function, order, new):
+    expr, rule = function(x, order=order), {sp.Integer(order): new}
+    assert expr.subs(rule) == expr.subs(rule, simultaneous=True) == expr.xreplace(rule) == expr
+
+
+@both
+def test_substitution_reaches_the_energy_and_beta(function):
+    expr, rule = a * function(x + 2, 2, order=2), {sp.Integer(2): sp.Integer(3)}
+    assert expr.subs(rule) == expr.xreplace(rule) == a * function(x + 3, 3, order=2)
+    whole = {function(x + 2, 2, order=2): b}
+    assert expr.subs(whole) == expr.xreplace(whole) == a * b
+
+
+def test_the_function_itself_can_be_replaced():
+    expr, g = Fermi(x, order=1), sp.Function("g")
+    assert expr.subs(Fermi, Bose) == expr.replace(Fermi, Bose) == Bose(x, order=1)
+    assert expr.subs(Fermi, g) == g(x, beta, 1)
+
+
+@both
+def test_conversions_of_numbers_leave_the_order(function):
+    expr = function(x + sp.S.Half, order=2) + function(x + sp.S.Half, order=3) / 2
+    for converted in (expr.evalf(), sp.nfloat(expr), sp.nsimplify(sp.nfloat(expr))):
+        assert {sp.srepr(f.args[2]) for f in converted.atoms(function)} == {
+            "Integer(2)",
+            "Integer(3)",
+        }
+    shared, (reduced,) = sp.cse(expr)
+    assert shared and reduced.subs(shared) == expr
+
+
+@both
+@pytest.mark.parametrize("module", ["numpy", "scipy", "mpmath", "math", "sympy"])
+def test_lambdify_takes_the_users_own_function(function, module):
+    other = Bose if function is Fermi else Fermi
+    own = {function.__name__: lambda *arguments: arguments}
+    both_values = sp.lambdify((x, beta), [function(x, order=2), other(x)], [own, module])
+    given, built_in = both_values(0.5, 3)
+    assert given == (0.5, 3, 2)
+    assert_close(built_in, reference(other, 0.5, 3, 0), 1e-14)
+
+
+def test_code_printers_take_the_users_name():
+    assert sp.pycode(Fermi(x), user_functions={"Fermi": "mine"}) == "mine(x, beta, 0)"
+
+
 # Printing and bad input
 
 

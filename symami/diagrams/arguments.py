@@ -1,4 +1,4 @@
-"""Checks of the plain arguments of diagrams and lattice sums."""
+"""These functions check the integer and text arguments of diagrams and of lattice sums."""
 
 from collections.abc import Collection
 from numbers import Integral

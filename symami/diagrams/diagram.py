@@ -1,4 +1,17 @@
-"""A diagram with its labels and its prefactor, and the reading of diagrams from files."""
+"""A `Diagram` applies the Feynman rules to a list of lines, which `read` can take from a file.
+
+The rules are those of the Matsubara technique:
+
+1. Each internal fermion line gives G₀ = 1/(z − ε), and one more such factor for each counterterm.
+2. Each internal interaction line gives −U, or −V(q) at the momentum q that it transfers.
+3. Frequency and momentum are conserved at each vertex. Each independent frequency is summed as T Σ,
+   and each independent momentum is averaged over the Brillouin zone.
+4. Each closed fermion loop gives −1, and the sums over spin give the spin factor.
+
+The external legs give nothing. With ⟨…⟩ the average over momenta, a diagram is therefore
+
+    (−1)^(order + closed loops) · spin_factor · U^order · ⟨T Σ … T Σ Π G₀⟩.
+"""
 
 import os
 import re
@@ -34,25 +47,43 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_INSERTIONS = 100_000
+"""The most diagrams that `Diagram.counterterms` lists. Four dots at sixth order make 1,364."""
+_NUMBER_WIDTH = 20
+"""Numbers in file names are padded to this many digits, so that they sort by value."""
 
 
 class Diagram:
     """A Feynman diagram with two external legs.
 
     Its value is ``prefactor · U**order · ⟨integrand().sum()⟩``, averaged over the loop momenta.
+    Two diagrams are equal if their rows and spin factors are.
 
-    ``edges`` has a row ``(source, target, statistics, spin)`` for each line, with statistics 1 for
-    a fermion and 0 for an interaction. A leg touches a vertex of degree one. ``spin`` is optional
-    and only kept for `write`; a fifth number puts that many counterterms on the line.
-    ``spin_factor`` is the result of the spin sums: 1 in the Hubbard model.
+    Parameters
+    ----------
+    edges : iterable of rows of int
+        A row ``(source, target, statistics, spin, dots)`` for each line, from vertex ``source`` to
+        vertex ``target``. ``statistics`` is 1 for a fermion and 0 for an interaction. ``spin`` is
+        optional, and only kept for `write`. ``dots``, also optional, is the number of counterterms
+        on the line. An external leg is a line with a vertex that no other line touches.
+    spin_factor : int, default 1
+        The result of the sums over spin, which is 1 in the Hubbard model.
+
+    Raises
+    ------
+    SymamiError
+        If the rows do not form a connected diagram with two legs and at least one loop. The message
+        names the row at fault.
+    TooLargeError
+        If there are more than 1,000 rows.
+
+    Examples
+    --------
+    The second-order self-energy is a fermion line that emits and absorbs a particle-hole bubble.
 
     >>> main_line = [(0, 1, 1), (1, 2, 1), (2, 3, 1)]
     >>> bubble = [(1, 4, 0), (4, 5, 1), (5, 4, 1), (5, 2, 0)]
-    >>> diagram = Diagram(main_line + bubble)
-    >>> diagram
+    >>> Diagram(main_line + bubble)
     <Diagram: self-energy of order 2, prefactor -1>
-    >>> diagram.momenta.tolist()
-    [[1, 0, 0], [0, 1, 0], [-1, 1, 1]]
     """
 
     def __init__(self, edges: Iterable[Iterable[int]], *, spin_factor: int = 1) -> None:
@@ -61,17 +92,57 @@ class Diagram:
 
     @property
     def edges(self) -> tuple[Edge, ...]:
-        """The lines, as named tuples ``(source, target, statistics, spin, dots)``."""
+        """The lines, in the order in which they were given.
+
+        Returns
+        -------
+        tuple of Edge
+            Named tuples ``(source, target, statistics, spin, dots)``.
+
+        Examples
+        --------
+        >>> from symami.diagrams import self_energy
+        >>> (sunset,) = self_energy(2)
+        >>> sunset.edges[0]
+        Edge(source=4, target=0, statistics=1, spin=0, dots=0)
+        """
         return self._edges
 
     @property
     def spin_factor(self) -> int:
-        """The part of `prefactor` that comes from sums over spin."""
+        """The part of `prefactor` that comes from the sums over spin.
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        With a spin-independent interaction, either spin can run around the bubble.
+
+        >>> from symami.diagrams import self_energy
+        >>> [d.spin_factor for d in self_energy(2, interaction="general", skeleton=True)]
+        [2, 1]
+        """
         return self._spin_factor
 
     @property
     def kind(self) -> str:
-        """``"self-energy"``, ``"particle-hole"`` or ``"particle-particle"``."""
+        """The function to which the diagram contributes, as its legs show.
+
+        Returns
+        -------
+        str
+            ``"self-energy"`` if the legs are fermions. Otherwise ``"particle-particle"`` if they
+            create and destroy a pair, and ``"particle-hole"`` if they couple to a density.
+
+        Examples
+        --------
+        >>> Diagram([(0, 1, 0), (1, 2, 1), (2, 1, 1), (2, 3, 0)]).kind
+        'particle-hole'
+        >>> Diagram([(0, 1, 0), (1, 2, 1), (1, 2, 1), (2, 3, 0)]).kind
+        'particle-particle'
+        """
         if self._edges[find_legs(self._edges).incoming].statistics == FERMION:
             return "self-energy"
         open_paths, _ = fermion_paths(self._edges)
@@ -79,7 +150,20 @@ class Diagram:
 
     @property
     def order(self) -> int:
-        """The number of interaction lines, legs aside."""
+        """The order in the interaction.
+
+        Returns
+        -------
+        int
+            The number of interaction lines, legs aside.
+
+        Examples
+        --------
+        >>> from symami.diagrams import self_energy
+        >>> (sunset,) = self_energy(2)
+        >>> sunset.order
+        2
+        """
         legs = find_legs(self._edges)
         return sum(
             edge.statistics == INTERACTION and row not in legs
@@ -88,31 +172,95 @@ class Diagram:
 
     @property
     def n_counterterms(self) -> int:
-        """The number of counterterms on all lines together."""
+        """The number of counterterms on all lines together.
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        >>> from symami.diagrams import self_energy
+        >>> (sunset,) = self_energy(2)
+        >>> sunset.n_counterterms, sunset.counterterms(2)[-1].n_counterterms
+        (0, 2)
+        """
         return sum(edge.dots for edge in self._edges)
 
     @property
     def prefactor(self) -> int:
-        """``(−1)**(order + closed fermion loops) · spin_factor``."""
+        """The factor that the Feynman rules put in front of the sum, the interactions aside.
+
+        Returns
+        -------
+        int
+            ``(−1)**(order + closed fermion loops) · spin_factor``.
+
+        Examples
+        --------
+        >>> from symami.diagrams import self_energy
+        >>> (sunset,) = self_energy(2)
+        >>> sunset.prefactor
+        -1
+        """
         _, loops = fermion_paths(self._edges)
         return -self._spin_factor if (self.order + len(loops)) % 2 else self._spin_factor
 
     @property
     def momenta(self) -> NDArray[np.int_]:
-        """Row ``i`` is the momentum of energy ``i`` of `integrand`, and its lines' frequency.
+        """The momentum at which each energy of `integrand` is taken.
 
-        The columns are the coefficients of the loop momenta and, last, of the external one.
+        Returns
+        -------
+        numpy.ndarray of int, shape (energies, loops + 1)
+            Row ``i`` belongs to energy ``i``. It holds the coefficients of the loop momenta and,
+            last, of the external momentum. The frequency of a line has the same coefficients.
+
+        Examples
+        --------
+        The lines of the second-order self-energy carry k₁, k₂ and k − k₁ + k₂.
+
+        >>> from symami.diagrams import self_energy
+        >>> (sunset,) = self_energy(2)
+        >>> sunset.momenta.tolist()
+        [[1, 0, 0], [0, 1, 0], [-1, 1, 1]]
         """
         return np.array(self._distinct_momenta)
 
     @property
     def interaction_momenta(self) -> NDArray[np.int_]:
-        """The momentum that each interaction line transfers, with the columns of `momenta`."""
+        """The momentum that each internal interaction line transfers.
+
+        Returns
+        -------
+        numpy.ndarray of int, shape (order, loops + 1)
+            One row per line, with the columns of `momenta`.
+
+        Examples
+        --------
+        >>> from symami.diagrams import self_energy
+        >>> (sunset,) = self_energy(2)
+        >>> sunset.interaction_momenta.tolist()
+        [[1, -1, 0], [-1, 1, 0]]
+        """
         transfers = np.array(list(self._labels.interactions.values()), dtype=int)
         return transfers.reshape(-1, len(self._distinct_momenta[0]))
 
     def integrand(self) -> Integrand:
-        """The product of the internal fermion lines, without `prefactor` and the interactions."""
+        """The product of the internal fermion lines, without `prefactor` and the interactions.
+
+        Returns
+        -------
+        Integrand
+            It is summed over the loop frequencies. Lines with the same momentum share an energy.
+
+        Examples
+        --------
+        >>> from symami.diagrams import self_energy
+        >>> (sunset,) = self_energy(2)
+        >>> sunset.integrand().expr
+        1/((nu_1 - epsilon_1)*(nu_2 - epsilon_2)*(-nu_1 + nu_2 + omega - epsilon_3))
+        """
         alpha = [
             momentum
             for row, momentum in self._labels.fermions.items()
@@ -124,10 +272,35 @@ class Diagram:
         return Integrand.from_vectors(alpha, epsilon, n_internal, statistics)
 
     def counterterms(self, max_dots: int) -> list["Diagram"]:
-        """Every way to put 1 to ``max_dots`` counterterms on the internal fermion lines.
+        """List every way to put 1 to ``max_dots`` counterterms on the internal fermion lines.
 
-        Each dot repeats its line and brings no sign. So the diagrams with m dots add up to the
-        coefficient of δ^m in this diagram with every energy raised by δ.
+        Each counterterm, drawn as a dot, repeats its line and brings no sign. As
+        1/(z − ε − δ) = Σ_m δ^m/(z − ε)^(m + 1), the diagrams with m dots add up to the coefficient
+        of δ^m in this diagram with every energy raised by δ.
+
+        Parameters
+        ----------
+        max_dots : int
+            The most counterterms in one diagram.
+
+        Returns
+        -------
+        list of Diagram
+            In the order of their number of dots.
+
+        Raises
+        ------
+        SymamiError
+            If ``max_dots`` is negative, or the diagram has counterterms already.
+        TooLargeError
+            Beyond 100 dots or 100,000 diagrams.
+
+        Examples
+        --------
+        >>> from symami.diagrams import self_energy
+        >>> (sunset,) = self_energy(2)
+        >>> [diagram.n_counterterms for diagram in sunset.counterterms(2)]
+        [1, 1, 1, 2, 2, 2, 2, 2, 2]
         """
         max_dots = whole_number(max_dots, "max_dots", least=0)
         if self.n_counterterms:
@@ -145,9 +318,33 @@ class Diagram:
         ]
 
     def draw(self, *, ax: "Axes | None" = None, labels: bool = False) -> "Axes":
-        """Draw the diagram on ``ax``, or in a new Matplotlib figure, and return the axes.
+        """Draw the diagram with Matplotlib.
 
-        With ``labels``, each fermion line shows which energy of `integrand` it has.
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, a new figure is made to fit.
+        labels : bool, default False
+            Whether each fermion line shows which energy of `integrand` it has.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that hold the picture.
+
+        Raises
+        ------
+        ImportError
+            If Matplotlib, which comes with the extra ``plot``, is not installed.
+
+        Examples
+        --------
+        >>> from matplotlib.figure import Figure
+        >>> from symami.diagrams import self_energy
+        >>> (sunset,) = self_energy(2)
+        >>> ax = sunset.draw(ax=Figure().add_subplot(), labels=True)
+        >>> len(ax.texts)
+        3
         """
         names = {
             row: rf"$\epsilon_{{{self._distinct_momenta.index(momentum) + 1}}}$"
@@ -156,7 +353,30 @@ class Diagram:
         return drawing.draw(self._edges, names if labels else {}, ax)
 
     def write(self, path: str | os.PathLike[str]) -> None:
-        """Save a ``.graph`` file, from which `read` gives back an equal diagram."""
+        """Save a ``.graph`` file, from which `read` gives back an equal diagram.
+
+        Parameters
+        ----------
+        path : str or os.PathLike
+            The file, which is replaced if it exists.
+
+        Raises
+        ------
+        OSError
+            If the file cannot be written.
+
+        Examples
+        --------
+        >>> import pathlib, tempfile
+        >>> fock = Diagram([(0, 1, 1), (1, 2, 1), (2, 3, 1), (1, 2, 0)])
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fock.write(file := pathlib.Path(folder, "fock.graph"))
+        ...     print(file.read_text())
+        0 1 1 0
+        1 2 1 0
+        2 3 1 0
+        1 2 0 0
+        """
         text = files.graph_text(self._edges, self._spin_factor)
         Path(path).write_text(text, encoding="ascii", newline="\n")
 
@@ -193,23 +413,78 @@ class Diagram:
 
 
 def read(path: str | os.PathLike[str]) -> Diagram:
-    """The diagram in a ``.graph`` file of libami, torchami or `Diagram.write`."""
+    """Read the diagram in a ``.graph`` file of libami, torchami or `Diagram.write`.
+
+    Parameters
+    ----------
+    path : str or os.PathLike
+        A text file with a row ``source target statistics spin`` for each line of the diagram.
+
+    Returns
+    -------
+    Diagram
+
+    Raises
+    ------
+    SymamiError
+        If the file holds no diagram. The message names the file and the line.
+    TooLargeError
+        If the file has more than 1 MiB or 1,000 rows.
+    OSError
+        If the file cannot be opened.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     file = pathlib.Path(folder, "fock.graph")
+    ...     _ = file.write_text("0 1 1 0\\n1 2 1 0\\n2 3 1 0\\n1 2 0 0\\n")
+    ...     read(file)
+    <Diagram: self-energy of order 1, prefactor -1>
+    """
     file = Path(path)
     if file.is_dir():
         raise SymamiError(f"{file} is a folder: use symami.diagrams.read_folder")
-    contents = files.parse(file)
+    edge_on_line, spin_factor = files.parse(file)
     try:
-        return Diagram(contents.edges, spin_factor=contents.spin_factor)
+        return Diagram(edge_on_line.values(), spin_factor=spin_factor)
     except EdgeError as error:
-        raise files.located(file, contents.line_numbers[error.row], error.reason) from None
+        raise files.error_at(file, list(edge_on_line)[error.row], error.reason) from None
     except TooLargeError as error:
         raise TooLargeError(f"{file}: {error}") from None
 
 
 def read_folder(path: str | os.PathLike[str], *, order: int | None = None) -> list[Diagram]:
-    """The diagrams in a folder's ``.graph`` files, or those of one ``order``, by file name.
+    """Read the ``.graph`` files of a folder.
 
-    Numbers in names count by value, so ``o4_g2`` comes before ``o4_g10``.
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The folder. Its subfolders and hidden files are left out.
+    order : int, optional
+        Keep only the diagrams of this order.
+
+    Returns
+    -------
+    list of Diagram
+        Sorted by file name. Numbers count by value, so ``o4_g2`` comes before ``o4_g10``.
+
+    Raises
+    ------
+    SymamiError
+        If a file holds no diagram, or if no diagram is left.
+    OSError
+        If the folder or a file cannot be opened.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from symami.diagrams import self_energy
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     for number, diagram in enumerate(self_energy(2) + self_energy(3)):
+    ...         diagram.write(f"{folder}/g{number}.graph")
+    ...     read_folder(folder, order=3) == self_energy(3)
+    True
     """
     # Hidden files include the "._name.graph" that macOS leaves beside each file in an archive.
     found = [
@@ -217,8 +492,7 @@ def read_folder(path: str | os.PathLike[str], *, order: int | None = None) -> li
         for file in Path(path).iterdir()
         if file.suffix.lower() == ".graph" and not file.name.startswith(".")
     ]
-    found.sort(key=lambda file: (re.sub(r"\d+", lambda n: n[0].zfill(20), file.name), file.name))
-    diagrams = [read(file) for file in found]
+    diagrams = [read(file) for file in sorted(found, key=_natural_order)]
     if order is not None:
         order = whole_number(order, "order", least=0)
         diagrams = [diagram for diagram in diagrams if diagram.order == order]
@@ -226,3 +500,7 @@ def read_folder(path: str | os.PathLike[str], *, order: int | None = None) -> li
         of_order = "" if order is None else f" of order {order}"
         raise SymamiError(f"{path} holds no .graph file{of_order}")
     return diagrams
+
+
+def _natural_order(file: Path) -> tuple[str, str]:
+    return re.sub(r"\d+", lambda number: number[0].zfill(_NUMBER_WIDTH), file.name), file.name

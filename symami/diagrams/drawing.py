@@ -1,4 +1,9 @@
-"""Diagrams drawn with Matplotlib."""
+"""This module paints a diagram with Matplotlib, along the arcs that `layout` has chosen.
+
+A fermion is a solid line with an arrow, an interaction a wavy line, a vertex a small dot, and a
+counterterm a larger red one. Points are complex numbers, and lengths are in the units of the
+layout, in which neighbouring vertices are about 1 apart. The constants are chosen by eye.
+"""
 
 import io
 from collections.abc import Mapping, Sequence
@@ -16,12 +21,21 @@ if TYPE_CHECKING:
 INTERACTION_COLOUR = "#1f6fb4"
 COUNTERTERM_COLOUR = "#c8372d"
 INCHES_PER_UNIT = 0.65
-MARGIN = 0.3
+DOTS_PER_INCH = 110
+FERMION_WIDTH, INTERACTION_WIDTH, FONT_SIZE = 1.4, 1.1, 9  # in points
+VERTEX_RADIUS, COUNTERTERM_RADIUS = 0.045, 0.075
 WAVELENGTH, AMPLITUDE = 0.2, 0.045
+LABEL_DISTANCE = 0.22
+MARGIN, EXTRA_MARGIN_FOR_LABELS = 0.3, 0.1
+ENOUGH_ROOM = 0.2
+"""An arrow or a label that is this far from all other lines gains nothing by moving further."""
+POINTS_PER_ARC, POINTS_PER_WAVE, POINTS_PER_DISC = 60, 16, 24
+"""Enough for the curves to look smooth."""
 _ARROW_PLACES = np.array([0.5, 0.3, 0.7])
-# Shapes in the frame of a line that runs along the real axis.
+"""The fractions of a line at which its arrow may sit, the best first."""
 _ARROW = np.array([0.12, -0.09 + 0.07j, -0.09 - 0.07j])
-_DISC = np.exp(2j * np.pi * np.arange(24) / 24)
+"""The corners of the arrow on a line that runs along the real axis."""
+_DISC = np.exp(2j * np.pi * np.arange(POINTS_PER_DISC) / POINTS_PER_DISC)
 
 
 def draw(edges: Sequence[Edge], names: Mapping[int, str], ax: "Axes | None") -> "Axes":
@@ -40,11 +54,12 @@ def png(edges: Sequence[Edge]) -> bytes:
     figure = require("matplotlib.figure", "plot").Figure()
     _fit_figure(draw(edges, {}, figure.add_axes((0, 0, 1, 1))))
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=110)
+    figure.savefig(image, format="png", dpi=DOTS_PER_INCH)
     return image.getvalue()
 
 
 def _fit_figure(ax: "Axes") -> None:
+    """Size the figure so that all diagrams come out at the same scale."""
     width, height = INCHES_PER_UNIT * np.ptp([ax.get_xlim(), ax.get_ylim()], axis=1)
     ax.figure.figure.set_size_inches(width, height)
 
@@ -52,7 +67,7 @@ def _fit_figure(ax: "Axes") -> None:
 def _paint(ax: "Axes", edges: Sequence[Edge], names: Mapping[int, str]) -> None:
     ink = require("matplotlib", "plot").rcParams["text.color"]
     arcs = arrange(edges)
-    outlines = np.array([trace(arc, np.linspace(0, 1, 60)) for arc in arcs])
+    outlines = np.array([trace(arc, np.linspace(0, 1, POINTS_PER_ARC)) for arc in arcs])
     legs = find_legs(edges)
 
     def fill(outline: Points, colour: str) -> None:
@@ -60,29 +75,37 @@ def _paint(ax: "Axes", edges: Sequence[Edge], names: Mapping[int, str]) -> None:
 
     for row, (edge, arc) in enumerate(zip(edges, arcs, strict=True)):
         if edge.statistics == FERMION:
-            ax.plot(outlines[row].real, outlines[row].imag, color=ink, linewidth=1.4)
+            ax.plot(outlines[row].real, outlines[row].imag, color=ink, linewidth=FERMION_WIDTH)
             others = np.delete(outlines, row, axis=0).ravel()
             # Counterterms take the places that the arrow leaves.
             fractions = np.linspace(0, 1, edge.dots + 3)[1:-1] if edge.dots else _ARROW_PLACES
-            places, directions = _frame(arc, fractions)
+            places, directions = _points_and_tangents(arc, fractions)
             arrow = _clearest(places, others)
             fill(places[arrow] + directions[arrow] * _ARROW, ink)
             for place in np.delete(places, arrow)[: edge.dots]:
-                fill(place + 0.075 * _DISC, COUNTERTERM_COLOUR)
+                fill(place + COUNTERTERM_RADIUS * _DISC, COUNTERTERM_COLOUR)
             if row in names:
-                outwards = directions[arrow] * (0.22j if arc.bend > 0 else -0.22j)
+                outwards = directions[arrow] * LABEL_DISTANCE * (1j if arc.bend > 0 else -1j)
                 spots = places[arrow] + np.array([outwards, -outwards])
                 spot = spots[_clearest(spots, others)]
-                ax.text(spot.real, spot.imag, names[row], ha="center", va="center", fontsize=9)
+                ax.text(
+                    spot.real, spot.imag, names[row], ha="center", va="center", fontsize=FONT_SIZE
+                )
         else:
             curve = _wave(arc)
-            ax.plot(curve.real, curve.imag, color=INTERACTION_COLOUR, linewidth=1.1, zorder=1)
+            ax.plot(
+                curve.real,
+                curve.imag,
+                color=INTERACTION_COLOUR,
+                linewidth=INTERACTION_WIDTH,
+                zorder=1,
+            )
         if row != legs.incoming:
-            fill(arc.start + 0.045 * _DISC, ink)
+            fill(arc.start + VERTEX_RADIUS * _DISC, ink)
         if row != legs.outgoing:
-            fill(arc.end + 0.045 * _DISC, ink)
+            fill(arc.end + VERTEX_RADIUS * _DISC, ink)
 
-    margin = MARGIN + (0.1 if names else 0)
+    margin = MARGIN + (EXTRA_MARGIN_FOR_LABELS if names else 0)
     ax.set_xlim(outlines.real.min() - margin, outlines.real.max() + margin)
     ax.set_ylim(outlines.imag.min() - margin, outlines.imag.max() + margin)
     ax.set_aspect("equal")
@@ -92,18 +115,19 @@ def _paint(ax: "Axes", edges: Sequence[Edge], names: Mapping[int, str]) -> None:
 def _clearest(places: Points, obstacles: Points) -> int:
     """The first of ``places`` with enough room around it, or else the one with the most."""
     room = abs(places[:, None] - obstacles).min(axis=1)
-    return int(np.argmax(np.minimum(room, 0.2)))
+    return int(np.argmax(np.minimum(room, ENOUGH_ROOM)))
 
 
-def _frame(arc: Arc, fractions: np.ndarray) -> tuple[Points, Points]:
-    """Points on an arc, and the unit tangent at each."""
+def _points_and_tangents(arc: Arc, fractions: np.ndarray) -> tuple[Points, Points]:
+    """The points at the given fractions of an arc's length, and the unit tangent at each."""
     heading = np.angle(arc.end - arc.start) + arc.bend * (1 - 2 * fractions)
     return trace(arc, fractions), np.exp(1j * heading)
 
 
 def _wave(arc: Arc) -> Points:
+    """The points of a wavy line along an arc, with a whole number of waves."""
     length = abs(arc.end - arc.start) / np.sinc(arc.bend / np.pi)
     n_waves = max(2, round(length / WAVELENGTH))
-    fractions = np.linspace(0, 1, 16 * n_waves + 1)
-    points, directions = _frame(arc, fractions)
+    fractions = np.linspace(0, 1, POINTS_PER_WAVE * n_waves + 1)
+    points, directions = _points_and_tangents(arc, fractions)
     return points + 1j * directions * AMPLITUDE * np.sin(2 * np.pi * n_waves * fractions)

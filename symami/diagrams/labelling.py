@@ -1,4 +1,12 @@
-"""The frequency and momentum of each line, from their conservation at the vertices."""
+"""This module gives each line its frequency and momentum, from their conservation at the vertices.
+
+It is the loop analysis of an electrical network. Choose a spanning tree of the internal lines. Each
+line outside the tree closes one loop, and carries a loop variable of its own. Conservation then
+fixes the lines of the tree: each one carries all that flows into the part of the tree behind it.
+
+A label is a vector of integers, the coefficients of (loop variables..., external variable). The
+same vector serves for the frequency and for the momentum.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,11 +15,18 @@ from typing import NamedTuple
 
 from symami.algebra.forms import Vector
 from symami.algebra.linear import negated, unit
-from symami.diagrams.topology import FERMION, INTERACTION, Edge, find_legs, reach, spanning_tree
+from symami.diagrams.topology import (
+    FERMION,
+    INTERACTION,
+    Edge,
+    breadth_first,
+    find_legs,
+    spanning_tree,
+)
 
 
 class Labels(NamedTuple):
-    """What the internal edges carry, by position, in terms of (loop variables..., external).
+    """The labels of the internal lines, by their row in the list of edges.
 
     The fermion lines that carry a loop variable alone come first, in the order of those variables.
     """
@@ -31,23 +46,23 @@ def label(edges: Sequence[Edge]) -> Labels:
     interactions = [row for row in internal if edges[row].statistics == INTERACTION]
     fermions = [row for row in internal if edges[row].statistics == FERMION]
     tree = spanning_tree(edges, interactions + fermions)
-    free = [row for row in fermions if row not in tree]
+    loop_lines = [row for row in fermions if row not in tree]
 
-    zero = (0,) * (len(free) + 1)
+    zero = (0,) * (len(loop_lines) + 1)
     inflow: dict[int, Vector] = defaultdict(lambda: zero)
     flow = {}
-    for variable, row in enumerate([*free, legs.incoming]):
+    for variable, row in enumerate([*loop_lines, legs.incoming]):
         flow[row] = unit(variable, len(zero))
         source, target = edges[row][:2]
         inflow[target] = tuple(map(add, inflow[target], flow[row]))
         inflow[source] = tuple(map(sub, inflow[source], flow[row]))
     # From the leaves inwards, each vertex passes what it has received on towards the exit.
-    for vertex, row in reversed(reach(edges, tree, edges[legs.outgoing].source).items()):
+    for vertex, row in reversed(breadth_first(edges, tree, edges[legs.outgoing].source).items()):
         source, target = edges[row][:2]
         along = vertex == source
         flow[row] = inflow[vertex] if along else negated(inflow[vertex])
         nearer = target if along else source
         inflow[nearer] = tuple(map(add, inflow[nearer], inflow[vertex]))
     return Labels(
-        {row: flow[row] for row in free + fermions}, {row: flow[row] for row in interactions}
+        {row: flow[row] for row in loop_lines + fermions}, {row: flow[row] for row in interactions}
     )

@@ -1,7 +1,19 @@
-"""Where the lines of a diagram go on the page. Points are complex numbers.
+"""This module chooses where the lines of a diagram go on the page.
 
-The fermion paths at the legs are pinned, and every other loop is a rigid circle that stress
-majorisation moves into place. Of many starts, the one with the least clutter is kept.
+Points are complex numbers, and every line is a circular arc. One attempt has three steps:
+
+1. The fermion paths at the legs are fixed: a straight line for a self-energy, and a lens or two
+   circles for a response.
+2. Every other fermion loop is a rigid circle. It is moved and turned so as to lower the stress
+   Σ (|x_i − x_j| − d_ij)² / d_ij², where d_ij is the distance of two vertices in the graph. Each
+   step of this stress majorisation moves x_i to the mean, with the weights 1/d_ij², of the points
+   x_j + d_ij (x_i − x_j)/|x_i − x_j|.
+3. The interactions are added from the shortest up, each with the bend that adds the least clutter:
+   a weighted sum of its crossings, its closeness to other lines and its length.
+
+Of several attempts from random starts, the one with the least clutter is kept. Lengths are in units
+in which neighbouring vertices are about 1 apart, and angles in radians. The constants are chosen by
+eye, and affect nothing but the picture.
 """
 
 import cmath
@@ -17,11 +29,38 @@ Points = NDArray[np.complexfloating]
 
 N_STARTS = 30
 N_STEPS = 50
+
+# Sizes. A pair is the range from which each attempt draws a value.
 LEG_LENGTH = 0.7
-CLEARANCE = 0.4
+VERTEX_SPACING = 0.9, 1.5  # along the paths at the legs
+EDGE_LENGTH = 0.9, 1.4  # on the page, for one step in the graph
+LOOP_RADIUS, RADIUS_PER_VERTEX = 0.25, 0.13
+LEG_LOOP_ENLARGEMENT = 1.15  # makes the two loops at the legs stand out
+LENS_WIDTH_PER_EDGE = 0.22
+GAP_PER_INNER_LOOP = 0.3, 1  # between the two loops at the legs
+GAP_BETWEEN_LOOPS = 0.5
+GAP_ABOVE_MAIN_LINE = 0.6, 1.2
+INITIAL_SCATTER = [0.01, 1.5]  # loops start either in the middle or all over the page
+SIDES = [1, 1, -1]  # a loop lies above the main line twice as often as below
 BUBBLE_BEND = 1.15
-BENDS = np.array([0, 0.5, -0.5, 0.9, -0.9, 1.3, -1.3, 1.6, -1.6])
-_FRACTIONS = np.linspace(0, 1, 14)
+BENDS = np.array([0, 0.5, -0.5, 0.9, -0.9, 1.3, -1.3, 1.6, -1.6])  # tried for each interaction
+TADPOLE_OPENING = 1e-3  # an arc needs two distinct ends, so a circle is left open by this angle
+
+# The clutter of a line.
+CLEARANCE = 0.4  # lines that are closer than this crowd each other
+CLEARANCE_SLOPE = 0.7  # how fast the clearance grows with the distance from a line's ends
+CROSSING_COST = 2
+CROWDING_COST = 7  # per length that runs on top of another line
+GRAZING_COST = 4  # for ending right beside a line without being joined to it
+LENGTH_COST = 0.3
+BEND_COST = 0.25
+_FRACTIONS = np.linspace(0, 1, 14)  # the points of an arc at which clutter is measured
+
+# Guards against rounding.
+_JOINED = 1e-3  # points that are closer than this are the same vertex
+_TOUCHING = 1e-12  # segments that only touch do not cross
+_LEAST_DISTANCE = 1e-9  # keeps two coinciding vertices from giving 0/0
+_CLUTTER_DIGITS = 6  # mirror images tie, so that the first wins on every machine
 
 
 class Arc(NamedTuple):
@@ -55,21 +94,21 @@ def arrange(edges: Sequence[Edge]) -> list[Arc]:
     best: list[Arc] = []
     least_clutter = np.inf
     for _ in range(N_STARTS):
-        sketch = _pin(edges, rng)
+        sketch = _place_outer_paths(edges, rng)
         free = [loop for loop in loops if loop[0] not in sketch.bend]
         if free:
-            _settle(edges, sketch, free, distance * rng.uniform(0.9, 1.4), rng)
-            _put_legs(edges, sketch)
+            _place_inner_loops(edges, sketch, free, distance * rng.uniform(*EDGE_LENGTH), rng)
+            _place_legs(edges, sketch)
         if better := _route_interactions(edges, sketch, least_clutter):
             least_clutter, best = better
     return best
 
 
 def _radius(n_vertices: int) -> float:
-    return 0.25 + 0.13 * n_vertices
+    return LOOP_RADIUS + RADIUS_PER_VERTEX * n_vertices
 
 
-def _pin(edges: Sequence[Edge], rng: np.random.Generator) -> Sketch:
+def _place_outer_paths(edges: Sequence[Edge], rng: np.random.Generator) -> Sketch:
     """Place the legs and the fermion paths that touch them, from left to right."""
     incoming, outgoing = (edges[row] for row in find_legs(edges))
     first, last = incoming.target, outgoing.source
@@ -80,36 +119,36 @@ def _pin(edges: Sequence[Edge], rng: np.random.Generator) -> Sketch:
         for shift, row in enumerate(loop)
     }
     sketch = Sketch({}, {})
-    spacing = rng.uniform(0.9, 1.5)
-    if incoming.statistics == FERMION:
+    spacing = rng.uniform(*VERTEX_SPACING)
+    if incoming.statistics == FERMION:  # a self-energy: one straight line
         for step, row in enumerate(open_paths[0]):
             sketch.position[edges[row].target] = step * spacing
             sketch.bend[row] = 0
-    elif open_paths or set(loop_at[first]) == set(loop_at[last]):
+    elif open_paths or set(loop_at[first]) == set(loop_at[last]):  # two paths from leg to leg
         if open_paths:
             upper, lower = open_paths
         else:
             turn = loop_at[first].index(loop_at[last][0])
             upper, lower = loop_at[first][:turn], loop_at[first][turn:]
-        width = spacing * (1 + 0.22 * len(edges))
+        width = spacing * (1 + LENS_WIDTH_PER_EDGE * len(edges))
         sketch.position.update({first: 0, last: width})
         for path, side in ((upper, 1), (lower, -1)):
             start, end = edges[path[0]].source, edges[path[-1]].target
             bend = side * (BUBBLE_BEND if start == first else -BUBBLE_BEND)
             arc = Arc(sketch.position[start], sketch.position[end], bend)
             points = trace(arc, np.linspace(0, 1, len(path) + 1))
-            _put(edges, sketch, path, points[:-1], bend / len(path))
-    else:
-        gap = spacing * (1 + rng.uniform(0.3, 1) * (len(loops) - 2))
+            _place_path(edges, sketch, path, points[:-1], bend / len(path))
+    else:  # each leg is on a loop of its own
+        gap = spacing * (1 + rng.uniform(*GAP_PER_INNER_LOOP) * (len(loops) - 2))
         for loop, side in ((loop_at[first], -1), (loop_at[last], 1)):
-            radius = 1.15 * _radius(len(loop))
+            radius = LEG_LOOP_ENLARGEMENT * _radius(len(loop))
             circle, bend = _circle(len(loop), rng)
-            _put(edges, sketch, loop, side * (gap / 2 + radius + radius * circle), bend)
-    _put_legs(edges, sketch)
+            _place_path(edges, sketch, loop, side * (gap / 2 + radius + radius * circle), bend)
+    _place_legs(edges, sketch)
     return sketch
 
 
-def _put_legs(edges: Sequence[Edge], sketch: Sketch) -> None:
+def _place_legs(edges: Sequence[Edge], sketch: Sketch) -> None:
     """Let the legs reach beyond all vertices, so that no interaction slips around their ends."""
     legs = find_legs(edges)
     incoming, outgoing = (edges[row] for row in legs)
@@ -128,9 +167,10 @@ def _circle(n_vertices: int, rng: np.random.Generator) -> tuple[Points, float]:
     return points, BUBBLE_BEND if n_vertices == 2 else half_step
 
 
-def _put(
+def _place_path(
     edges: Sequence[Edge], sketch: Sketch, path: list[int], sources: Points, bend: float
 ) -> None:
+    """Put the first vertex of each edge of ``path`` at ``sources``, and give all edges one bend."""
     for row, point in zip(path, sources, strict=True):
         sketch.position[edges[row].source] = point
         sketch.bend[row] = bend
@@ -142,6 +182,7 @@ def _vertex_numbers(edges: Sequence[Edge]) -> dict[int, int]:
 
 
 def _graph_distances(edges: Sequence[Edge]) -> NDArray[np.float64]:
+    """The least number of edges between any two vertices (the Floyd–Warshall algorithm)."""
     number = _vertex_numbers(edges)
     distance = np.full((len(number), len(number)), np.inf)
     for edge in edges:
@@ -152,7 +193,7 @@ def _graph_distances(edges: Sequence[Edge]) -> NDArray[np.float64]:
     return distance
 
 
-def _settle(
+def _place_inner_loops(
     edges: Sequence[Edge],
     sketch: Sketch,
     loops: list[list[int]],
@@ -161,10 +202,10 @@ def _settle(
 ) -> None:
     """Move and turn ``loops`` until distances on the page are close to ``distance``."""
     number = _vertex_numbers(edges)
-    pinned = np.array(list(sketch.position.values()), dtype=complex)
+    fixed = np.array(list(sketch.position.values()), dtype=complex)
     scatter = rng.normal(size=len(number)) + 1j * rng.normal(size=len(number))
-    points = pinned.mean() + rng.choice([0.01, 1.5]) * scatter
-    points[[number[vertex] for vertex in sketch.position]] = pinned
+    points = fixed.mean() + rng.choice(INITIAL_SCATTER) * scatter
+    points[[number[vertex] for vertex in sketch.position]] = fixed
     members = [np.array([number[edges[row].source] for row in loop]) for loop in loops]
     weight = distance**-2
     for vertices in members:
@@ -172,25 +213,27 @@ def _settle(
     weight /= weight.sum(axis=1, keepdims=True)
     circles = [_circle(len(loop), rng) for loop in loops]
     has_main_line = edges[find_legs(edges).incoming].statistics == FERMION
-    sides = [1] + [rng.choice([1, 1, -1]) for _ in loops[1:]]
-    headroom = rng.uniform(0.6, 1.2)
+    sides = [1] + [rng.choice(SIDES) for _ in loops[1:]]
+    headroom = rng.uniform(*GAP_ABOVE_MAIN_LINE)
 
     for _ in range(N_STEPS):
         apart = points[:, None] - points
-        wanted = (weight * (points + distance * apart / (abs(apart) + 1e-9))).sum(axis=1)
+        wanted = (weight * (points + distance * apart / (abs(apart) + _LEAST_DISTANCE))).sum(axis=1)
         placed: list[tuple[complex, float]] = []
         for vertices, (circle, _), side in zip(members, circles, sides, strict=True):
+            # Fit the circle to the wanted points, then push it clear of the other fermion lines.
             radius, centre = _radius(len(circle)), wanted[vertices].sum() / len(circle)
             turn = cmath.rect(radius, cmath.phase(np.vdot(circle, wanted[vertices] - centre)))
             for other, other_radius in placed:
                 spacing, heading = cmath.polar(centre - other)
-                centre = other + cmath.rect(max(spacing, radius + other_radius + 0.5), heading)
+                least = radius + other_radius + GAP_BETWEEN_LOOPS
+                centre = other + cmath.rect(max(spacing, least), heading)
             if has_main_line:
                 centre = centre.real + 1j * side * max(side * centre.imag, radius + headroom)
             points[vertices] = centre + turn * circle
             placed.append((centre, radius))
     for loop, vertices, (_, bend) in zip(loops, members, circles, strict=True):
-        _put(edges, sketch, loop, points[vertices], bend)
+        _place_path(edges, sketch, loop, points[vertices], bend)
 
 
 def _route_interactions(
@@ -204,7 +247,7 @@ def _route_interactions(
     arcs = {row: Arc(*chord(row), bend) for row, bend in sketch.bend.items()}
     for row, edge in enumerate(edges):
         if edge.source == edge.target:
-            arcs[row] = _ring(edges, sketch, edge.source)
+            arcs[row] = _tadpole_head(edges, sketch, edge.source)
     waiting = [row for row in range(len(edges)) if row not in arcs]
     waiting.sort(key=lambda row: abs(np.subtract(*chord(row))))
 
@@ -215,8 +258,8 @@ def _route_interactions(
         curves = np.array([trace(option, _FRACTIONS) for option in options])
         clutter = _clutter(curves, drawn)
         if row in waiting:
-            clutter += 0.25 * abs(BENDS)
-        best = int(np.argmin(clutter.round(6)))
+            clutter += BEND_COST * abs(BENDS)
+        best = int(np.argmin(clutter.round(_CLUTTER_DIGITS)))
         arcs[row] = options[best]
         total += clutter[best]
         if total >= to_beat:
@@ -225,33 +268,38 @@ def _route_interactions(
     return total, [arcs[row] for row in range(len(edges))]
 
 
-def _ring(edges: Sequence[Edge], sketch: Sketch, vertex: int) -> Arc:
+def _tadpole_head(edges: Sequence[Edge], sketch: Sketch, vertex: int) -> Arc:
     """The head of a tadpole: all but a full circle, facing away from its interaction."""
     stem = next(edge for edge in edges if edge.statistics == INTERACTION and vertex in edge[:2])
     here = sketch.position[vertex]
     outwards = here - sketch.position[stem.source if stem.target == vertex else stem.target]
-    opening = 1e-3
-    half_chord = -1j * outwards / abs(outwards) * _radius(1) * opening
-    return Arc(here - half_chord, here + half_chord, np.pi - opening)
+    half_chord = -1j * outwards / abs(outwards) * _radius(1) * TADPOLE_OPENING
+    return Arc(here - half_chord, here + half_chord, np.pi - TADPOLE_OPENING)
 
 
 def _clutter(curves: Points, drawn: Points) -> NDArray[np.float64]:
     """What each of ``curves`` would cost in length, crossings and closeness to ``drawn``."""
+    # The axes are: our curve, their curve, a point of ours, a point of theirs.
     ours, theirs = curves[:, None, :, None], drawn[None, :, None, :]
     offset = theirs - ours
     our_step, their_step = np.diff(ours, axis=2), np.diff(theirs, axis=3)
     # Two segments cross if the ends of each lie on opposite sides of the other.
     side_of_ours = (our_step.conj() * offset[:, :, :-1]).imag
     side_of_theirs = (their_step.conj() * offset[..., :-1]).imag
-    crossings = (side_of_ours[..., :-1] * side_of_ours[..., 1:] < -1e-12) & (
-        side_of_theirs[:, :, :-1] * side_of_theirs[:, :, 1:] < -1e-12
+    crossings = (side_of_ours[..., :-1] * side_of_ours[..., 1:] < -_TOUCHING) & (
+        side_of_theirs[:, :, :-1] * side_of_theirs[:, :, 1:] < -_TOUCHING
     )
     # Lines must come close where they share a vertex, so less room is asked for near the ends.
     gap = abs(offset).min(axis=3)
     from_ends = abs(curves[:, :, None] - curves[:, None, [0, -1]]).min(axis=2)
-    room = np.minimum(CLEARANCE, 0.7 * from_ends)[:, None]
+    room = np.minimum(CLEARANCE, CLEARANCE_SLOPE * from_ends)[:, None]
     crowding = (np.maximum(room - gap, 0) / CLEARANCE).mean(axis=2).sum(axis=1)
     end_gap = gap[:, :, [0, -1]]
-    grazing = np.where(end_gap > 1e-3, np.maximum(1 - end_gap / CLEARANCE, 0), 0).sum(axis=(1, 2))
+    grazing = np.where(end_gap > _JOINED, np.maximum(1 - end_gap / CLEARANCE, 0), 0)
     length = abs(np.diff(curves)).sum(axis=1)
-    return 2 * crossings.sum(axis=(1, 2, 3)) + 7 * length * crowding + 4 * grazing + 0.3 * length
+    return (
+        CROSSING_COST * crossings.sum(axis=(1, 2, 3))
+        + CROWDING_COST * length * crowding
+        + GRAZING_COST * grazing.sum(axis=(1, 2))
+        + LENGTH_COST * length
+    )

@@ -1,4 +1,13 @@
-"""Edge lists: which of them are diagrams, and the legs and fermion paths of those that are."""
+"""This module checks that a list of edges is a diagram, and finds its legs and fermion paths.
+
+An edge is a line of the diagram, and is known by its row in the list. The list is a diagram if
+
+- it is connected, and has at least one loop;
+- exactly two vertices have a single edge: the incoming leg starts at one, and the outgoing leg ends
+  at the other;
+- at every other vertex one fermion line enters, one leaves, and one interaction ends. At a bosonic
+  leg both fermion lines may also enter, or both leave, which destroys or creates a pair.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -8,8 +17,11 @@ from symami.diagrams.arguments import whole_number
 from symami.errors import SymamiError, TooLargeError
 
 INTERACTION, FERMION = 0, 1
+"""The values of the column ``statistics`` in a ``.graph`` file."""
 MAX_EDGES = 1000
+"""A self-energy of order n has 3n + 1 edges, so this is far beyond any that can be summed."""
 MAX_DOTS = 100
+"""The most counterterms on one line. It stops a mistyped number, as a series needs only a few."""
 
 
 class Edge(NamedTuple):
@@ -23,7 +35,7 @@ class Edge(NamedTuple):
 
 
 class Legs(NamedTuple):
-    """The positions of the two external legs in an edge list."""
+    """The rows of the two external legs in a list of edges."""
 
     incoming: int
     outgoing: int
@@ -63,8 +75,9 @@ def checked_edges(rows: Iterable[Iterable[int]]) -> tuple[Edge, ...]:
 
 
 def _edge(row: int, numbers: Iterable[int]) -> Edge:
+    """One row as an `Edge`, if its numbers are in range."""
     values = list(numbers) if isinstance(numbers, Iterable) else [numbers]
-    if not 3 <= len(values) <= len(Edge._fields):
+    if not 3 <= len(values) <= len(Edge._fields):  # spin and dots are optional
         raise EdgeError(row, f"expected (source, target, statistics, spin), not {numbers!r}")
     try:
         edge = Edge(*map(whole_number, values, Edge._fields))
@@ -98,6 +111,7 @@ def find_legs(edges: Sequence[Edge]) -> Legs:
 
 
 def _check_vertices(edges: Sequence[Edge], legs: Legs) -> None:
+    """Refuse a vertex at which the wrong lines meet, or a counterterm on the wrong line."""
     ends = defaultdict(list)
     for row, edge in enumerate(edges):
         if edge.dots and (edge.statistics != FERMION or row in legs):
@@ -118,7 +132,7 @@ def _check_vertices(edges: Sequence[Edge], legs: Legs) -> None:
 
 
 def spanning_tree(edges: Sequence[Edge], rows: Iterable[int]) -> list[int]:
-    """Those of ``rows`` that close no cycle with earlier ones."""
+    """Those of ``rows`` that close no cycle with earlier ones (Kruskal's algorithm)."""
     parent: dict[int, int] = {}
 
     def root(vertex: int) -> int:
@@ -135,7 +149,7 @@ def spanning_tree(edges: Sequence[Edge], rows: Iterable[int]) -> list[int]:
     return tree
 
 
-def reach(edges: Sequence[Edge], rows: Iterable[int], start: int) -> dict[int, int]:
+def breadth_first(edges: Sequence[Edge], rows: Iterable[int], start: int) -> dict[int, int]:
     """The vertices that ``rows`` join to ``start``, nearest first, and the edge to each."""
     neighbours = defaultdict(list)
     for row in rows:
@@ -151,14 +165,14 @@ def reach(edges: Sequence[Edge], rows: Iterable[int], start: int) -> dict[int, i
 
 
 def first_unconnected(edges: Sequence[Edge]) -> int | None:
-    """The position of the first edge that no path joins to ``edges[0]``."""
+    """The row of the first edge that no path joins to ``edges[0]``."""
     start = edges[0].source
-    joined = {start, *reach(edges, range(len(edges)), start)}
+    joined = {start, *breadth_first(edges, range(len(edges)), start)}
     return next((row for row, edge in enumerate(edges) if edge.source not in joined), None)
 
 
 def fermion_paths(edges: Sequence[Edge]) -> tuple[list[list[int]], list[list[int]]]:
-    """The open fermion paths and the closed loops, as positions of edges along the arrows."""
+    """The open fermion paths and the closed loops, each as its rows in the order of the arrows."""
     fermions = [row for row, edge in enumerate(edges) if edge.statistics == FERMION]
     heads = {edges[row].target for row in fermions}
     leaving = {edges[row].source: row for row in fermions}

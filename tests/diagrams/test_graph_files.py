@@ -50,6 +50,14 @@ def test_the_format_of_spin_factors_and_counterterms_stays_readable(file):
     assert file.read_text() == text
 
 
+@pytest.mark.parametrize("form", ["# bubble # symami: {}", "# symami: {} # bubble", "##symami:{}"])
+def test_a_setting_counts_beside_another_comment(file, form):
+    text = TEXT.replace("4 5 1 1", "4 5 1 1 " + form.format("dots=2"))
+    file.write_text(text + form.format("spin_factor=4"))
+    diagram = read(file)
+    assert (diagram.spin_factor, diagram.n_counterterms) == (4, 2)
+
+
 def test_nothing_is_lost_on_the_way_through_a_file(file):
     general = self_energy(3, interaction="general")
     for diagram in [*general, *general[0].counterterms(2), *polarization(2, channel="spin")]:
@@ -71,6 +79,11 @@ def test_nothing_is_lost_on_the_way_through_a_file(file):
         ("5 2 0 0", "5 9 0 0", "line 7: a diagram needs one incoming and one outgoing"),
         ("4 5 1 1", "4 5 1 1 # symami: dots=-1", "line 5: dots must be from 0"),
         ("5 2 0 0", "5 2 0 0\n# symami: spinfactor=2", "line 8: expected '# symami: spin_factor="),
+        (
+            "5 2 0 0",
+            "5 2 0 0\n# symami: spin_factor=2\n# symami: spin_factor=4",
+            "line 9: spin_factor is given as both 2 and 4",
+        ),
         (TEXT, " \n", "line 1: .* there are none"),
     ],
 )

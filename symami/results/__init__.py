@@ -1,1 +1,7 @@
-"""The forms in which a finished sum can be read."""
+"""The forms in which a finished sum can be read.
+
+The algebra gives exact monomials, made of integer vectors. `prefactors` joins them to the SymPy
+prefactors of the summand, and `compact` gathers them into the textbook form. `terms` shows any
+such sum term by term, and `zero_temperature` takes its limit β → ∞. `spr` and `derivation` show
+how the residue theorem arrives at it.
+"""

@@ -1,4 +1,10 @@
-"""The residue theorem shown one sum at a time."""
+"""The residue theorem, shown one sum at a time.
+
+    T Σ h(z) = Σ_poles Res[o(z) h(z)],    with o = f for a fermionic z and −n for a bosonic one.
+
+Each step lists the poles of h in its frequency, and what each pole adds. The total is the h of
+the next step.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -18,12 +24,28 @@ from symami.results.prefactors import weighted
 from symami.results.terms import Terms
 from symami.symbols.notation import Notation, Weighted
 
+# The most residue terms in a derivation. Like `terms.MAX_WRITTEN`, it is more than anyone reads.
 MAX_DERIVED = 20_000
 
 
 @dataclass(frozen=True)
 class Pole:
-    """A pole in one summed frequency. ``residue`` is what it adds to the sum over that one."""
+    """A pole in one summed frequency.
+
+    Attributes
+    ----------
+    position : Expr
+        The value of that frequency at the pole.
+    multiplicity : int
+        The order of the pole.
+
+    Examples
+    --------
+    >>> import symami as sa
+    >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+    >>> bubble.derivation[0].poles[0]
+    Pole(position=epsilon_1, multiplicity=1)
+    """
 
     position: sp.Expr
     multiplicity: int
@@ -31,12 +53,36 @@ class Pole:
 
     @cached_property
     def residue(self) -> sp.Expr:
-        """Res[f·h] for a fermionic frequency, and −Res[n·h] for a bosonic one."""
+        """What the pole adds to T Σ h: Res[f·h] if the sum is fermionic, and −Res[n·h] if not.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> bubble.derivation[0].poles[0].residue
+        f(epsilon_1)/(Omega + epsilon_1 - epsilon_2)
+        """
         return self._terms.expr
 
 
 class Step(NamedTuple):
-    """One sum. The residues of its poles add up to the summand of the next."""
+    """One sum. The residues of its poles add up to the summand of the next.
+
+    Attributes
+    ----------
+    frequency : Symbol
+        The frequency that is summed.
+    poles : tuple of Pole
+        The poles of the summand in that frequency.
+
+    Examples
+    --------
+    >>> import symami as sa
+    >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+    >>> step = bubble.derivation[0]
+    >>> step.frequency, [pole.position for pole in step.poles]
+    (nu_1, [epsilon_1, -Omega + epsilon_2])
+    """
 
     frequency: sp.Symbol
     poles: tuple[Pole, ...]
@@ -51,9 +97,14 @@ class Step(NamedTuple):
 class Derivation(Sequence[Step]):
     """The steps of a sum, one for each summed frequency.
 
-    Where shared energies would put a pole on the Matsubara axis, line j has the energy ε + δ_j,
-    and the solution is the limit δ → 0 of the last step.
+    It comes from `Solution.derivation`. An index gives a `Step`, and a slice a `Derivation`.
 
+    Where shared energies would put a pole on the Matsubara axis, line j has the energy ε + δ_j,
+    and the solution is the limit δ → 0 of the last step. Give a bosonic frequency the value zero
+    before taking that limit. With ``skip_zero_mode``, the powers of 1/δ are left out of it.
+
+    Examples
+    --------
     >>> import symami as sa
     >>> (step,) = sa.Integrand.from_vectors([[1], [1]], [[1], [1]], 1).sum().derivation
     >>> [(pole.position, pole.multiplicity, pole.residue) for pole in step.poles]
@@ -76,7 +127,29 @@ class Derivation(Sequence[Step]):
         return Derivation(self._steps[index]) if isinstance(index, slice) else self._steps[index]
 
     def latex(self, *, document: bool = False) -> str:
-        """The derivation as an amsmath fragment, or as a whole document."""
+        r"""Write each sum in LaTeX, with all its poles and their residues.
+
+        Parameters
+        ----------
+        document : bool, default False
+            Whether to give a whole file for ``pdflatex``.
+
+        Returns
+        -------
+        str
+            Displayed equations that need only amsmath, or the file.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> print(bubble.derivation.latex())
+        \begin{flalign*}
+        & \textbf{Sum over } i\nu_{1} \quad \text{(2 poles)} & \\
+        & \text{The simple pole at } i\nu_{1} = \epsilon_{1} \text{ gives} & \\[4pt]
+        ...
+        \end{flalign*}
+        """
         return printing.derivation_latex(self, document=document)
 
     def __repr__(self) -> str:
@@ -93,20 +166,28 @@ def derive(graphs: Sequence[tuple[Part, Residues]], notation: Notation) -> Deriv
             f"the derivation has {count:,} residue terms, and the limit is {MAX_DERIVED:,}"
         )
     variables = notation.variables
+    # The δ_j are extra entries at the end of the lines' epsilon vectors.
     width = max((len(r.root.lines[0].epsilon) for _, r in graphs if r.is_shifted), default=0)
     shifts = tuple(sp.Dummy(f"delta_{j + 1}") for j in range(width - len(variables.basis)))
     notation = Notation(variables._replace(basis=variables.basis + shifts))
-    steps = []
-    for column, frequency in enumerate(variables.internal):
-        terms: defaultdict[tuple[sp.Expr, int], list[Weighted]] = defaultdict(list)
-        for part, residues in graphs:
-            found: defaultdict[tuple[Form, int], list[Monomial]] = defaultdict(list)
-            for path in paths(residues.root, column + 1):
-                monomial = path_monomial(residues.scale, path)
-                found[path[-1].pole, path[-1].multiplicity].append(monomial)
-            for (pole, multiplicity), monomials in found.items():
-                key = notation.position(pole, column), multiplicity
-                terms[key] += weighted(part.prefactor, {(): merged(monomials)}, notation)
-        poles = (Pole(*key, Terms([(t,) for t in ts], notation)) for key, ts in terms.items())
-        steps.append(Step(frequency, tuple(poles)))
-    return Derivation(steps)
+    return Derivation(
+        [_step(graphs, column, notation) for column in range(len(variables.internal))]
+    )
+
+
+def _step(graphs: Sequence[tuple[Part, Residues]], column: int, notation: Notation) -> Step:
+    """The sum over frequency number ``column``."""
+    by_position: defaultdict[tuple[sp.Expr, int], list[Weighted]] = defaultdict(list)
+    for part, residues in graphs:
+        by_pole: defaultdict[tuple[Form, int], list[Monomial]] = defaultdict(list)
+        for path in paths(residues.root, column + 1):
+            last = path[-1]
+            by_pole[last.pole, last.multiplicity].append(path_monomial(residues.scale, path))
+        for (pole, multiplicity), monomials in by_pole.items():
+            terms = weighted(part.prefactor, {(): merged(monomials)}, notation)
+            by_position[notation.position(pole, column), multiplicity] += terms
+    poles = (
+        Pole(position, multiplicity, Terms([(term,) for term in terms], notation))
+        for (position, multiplicity), terms in by_position.items()
+    )
+    return Step(notation.variables.internal[column], tuple(poles))

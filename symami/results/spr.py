@@ -1,4 +1,14 @@
-"""The S, P and R arrays of the LIBAMI paper's appendix."""
+"""The S, P and R arrays, in which the LIBAMI paper stores a sum.
+
+The residue theorem turns the sum over one frequency of a product R of Green's functions into
+
+    T Σ R = Σ_poles S · f(P) · R′,
+
+where P is a pole of R, S is a sign, and R′ is the product that is left at that pole. The arrays
+list these for each sum in turn (Elazab, McNiven and LeBlanc, "LIBAMI: Implementation of
+Algorithmic Matsubara Integration"). They are read off the graph of `algebra.routes.residues`,
+whose nodes are the products and whose branches are the poles.
+"""
 
 from collections.abc import Sequence
 from functools import cache, cached_property
@@ -12,14 +22,31 @@ from symami.algebra.routes.residues import Branch, Node, Residues
 from symami.reading.summand import Part
 from symami.results.terms import check_written
 from symami.symbols.fermi_bose import beta
-from symami.symbols.notation import Notation, rational
+from symami.symbols.notation import Notation, nonzero_frequencies, rational
 
 
 class PoleEntry(NamedTuple):
-    """An entry of P. ``occupation`` is f(P): derivative number ``order`` of f at the pole.
+    """An entry of the array P: a pole, and the function f(P) that its residue carries.
 
-    It is −n where the pole holds an odd number of fermionic frequencies, or the summed frequency
-    is bosonic, but not both. It is 1 where shared energies have turned n(0) into a part of S.
+    Attributes
+    ----------
+    position : Expr
+        The value of the summed frequency at the pole.
+    multiplicity : int
+        The order of the pole.
+    order : int
+        How many times f is differentiated in this entry. It is 0 at a simple pole.
+    occupation : Expr
+        That derivative of f at the pole. It is −n in place of f if the position holds an odd
+        number of fermionic frequencies, or the summed frequency is bosonic, but not both. It is 1
+        where shared energies have turned n(0) into a part of S.
+
+    Examples
+    --------
+    >>> import symami as sa
+    >>> spr = sa.Integrand.from_vectors([[1], [1]], [[1], [1]], n_internal=1).sum().spr
+    >>> spr.P[0][0][0]
+    PoleEntry(position=epsilon_1, multiplicity=2, order=1, occupation=f'(epsilon_1))
     """
 
     position: sp.Expr
@@ -38,6 +65,10 @@ class SPR:
 
         (S[0] * f(P[0])) × … × (S[n−1] * f(P[n−1])) · R[n].
 
+    It comes from `Solution.spr`.
+
+    Examples
+    --------
     >>> import symami as sa
     >>> spr = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum().spr
     >>> [pole.position for pole in spr.P[0][0]], spr.S[0][0]
@@ -49,20 +80,45 @@ class SPR:
     def __init__(self, graphs: Sequence[tuple[Part, Residues, Node]], notation: Notation) -> None:
         self._parts = [part for part, _, _ in graphs]
         self._notation = notation
-        self._scales = {root: part.prefactor * rational(r.scale) for part, r, root in graphs}
-        self._levels = [list(self._scales)]
+        self._prefactors = {root: part.prefactor * rational(r.scale) for part, r, root in graphs}
+        # The products after 0, 1, …, n sums, in the order of the arrays.
+        self._levels = [list(self._prefactors)]
         for _ in notation.variables.internal:
             self._levels.append([b.rest for node in self._levels[-1] for b in node.branches])
 
     @cached_property
     def S(self) -> tuple[tuple[tuple[sp.Expr, ...], ...], ...]:
-        """The signs: ±1 at a simple pole. The first array also takes the prefactor."""
-        signs = cache(lambda node: tuple(self._sign(node, branch) for branch in node.branches))
-        return tuple(tuple(map(signs, level)) for level in self._levels[:-1])
+        """The signs, which are ±1 at a simple pole and other weights at a multiple one.
+
+        The first array also holds the prefactor of the summand. The last holds the Kronecker
+        deltas of terms that count only at a zero bosonic frequency, or only away from it.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> spr = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum().spr
+        >>> spr.S
+        (((1, -1),),)
+        """
+        signs = cache(lambda node, root: tuple(self._sign(b, node, root) for b in node.branches))
+        arrays = []
+        level = [(root, root) for root in self._levels[0]]
+        for _ in self._levels[1:]:
+            arrays.append(tuple(signs(node, root) for node, root in level))
+            level = [(branch.rest, root) for node, root in level for branch in node.branches]
+        return tuple(arrays)
 
     @cached_property
     def P(self) -> tuple[tuple[tuple[PoleEntry, ...], ...], ...]:
-        """The poles, each with its ``position``, ``multiplicity``, ``order`` and ``occupation``."""
+        """The poles, each as a `PoleEntry`.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> spr = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum().spr
+        >>> [(pole.position, pole.occupation) for pole in spr.P[0][0]]
+        [(epsilon_1, f(epsilon_1)), (-Omega + epsilon_2, f(epsilon_2))]
+        """
         entry = cache(self._pole)
 
         @cache
@@ -74,20 +130,43 @@ class SPR:
 
     @cached_property
     def R(self) -> tuple[tuple[tuple[sp.Expr, ...], ...], ...]:
-        """The products of Green's functions, from the integrand to the last."""
+        """The products of Green's functions, from the integrand to the last.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> spr = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum().spr
+        >>> spr.R[0]
+        ((1/(nu_1 - epsilon_1), 1/(Omega + nu_1 - epsilon_2)),)
+        """
         line = cache(lambda form: 1 / self._notation.form(form))
         product = cache(lambda node: tuple(map(line, node.lines)))
         integrand = tuple(
-            (*[prefactor] * (prefactor != 1), *map(line, lines))
-            for prefactor, (lines, _, _), _ in self._parts
+            (() if part.prefactor == 1 else (part.prefactor,))
+            + tuple(map(line, part.product.lines))
+            for part in self._parts
         )
         return (integrand, *(tuple(map(product, level)) for level in self._levels[1:]))
 
     @cached_property
     def expr(self) -> sp.Expr:
-        """The sum, in the nested form in which each pole of the arrays stands once."""
+        """The sum, in the nested form in which each pole of the arrays stands once.
+
+        Raises
+        ------
+        TooLargeError
+            If the last array of R has more than 20,000 products.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> spr = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum().spr
+        >>> spr.expr.factor()
+        (f(epsilon_1) - f(epsilon_2))/(Omega + epsilon_1 - epsilon_2)
+        """
         check_written(len(self._levels[-1]))
         values = [sp.Mul(*factors) for factors in self.R[-1]]
+        # Work back from the last sum. Each entry takes the next value of the level after it.
         for signs, poles in zip(reversed(self.S), reversed(self.P), strict=True):
             later = iter(values)
             values = [
@@ -96,12 +175,22 @@ class SPR:
             ]
         return sp.Add(*values)
 
-    def _sign(self, node: Node, branch: Branch) -> sp.Expr:
+    def _sign(self, branch: Branch, node: Node, root: Node) -> sp.Expr:
+        """The entry of S for a ``branch`` of ``node``, in the part that starts at ``root``."""
+        # The graph counts the sign of −n in the weight, and the paper counts it in f(P).
         is_bose = branch.occupation is not None and branch.occupation.bosonic
         weight = rational(-branch.weight if is_bose else branch.weight)
         if branch.beta_power or branch.static:
             weight *= beta**branch.beta_power * self._notation.static(branch.static)
-        return weight * self._scales[node] if node in self._scales else weight
+        prefactor = self._prefactors[root]
+        if node is root:
+            weight *= prefactor
+        if branch.rest.branches or prefactor.is_Number:
+            return weight
+        guard = nonzero_frequencies(prefactor, map(self._notation.form, branch.rest.lines))
+        # Multiplied out, −(1 − δ) would keep opposite terms from cancelling in `expr`.
+        stays_apart = guard.is_Add and weight.is_Rational and weight != 1
+        return sp.Mul(weight, guard, evaluate=not stays_apart)
 
     def _pole(
         self, pole: Form, multiplicity: int, occupation: Occupation | None, column: int

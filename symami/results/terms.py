@@ -1,4 +1,9 @@
-"""A closed form, term by term."""
+"""A closed form as a sequence of terms, which can be read, selected, rewritten and evaluated.
+
+Each term is ``coefficient · numerator / denominator``. `Terms` holds only the exact monomials of
+the algebra, and makes the SymPy expressions of a `Term` when that term is asked for. So a sum of
+a million terms can be sliced and shown at no cost.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -13,13 +18,16 @@ from symami import printing
 from symami.algebra.forms import Monomial
 from symami.errors import SymamiError, TooLargeError
 from symami.reading.symbols import exact
+from symami.results.zero_temperature import Quotient, zero_temperature_limit
 from symami.symbols.decimals import is_long, with_decimals
-from symami.symbols.notation import Group, Notation, Weighted, for_arrays
+from symami.symbols.notation import Group, Notation, Weighted, for_arrays, nonzero_frequencies
 
 if TYPE_CHECKING:
     from symami.numeric import Evaluator
 
+# The most products in one SymPy expression or export. This many already fill hundreds of pages.
 MAX_WRITTEN = 20_000
+# The most terms in one callable, which keeps a value of each for every point of a batch.
 MAX_STACKED = 50_000
 
 
@@ -35,42 +43,109 @@ def check_written(count: int) -> None:
 class Term:
     """One term of a closed form: ``coefficient · numerator / denominator``.
 
+    Terms come from indexing a `Terms`. Two are equal if their expressions are.
+
+    Examples
+    --------
     >>> import symami as sa
-    >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB")
-    >>> term = bubble.sum().compact[0]
+    >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+    >>> term = bubble.compact[0]
     >>> term.coefficient, term.numerator, term.denominator
     (1, f(epsilon_1) - f(epsilon_2), Omega + epsilon_1 - epsilon_2)
     """
 
     def __init__(self, group: Group, notation: Notation) -> None:
-        self._common, self._numerator = _factored(group)
+        self._common, self._rest = _factored(group)
         self._forms = group[0][1].denominators
         self._notation = notation
 
     @cached_property
     def coefficient(self) -> sp.Expr:
-        """The rational number, power of β and prefactor that the whole term has."""
-        return self._notation.numerator(*self._common)
+        """The rational number, power of β and prefactor that the whole term has.
+
+        Examples
+        --------
+        >>> import sympy as sp, symami as sa
+        >>> z, (a, g) = sa.fermionic("z"), sp.symbols("a g")
+        >>> sa.Integrand.from_expr(g**2 / (z - a) ** 3, [z]).sum().compact[0].coefficient
+        g**2/2
+        """
+        coefficient = self._notation.numerator(*self._common)
+        if self._notation.continuation:  # Continuing can make a denominator cancel.
+            coefficient *= nonzero_frequencies(coefficient * self.numerator, self._denominators)
+        return coefficient
 
     @cached_property
     def numerator(self) -> sp.Expr:
-        """The Fermi and Bose functions."""
-        return sp.Add(*(self._notation.numerator(*term) for term in self._numerator))
+        """The Fermi and Bose functions, with any factors that they do not all share.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> bubble.compact[0].numerator
+        f(epsilon_1) - f(epsilon_2)
+        """
+        return sp.Add(*(self._notation.numerator(*term) for term in self._rest))
 
     @cached_property
     def denominator(self) -> sp.Expr:
-        """A product of factors that are linear in the frequencies and the energies."""
-        return self._notation.denominator(self._forms)
+        """A product of factors that are linear in the frequencies and the energies.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> bubble.compact[0].denominator
+        Omega + epsilon_1 - epsilon_2
+        """
+        return sp.Mul(*self._denominators)
 
     @cached_property
     def expr(self) -> sp.Expr:
-        """The term as one SymPy expression."""
+        """The term as one SymPy expression.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> bubble.compact[0].expr
+        (f(epsilon_1) - f(epsilon_2))/(Omega + epsilon_1 - epsilon_2)
+        """
         weight = self.coefficient.primitive() if self.coefficient.is_Add else [self.coefficient]
-        return sp.Mul(*weight, self.numerator, *self._notation.propagators(self._forms))
+        return sp.Mul(*weight, self.numerator, *(1 / factor for factor in self._denominators))
 
     def latex(self, *, document: bool = False) -> str:
-        """The term as an amsmath fragment, or as a whole document."""
+        r"""Write the term in LaTeX.
+
+        Parameters
+        ----------
+        document : bool, default False
+            Whether to give a whole file for ``pdflatex``.
+
+        Returns
+        -------
+        str
+            A displayed equation that needs only amsmath, or the file.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> print(bubble.compact[0].latex())
+        \begin{align*}
+        & \frac{f(\epsilon_{1}) - f(\epsilon_{2})}{i\Omega + \epsilon_{1} - \epsilon_{2}}
+        \end{align*}
+        """
         return printing.terms_latex([self], document=document)
+
+    @cached_property
+    def _denominators(self) -> tuple[sp.Expr, ...]:
+        return tuple(map(self._notation.form, self._forms))
+
+    @property
+    def _quotient(self) -> Quotient:
+        return Quotient(self.coefficient, self.numerator, self._denominators)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Term) and self.expr == other.expr
@@ -90,7 +165,7 @@ def _factored(group: Group) -> tuple[Weighted, list[Weighted]]:
     numbers = [monomial.coefficient for _, monomial in group]
     content = Fraction(gcd(*(x.numerator for x in numbers)), lcm(*(x.denominator for x in numbers)))
     if is_long(*content.as_integer_ratio()) and len(set(map(abs, numbers))) > 1:
-        content = Fraction(1)
+        content = Fraction(1)  # Taking it out would turn the user's decimals into long integers.
     if max(numbers) < 0:
         content = -content
     beta_power = min(monomial.beta_power for _, monomial in group)
@@ -108,12 +183,15 @@ def _factored(group: Group) -> tuple[Weighted, list[Weighted]]:
 class Terms(Sequence[Term]):
     """A sum of terms. It can be indexed, sliced and filtered, and builds each term on demand.
 
+    It comes from a `Solution`, as ``compact`` or ``terms``. An index gives a `Term`, and a slice
+    gives `Terms` again.
+
+    Examples
+    --------
     >>> import symami as sa
     >>> terms = sa.Integrand.from_vectors([[1, 0, 0], [0, 1, 0], [-1, 1, 1]]).sum().terms
-    >>> len(terms), len(terms.filter(lambda term: term.numerator.has(sa.Bose)))
-    (4, 2)
-    >>> terms.denominators
-    (omega - epsilon_1 + epsilon_2 - epsilon_3,)
+    >>> len(terms), len(terms[1:]), terms[2].numerator
+    (4, 3, f(epsilon_1)*f(epsilon_2))
     """
 
     def __init__(self, groups: Sequence[Group], notation: Notation) -> None:
@@ -131,41 +209,133 @@ class Terms(Sequence[Term]):
 
     def __getitem__(self, index: int | slice) -> "Term | Terms":
         if isinstance(index, slice):
-            return Terms(self._groups[index], self._notation)
-        return Term(self._groups[index], self._notation)
+            return type(self)(self._groups[index], self._notation)
+        return self._term(self._groups[index])
 
     def filter(self, keep: Callable[[Term], Any]) -> "Terms":
-        """The terms for which ``keep(term)`` is true."""
-        kept = [group for group in self._groups if keep(Term(group, self._notation))]
-        return Terms(kept, self._notation)
+        """Select terms by a condition.
+
+        Parameters
+        ----------
+        keep : callable
+            Takes a `Term`, and says whether to keep it.
+
+        Returns
+        -------
+        Terms
+            The terms that were kept, in their order.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> terms = sa.Integrand.from_vectors([[1, 0, 0], [0, 1, 0], [-1, 1, 1]]).sum().terms
+        >>> len(terms.filter(lambda term: term.numerator.has(sa.Bose)))
+        2
+        """
+        kept = [group for group in self._groups if keep(self._term(group))]
+        return type(self)(kept, self._notation)
 
     @cached_property
     def expr(self) -> sp.Expr:
-        """The sum of the terms, as one SymPy expression."""
-        check_written(sum(map(len, self._groups)))
+        """The sum of the terms, as one SymPy expression.
+
+        Raises
+        ------
+        TooLargeError
+            If it would hold more than 20,000 products.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> bubble.terms.expr.factor()
+        (f(epsilon_1) - f(epsilon_2))/(Omega + epsilon_1 - epsilon_2)
+        """
+        self._check_size()
         return sp.Add(*(term.expr for term in self))
 
     @cached_property
     def denominators(self) -> tuple[sp.Expr, ...]:
-        """The distinct linear factors of the denominators: the paper's unique Green's functions."""
+        """The distinct linear factors of the denominators.
+
+        The LIBAMI paper calls them the unique Green's functions.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> sa.Integrand.from_vectors([[1, 0, 0], [0, 1, 0], [-1, 1, 1]]).sum().terms.denominators
+        (omega - epsilon_1 + epsilon_2 - epsilon_3,)
+        """
+        # Many terms share one tuple of denominators, and its id is quicker to hash than it is.
         products = {id(forms := group[0][1].denominators): forms for group in self._groups}
         factors = dict.fromkeys(form for forms in products.values() for form in forms)
         return tuple(map(self._notation.form, factors))
 
     def zero_temperature(self) -> "Terms":
-        """The limit β → ∞, in which f(ε) → θ(−ε), n(ε) → −θ(−ε) and f′(ε) → −δ(ε)."""
-        check_written(sum(map(len, self._groups)))
-        cold = Terms(self._groups, replace(self._notation, is_cold=True))._without_zeros()
-        if any(term.expr.has(sp.oo, -sp.oo, sp.zoo, sp.nan) for term in cold):
-            raise SymamiError("a term grows with beta, so it has no limit at zero temperature")
-        return cold
+        """Take the limit β → ∞, in which f(ε) → θ(−ε), n(ε) → −θ(−ε) and f′(ε) → −δ(ε).
+
+        β may also stand in prefactors and energies. Terms that have a limit only together are
+        added up. A complex energy gives θ(−Re ε), which is NaN at Re ε = 0. Symbols are taken as
+        real and generic: where an energy is exactly zero, call `Solution.limit` first.
+
+        Returns
+        -------
+        Terms
+            A form for reading and export. For numbers, call the original callable with
+            ``beta=numpy.inf``.
+
+        Raises
+        ------
+        SymamiError
+            If the sum grows with β, if a pole on the imaginary axis makes it oscillate, or if the
+            limit of a prefactor depends on a sign that was not declared.
+        TooLargeError
+            If the terms hold more than 20,000 products.
+
+        Examples
+        --------
+        >>> import sympy as sp, symami as sa
+        >>> z, a = sa.fermionic("z"), sp.Symbol("a")
+        >>> sa.Integrand.from_expr(1 / (z - a), [z]).sum().terms.zero_temperature().expr
+        Heaviside(-a)
+        >>> sa.Integrand.from_expr(1 / (z - 1 / sa.beta), [z]).sum().terms.zero_temperature().expr
+        1/(1 + E)
+        """
+        self._check_size()
+        terms = type(self)(self._groups, replace(self._notation, reflects_holes=True))
+        limits = zero_temperature_limit(term._quotient for term in terms)
+        return _ZeroTemperatureTerms(limits, self._notation)
 
     def continued(self, frequency: sp.Symbol | None = None, to: Any = None) -> "Terms":
-        """The terms with an external frequency continued to real ω + iΓ, or to ``to``.
+        """Continue an external frequency to the real axis, or to any other value.
 
-        ``frequency`` can be left out if there is only one. The default symbols are
-        ``Symbol("omega", real=True)`` and ``Symbol("Gamma", positive=True)``; ω takes the name of
-        the frequency if there are several.
+        Parameters
+        ----------
+        frequency : Symbol, optional
+            The frequency to replace. It can be left out if only one is left.
+        to : Expr or number, optional
+            Its value. The default is ω + iΓ, made of ``Symbol("omega", real=True)`` and
+            ``Symbol("Gamma", positive=True)``. If there are several external frequencies, ω takes
+            the name of ``frequency``.
+
+        Returns
+        -------
+        Terms
+            A form for reading and export, without the static terms that vanish at that value.
+            For numbers, call the original callable with a complex frequency.
+
+        Raises
+        ------
+        SymamiError
+            If ``frequency`` is not an external frequency that is left, or if an energy has the
+            name of a default symbol.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> bubble.compact.continued().expr
+        (f(epsilon_1) - f(epsilon_2))/(I*Gamma + epsilon_1 - epsilon_2 + omega)
         """
         variables, done = self._notation.variables, self._notation.continuation
         left = [w for w in variables.external if w not in dict(done)]
@@ -182,13 +352,7 @@ class Terms(Sequence[Term]):
                 raise SymamiError(f"an energy is named {taken.pop()}, so pass your own to=")
             to = sp.Symbol(names[0], real=True) + sp.I * sp.Symbol(names[1], positive=True)
         step = frequency, with_decimals(exact(to, "to"))
-        notation = replace(self._notation, continuation=(*done, step))
-        static = {p for group in self._groups for p, _ in group if p.has(sp.KroneckerDelta)}
-        continued = Terms(self._groups, notation)
-        return continued._without_zeros() if static else continued
-
-    def _without_zeros(self) -> "Terms":
-        return self.filter(lambda term: term.coefficient != 0 and term.numerator != 0)
+        return self._continued(replace(self._notation, continuation=(*done, step)))
 
     def lambdify(
         self,
@@ -198,15 +362,43 @@ class Terms(Sequence[Term]):
         rtol: float | None = 1e-10,
         threads: int | None = None,
     ) -> "Evaluator":
-        """A callable like that of `Solution.lambdify`, with one value a term on a new last axis.
+        """Make a callable that gives one value per term, on a new last axis.
 
-        With ``part="numerator"`` it gives ``term.numerator``, without the coefficient.
+        A single term can be infinite where the sum is not, so use `Solution.lambdify` for the
+        total.
+
+        Parameters
+        ----------
+        part : {"term", "numerator"}, default "term"
+            Whether to give ``term.expr``, or ``term.numerator`` without the coefficient.
+        backend, rtol, threads
+            As for `Solution.lambdify`.
+
+        Returns
+        -------
+        Evaluator
+            It takes the same arguments as the callable of the solution.
+
+        Raises
+        ------
+        SymamiError
+            If the terms come from `zero_temperature` or `continued`.
+        TooLargeError
+            If there are more than 50,000 terms.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> values = bubble.terms.lambdify(part="numerator")([0.0, 0.0], 1j, beta=1.0)
+        >>> values.real.tolist()
+        [0.5, 0.5]
         """
         from symami.numeric import lambdify_monomials
 
         if part not in ("term", "numerator"):
             raise SymamiError(f'part must be "term" or "numerator", not {part!r}')
-        if self._notation.is_cold or self._notation.continuation:
+        if isinstance(self, _ZeroTemperatureTerms) or self._notation.continuation:
             raise SymamiError(
                 "this form is for reading: for numbers, lambdify the original one and call it "
                 "with beta=numpy.inf, or with a complex frequency such as 0.5 + 0.01j"
@@ -226,18 +418,95 @@ class Terms(Sequence[Term]):
     def latex(
         self, *, document: bool = False, abbreviate: bool | None = None, name: str | None = None
     ) -> str:
-        """The sum as an amsmath fragment, or as a whole document, broken over lines and pages.
+        r"""Write the sum in LaTeX, broken over lines and pages.
 
-        ``name`` is a left-hand side, read like the name of a symbol: Greek letters, accents,
-        scripts and parentheses are set as mathematics, and anything else is spelled out.
-        ``abbreviate`` says whether repeated denominators get short names; by default they do
-        where that helps.
+        Parameters
+        ----------
+        document : bool, default False
+            Whether to give a whole file for ``pdflatex``.
+        abbreviate : bool, optional
+            Whether the denominators get the short names D₁, D₂, …, which are listed at the end.
+            By default they do if they are long and repeat.
+        name : str, optional
+            A left-hand side. It is read like the name of a symbol: Greek letters, accents, scripts
+            and parentheses are set as mathematics, and anything else is spelled out.
+
+        Returns
+        -------
+        str
+            Displayed equations that need only amsmath, or the file.
+
+        Raises
+        ------
+        TooLargeError
+            If the terms hold more than 20,000 products.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> print(bubble.compact.latex(name="chi"))
+        \begin{align*}
+        \chi ={}& \frac{f(\epsilon_{1}) - f(\epsilon_{2})}{i\Omega + \epsilon_{1} - \epsilon_{2}}
+        \end{align*}
         """
-        check_written(sum(map(len, self._groups)))
+        self._check_size()
         return printing.terms_latex(self, document=document, abbreviate=abbreviate, name=name)
+
+    def _term(self, group: Group) -> Term:
+        return Term(group, self._notation)
+
+    def _check_size(self) -> None:
+        check_written(sum(map(len, self._groups)))
+
+    def _continued(self, notation: Notation) -> "Terms":
+        """The terms in ``notation``, without those that a Kronecker delta switches off."""
+
+        def is_switched_off(group: Group) -> bool:
+            if not any(prefactor.has(sp.KroneckerDelta) for prefactor, _ in group):
+                return False
+            term = Term(group, notation)
+            return term.coefficient == 0 or term.numerator == 0
+
+        return Terms([group for group in self._groups if not is_switched_off(group)], notation)
 
     def __repr__(self) -> str:
         return printing.terms_text(self)
 
     def _repr_latex_(self) -> str:
         return printing.terms_preview(self)
+
+
+class _ZeroTemperatureTerm(Term):
+    """A term that is written out in SymPy already."""
+
+    def __init__(self, quotient: Quotient) -> None:
+        self.coefficient, self.numerator, self._denominators = quotient
+
+
+class _ZeroTemperatureTerms(Terms):
+    """Terms at β → ∞. A limit is no monomial of the algebra, so each is held as a `Quotient`."""
+
+    def __init__(self, quotients: Sequence[Any], notation: Notation) -> None:
+        super().__init__(quotients, notation)
+
+    @cached_property
+    def denominators(self) -> tuple[sp.Expr, ...]:
+        """The distinct linear factors of the denominators."""
+        return tuple(dict.fromkeys(factor for term in self for factor in term._denominators))
+
+    def _term(self, quotient: Any) -> Term:
+        return _ZeroTemperatureTerm(quotient)
+
+    def _check_size(self) -> None:
+        """The size was checked before the limit was taken."""
+
+    def _continued(self, notation: Notation) -> Terms:
+        last_step = dict(notation.continuation[-1:])
+        quotients = []
+        for term in self:
+            coefficient, numerator, denominators = sp.Tuple(*term._quotient).xreplace(last_step)
+            vanishes = coefficient == 0 or numerator == 0
+            if not (vanishes and term.expr.has(sp.KroneckerDelta)):
+                quotients.append(Quotient(coefficient, numerator, tuple(denominators)).guarded())
+        return _ZeroTemperatureTerms(quotients, notation)

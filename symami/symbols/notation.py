@@ -1,4 +1,9 @@
-"""The edge between the algebra and SymPy: expressions for integer vectors, made on demand."""
+"""SymPy expressions for the integer vectors that the algebra works on.
+
+The algebra knows a denominator as the two vectors of ``alpha·z − epsilon·energies``, and an
+occupation as the vector of its energy. A `Notation` writes them in the user's symbols, and only
+when they are asked for, because making a SymPy object costs far more than the algebra does.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -11,6 +16,7 @@ from symami.algebra.forms import Form, Monomial, Occupation, Vector
 from symami.algebra.routes.limits import Static
 from symami.symbols.decimals import with_decimals
 from symami.symbols.fermi_bose import Bose, Fermi, beta
+from symami.symbols.frequencies import is_bosonic
 from symami.symbols.variables import Variables
 
 Weighted = tuple[sp.Expr, Monomial]
@@ -18,6 +24,10 @@ Weighted = tuple[sp.Expr, Monomial]
 
 Group = tuple[Weighted, ...]
 """One term as a user sees it: a sum of monomials with the same denominators."""
+
+# A sum of frequencies counts as zero below this fraction of the sum of their magnitudes. That is
+# eight roundings in double precision, enough for frequencies that were computed as 2πim/β.
+_FREQUENCY_ROUNDING = sp.Rational(1, 2**50)
 
 
 def rational(number: Fraction) -> sp.Rational:
@@ -29,32 +39,70 @@ def rational(number: Fraction) -> sp.Rational:
 def for_arrays(prefactor: sp.Expr) -> sp.Expr:
     """``prefactor`` with Kronecker deltas that take arrays and allow for rounding."""
 
-    def step(i: sp.Expr, j: sp.Expr) -> sp.Expr:
+    def delta(i: sp.Expr, j: sp.Expr) -> sp.Expr:
         size = sp.Add(*map(abs, sp.Add.make_args(i - j)))
-        return sp.Piecewise((1, abs(i - j) <= size / 2**50), (0, True))
+        return sp.Piecewise((1, abs(i - j) <= size * _FREQUENCY_ROUNDING), (0, True))
 
-    return prefactor.replace(sp.KroneckerDelta, step)
+    return prefactor.replace(sp.KroneckerDelta, delta)
+
+
+def is_bosonic_frequency(expr: sp.Expr) -> bool:
+    """Whether ``expr`` is a bosonic combination of frequencies alone, and so can be zero."""
+    weights = expr.as_coefficients_dict()
+    if any(is_bosonic(z) is None or not weight.is_Integer for z, weight in weights.items()):
+        return False
+    return sum(weight for z, weight in weights.items() if not is_bosonic(z)) % 2 == 0
+
+
+def nonzero_frequencies(numerator: sp.Expr, denominators: Iterable[sp.Expr]) -> sp.Expr:
+    """A factor 1 − δ(iΩ, 0) for each bosonic denominator iΩ that ``numerator`` might cancel.
+
+    A term over iΩ does not count at Ω = 0, where the static terms take its place. Its 1/iΩ shows
+    that. Once SymPy has cancelled iΩ/iΩ, only this factor does.
+    """
+    without_deltas = numerator.xreplace({d: sp.Dummy() for d in numerator.atoms(sp.KroneckerDelta)})
+    if all(is_bosonic(symbol) is None for symbol in without_deltas.free_symbols):
+        return sp.S.One
+    frequencies = {d.primitive()[1] for d in denominators if is_bosonic_frequency(d)}
+    return sp.Mul(*(1 - sp.KroneckerDelta(frequency, 0) for frequency in frequencies))
 
 
 def _dot(vector: Vector, symbols: Iterable[sp.Expr]) -> sp.Expr:
-    # Shifts and markers lengthen an epsilon vector, and count only where they have symbols.
+    # Some routes append entries of their own to an epsilon vector. Those without a symbol are left
+    # out, which sets them to zero.
     terms = (c * symbol for c, symbol in zip(vector, symbols, strict=False) if c)
     return sp.Add(*map(with_decimals, terms))
 
 
 @dataclass(frozen=True, eq=False)
 class Notation:
-    """How one result is written: in which symbols, at which temperature, on which axis."""
+    """How one result is written in SymPy.
+
+    Attributes
+    ----------
+    variables : Variables
+        The symbols that the entries of the vectors multiply.
+    continuation : tuple of (Symbol, Expr)
+        External frequencies and the values that replace them, one after the other.
+    reflects_holes : bool
+        Whether 1 − f(x) is written as f(−x), and 1 + n(x) as −n(−x). Each occupation then becomes
+        a single step function at zero temperature.
+    """
 
     variables: Variables
-    is_cold: bool = False
     continuation: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
+    reflects_holes: bool = False
     _known: dict[Form | Occupation, sp.Expr] = field(default_factory=dict, init=False)
+
+    def continued(self, expr: sp.Expr) -> sp.Expr:
+        """``expr`` with the continued frequencies replaced by their values."""
+        for frequency, value in self.continuation:
+            expr = expr.xreplace({frequency: value})
+        return expr
 
     def frequency(self, alpha: Vector) -> sp.Expr:
         """``alpha·z``."""
-        symbols = self.variables.internal + self.variables.external
-        return _dot(alpha, symbols).xreplace(dict(self.continuation))
+        return self.continued(_dot(alpha, self.variables.internal + self.variables.external))
 
     def form(self, form: Form) -> sp.Expr:
         """``alpha·z − epsilon·energies``."""
@@ -73,25 +121,13 @@ class Notation:
             function, sign = (Bose, -1) if occupation.bosonic else (Fermi, 1)
             energy = _dot(occupation.energy, self.variables.basis)
             if not occupation.complement:
-                value = self.prefactor(function(energy, beta, occupation.order))
-            elif self.is_cold:
-                value = sign * self.prefactor(function(-energy))
+                value = function(energy, beta, occupation.order)
+            elif self.reflects_holes:
+                value = sign * function(-energy)
             else:
                 value = 1 - sign * function(energy)
-            self._known[occupation] = value
+            self._known[occupation] = self.continued(value)
         return self._known[occupation]
-
-    def prefactor(self, expr: sp.Expr) -> sp.Expr:
-        """An expression in the user's symbols."""
-        expr = expr.xreplace(dict(self.continuation))
-        if self.is_cold:
-            expr = expr.replace(
-                lambda part: isinstance(part, Fermi | Bose) and part.args[1] == beta,
-                lambda part: part.func(part.args[0], sp.oo, part.args[2]),
-            )
-            if expr.has(beta):
-                expr = sp.limit(expr, beta, sp.oo)
-        return expr
 
     def static(self, static: Static) -> sp.Expr:
         """The Kronecker deltas of a term that counts only at zero frequency."""
@@ -99,7 +135,7 @@ class Notation:
 
     def numerator(self, prefactor: sp.Expr, monomial: Monomial) -> sp.Expr:
         """All of ``prefactor · monomial`` but the denominators."""
-        weight = self.prefactor(prefactor * beta**monomial.beta_power)
+        weight = self.continued(prefactor * beta**monomial.beta_power)
         occupations = map(self.occupation, monomial.occupations)
         return sp.Mul(rational(monomial.coefficient), weight, *occupations)
 

@@ -1,32 +1,52 @@
-"""The normal form of monomials: signs, order and like terms."""
+"""The normal form of monomials, in which equal terms are spelled alike and can be added.
+
+Denominators are primitive, factors are sorted, and two textbook identities fix the occupations:
+
+    f(−x) = 1 − f(x),    n(−x) = −(1 + n(x))    make every energy start with a plus sign;
+    f(x) = Σ_k (1 − 2^k) B_k (βx)^(k−1) / k!    turns f and its derivatives at 0 into numbers.
+
+The second follows from f(x) = n(x) − 2n(2x) and the series that defines the Bernoulli numbers B_k.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import cache, lru_cache
-
-from mpmath import bernfrac
+from math import comb
 
 from symami.algebra.forms import Form, Monomial, Occupation
-from symami.algebra.linear import leading, negated, primitive
+from symami.algebra.linear import CACHE_SIZE, leading, negated, primitive
 
 
 @cache
 def bernoulli(index: int) -> Fraction:
-    """The Bernoulli number with B₁ = −1/2, so that n(x) = Σ B_k (βx)^(k−1) / k!."""
-    return Fraction(*map(int, bernfrac(index)))
+    """The Bernoulli number with B₁ = −1/2, so that n(x) = Σ B_k (βx)^(k−1) / k!.
+
+    B₀ is 1, and the others follow from Σ_{k≤m} C(m + 1, k) B_k = 0.
+
+    >>> [str(bernoulli(index)) for index in (0, 1, 2, 3, 4, 12)]
+    ['1', '-1/2', '1/6', '0', '-1/30', '-691/2730']
+    """
+    if index == 0:
+        return Fraction(1)
+    earlier = sum(comb(index + 1, k) * bernoulli(k) for k in range(index))
+    return Fraction(-earlier, index + 1)
 
 
-@lru_cache(maxsize=1 << 15)
+@lru_cache(maxsize=CACHE_SIZE)
 def upright(occupation: Occupation) -> tuple[int, Occupation]:
-    """A sign and an occupation whose energy starts with a plus.
+    """Write an occupation as a sign times an *upright* one, whose energy starts with a plus.
 
-    f(−x) = 1 − f(x) and n(−x) = −(1 + n(x)).
+    So n(−a + b) is −(1 + n(a − b)):
+
+    >>> upright(Occupation(bosonic=True, energy=(-1, 1)))
+    (-1, Occupation(bosonic=True, energy=(1, -1), order=0, complement=True))
     """
     bosonic, energy, order, complement = occupation
     if leading(energy) >= 0:
         return 1, occupation
     if order:
+        # Up to a constant f and n are odd, so their odd derivatives are even.
         return (1 if order % 2 else -1), Occupation(bosonic, negated(energy), order)
     return (-1 if bosonic else 1), Occupation(bosonic, negated(energy), 0, not complement)
 
@@ -37,31 +57,36 @@ def normal(
     occupations: Iterable[Occupation | None],
     denominators: Iterable[Form],
 ) -> Monomial:
-    """A monomial with upright, sorted factors, and with Fermi functions of zero evaluated."""
+    """The monomial with these factors, in normal form.
+
+    An occupation of None is the factor 1. No occupation may be n(0): see `routes.limits`.
+    """
     sign = divisor = 1
-    above, below = [], []
+    upright_occupations, primitive_forms = [], []
     for occupation in filter(None, occupations):
         if any(occupation.energy):
             factor, occupation = upright(occupation)
             sign *= factor
-            above.append(occupation)
+            upright_occupations.append(occupation)
         else:
-            # The Taylor series of f(x) = n(x) − 2 n(2x).
-            power = occupation.order + 1
-            coefficient *= (1 - 2**power) * bernoulli(power) / power
+            k = occupation.order + 1  # the one term of the series of f that is left at x = 0
+            coefficient *= (1 - 2**k) * bernoulli(k) / k
             beta_power += occupation.order
     for denominator in denominators:
         factor, form = primitive(denominator)
         divisor *= factor
-        below.append(form)
+        primitive_forms.append(form)
     return Monomial(
-        coefficient / (sign * divisor), beta_power, tuple(sorted(above)), tuple(sorted(below))
+        coefficient / (sign * divisor),
+        beta_power,
+        tuple(sorted(upright_occupations)),
+        tuple(sorted(primitive_forms)),
     )
 
 
 def merged(monomials: Iterable[Monomial]) -> list[Monomial]:
     """Add like terms, which must be in normal form, and drop those that cancel."""
     totals: defaultdict[tuple, Fraction] = defaultdict(Fraction)
-    for monomial in monomials:
-        totals[monomial[1:]] += monomial.coefficient
+    for coefficient, beta_power, occupations, denominators in monomials:
+        totals[beta_power, occupations, denominators] += coefficient
     return [Monomial(total, *factors) for factors, total in totals.items() if total]

@@ -1,99 +1,136 @@
-"""Other ways to write the same result, of which a reader wants the shortest."""
+"""Other ways to write the same result, of which a reader wants the shortest.
+
+A numerator is a polynomial in occupations, and can be written
+
+- as the route gave it, with factors f, 1 − f, n and 1 + n;
+- multiplied out, as in f₁(1 − f₂) − (1 − f₁)f₂ = f₁ − f₂;
+- as a scattering process and its reverse, as in Fermi's golden rule: f₁(1−f₂)(1−f₃) + (1−f₁)f₂f₃.
+
+Before the sum, two lines with the same frequency can be parted by partial fractions,
+
+    1/(ab) = (1/b − 1/a)/(a − b),
+
+in which a − b is a difference of energies. This is how textbooks treat a phonon's propagator.
+"""
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from itertools import combinations, product
+from itertools import combinations
+from itertools import product as cartesian
+from math import prod
 
 from symami.algebra.forms import Form, Monomial, Occupation, Product
 from symami.algebra.linear import distinct, minus
 from symami.algebra.monomials import merged
 from symami.algebra.routes.trees import lines_on_axis
 
+_MIN_GOLDEN_RULE_LINES = 3
+"""With two lines, the form that is multiplied out is as short: f₁ − f₂."""
+
 _MAX_GOLDEN_RULE_LINES = 5
+"""Enough for three particles and two holes. The search takes four times as long for each more."""
+
 _MAX_COMPLEMENTS = 8
+"""A term with k factors 1 − f or 1 + n multiplies out into 2^k, which is then hardly shorter."""
+
 _MAX_PARTIAL_FRACTIONS = 64
+"""The pieces of six phonon lines. Each piece is a sum of its own."""
 
 
 def shortest_numerator(monomials: Sequence[Monomial]) -> list[Monomial]:
-    """The shortest form of a sum over one denominator. An empty list if it vanishes."""
-    complements = (sum(o.complement for o in m.occupations) for m in monomials)
-    if len(monomials) < 2 or max(complements) > _MAX_COMPLEMENTS:
+    """The form with the fewest terms of a sum over one denominator. Empty if the sum vanishes."""
+    if len(monomials) < 2 or max(map(_count_complements, monomials)) > _MAX_COMPLEMENTS:
         return list(monomials)
     polynomial = expanded(monomials)
-    return min(polynomial, list(monomials), *_golden_rule(polynomial), key=len)
+    return min(polynomial, list(monomials), *_golden_rule_forms(polynomial), key=len)
+
+
+def _count_complements(monomial: Monomial) -> int:
+    return sum(occupation.complement for occupation in monomial.occupations)
 
 
 def expanded(monomials: Sequence[Monomial]) -> list[Monomial]:
-    """Multiply out every 1 − f and 1 + n."""
-
-    def summands(occupation: Occupation) -> list[tuple[int, Occupation | None]]:
-        if not occupation.complement:
-            return [(1, occupation)]
-        return [(1, None), (1 if occupation.bosonic else -1, occupation._replace(complement=False))]
-
+    """Multiply out every 1 − f and 1 + n, and merge like terms, so that equal sums look alike."""
     terms = []
     for monomial in monomials:
-        for choice in product(*map(summands, monomial.occupations)):
-            sign = (-1) ** sum(factor < 0 for factor, _ in choice)
+        for choice in cartesian(*map(_summands, monomial.occupations)):
+            coefficient = prod(sign for sign, _ in choice) * monomial.coefficient
             occupations = tuple(sorted(occupation for _, occupation in choice if occupation))
-            terms.append(
-                monomial._replace(coefficient=sign * monomial.coefficient, occupations=occupations)
-            )
+            terms.append(monomial._replace(coefficient=coefficient, occupations=occupations))
     return merged(terms)
 
 
-def _golden_rule(polynomial: Sequence[Monomial]) -> Iterator[list[Monomial]]:
-    """The form of a process and its reverse, such as f₁(1−f₂)(1−f₃) + (1−f₁)f₂f₃, if it has one."""
-    lines = sorted({occupation for monomial in polynomial for occupation in monomial.occupations})
-    if not 3 <= len(lines) <= _MAX_GOLDEN_RULE_LINES or any(line.order for line in lines):
-        return
-    target = {monomial[1:]: monomial.coefficient for monomial in polynomial}
-    first = polynomial[0]
-    # The product of all the lines must cancel between the two.
-    reverse_sign = -((-1) ** sum(not line.bosonic for line in lines))
+def _summands(occupation: Occupation) -> list[tuple[int, Occupation | None]]:
+    """The terms of f, n, 1 − f or 1 + n, each a sign and an occupation, with None for the 1."""
+    if not occupation.complement:
+        return [(1, occupation)]
+    return [(1, None), (1 if occupation.bosonic else -1, occupation._replace(complement=False))]
 
-    def process(coefficient: Fraction, empty: Sequence[bool]) -> Monomial:
-        factors = (line._replace(complement=e) for line, e in zip(lines, empty, strict=True))
+
+def _golden_rule_forms(polynomial: Sequence[Monomial]) -> Iterator[list[Monomial]]:
+    """The expanded ``polynomial`` as a process and its reverse, if it has that form.
+
+    A process takes each line from a full state (f or n) or puts it into an empty one (1 − f or
+    1 + n), and its reverse does the opposite. Every choice is multiplied out and compared.
+    """
+    lines = sorted({occupation for monomial in polynomial for occupation in monomial.occupations})
+    if not _MIN_GOLDEN_RULE_LINES <= len(lines) <= _MAX_GOLDEN_RULE_LINES:
+        return
+    if any(line.order for line in lines):
+        return
+    target, first = set(polynomial), polynomial[0]
+    # The product of all the lines must cancel between the two, and each 1 − f gives it a minus.
+    n_fermions = sum(not line.bosonic for line in lines)
+    reverse_sign = 1 if n_fermions % 2 else -1
+
+    def process(coefficient: Fraction, is_empty: Sequence[bool]) -> Monomial:
+        factors = (line._replace(complement=e) for line, e in zip(lines, is_empty, strict=True))
         return first._replace(coefficient=coefficient, occupations=tuple(sorted(factors)))
 
-    for others in product([False, True], repeat=len(lines) - 1):
-        empty = [False, *others]
-        for weight in (first.coefficient, -first.coefficient):
-            pair = [process(weight, empty), process(reverse_sign * weight, [not e for e in empty])]
-            if {monomial[1:]: monomial.coefficient for monomial in expanded(pair)} == target:
+    for others in cartesian([False, True], repeat=len(lines) - 1):
+        forward = [False, *others]  # of the two, call that the process whose first line is full
+        reverse = [not is_empty for is_empty in forward]
+        for coefficient in (first.coefficient, -first.coefficient):
+            pair = [process(coefficient, forward), process(reverse_sign * coefficient, reverse)]
+            if set(expanded(pair)) == target:
                 yield pair
                 return
 
 
 def partial_fractions(original: Product) -> list[tuple[Fraction, Product]]:
-    """Part the lines that carry one frequency, as in 2W/(z²−W²) = 1/(z−W) − 1/(z+W).
+    """Write a product as Σ weight · piece, where no two lines of a piece have the same frequency.
 
-    A product stays whole if it would fall into too many pieces, or if it counts without an
-    infinite term, which its pieces would not all leave out.
+    An example is 2W/(z² − W²) = 1/(z − W) − 1/(z + W). A product stays whole if it would fall into
+    too many pieces, or if it counts without an infinite term, which its pieces would not all leave
+    out.
     """
     whole = [(Fraction(1), original)]
     if lines_on_axis(original):
         return whole
     scale, powers = distinct(original.lines)
     pending = Counter({tuple(sorted(powers.elements())): 1})
-    done = []
+    pieces = []
     while pending:
         lines, weight = pending.popitem()
-        pairs = (
-            (a, b)
-            for a, b in combinations(sorted(set(lines)), 2)
-            if a.alpha == b.alpha and any(a.alpha[: original.n_internal])
-        )
-        if pair := next(pairs, None):
-            a, b = pair
-            gap = Form((0,) * len(a.alpha), minus(a.epsilon, 1, b.epsilon))
-            for sign, line in ((1, a), (-1, b)):
-                rest = [*lines, gap]
-                rest.remove(line)
-                pending[tuple(sorted(rest))] += sign * weight
-        else:
-            done.append((weight * scale, original._replace(lines=lines)))
-        if len(done) > _MAX_PARTIAL_FRACTIONS:
-            return whole
-    return done
+        pair = _lines_of_one_frequency(lines, original.n_internal)
+        if pair is None:
+            pieces.append((weight * scale, original._replace(lines=lines)))
+            if len(pieces) > _MAX_PARTIAL_FRACTIONS:
+                return whole
+            continue
+        a, b = pair
+        difference = Form((0,) * len(a.alpha), minus(a.epsilon, 1, b.epsilon))
+        for sign, removed in ((1, a), (-1, b)):  # 1/(ab) = 1/(b (a − b)) − 1/(a (a − b))
+            rest = [*lines, difference]
+            rest.remove(removed)
+            pending[tuple(sorted(rest))] += sign * weight
+    return pieces
+
+
+def _lines_of_one_frequency(lines: Sequence[Form], n_internal: int) -> tuple[Form, Form] | None:
+    """Two lines that are summed over and differ in their energies alone, if there are any."""
+    for a, b in combinations(sorted(set(lines)), 2):
+        if a.alpha == b.alpha and any(a.alpha[:n_internal]):
+            return a, b
+    return None

@@ -1,5 +1,7 @@
 """The residue and spanning-tree routes against references, and against each other."""
 
+from itertools import combinations
+
 import mpmath
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import symami as sa
+from tests.references.random_sums import loop_frequencies
 from tests.references.symbolic import CASES, INTEGRANDS, literal_sum, precise, residue_by_diff
 
 SMALL_CASES = [case for case in CASES if case["n_internal"] <= 4 and len(case["alpha"]) <= 9]
@@ -48,6 +51,16 @@ def test_numbers_of_terms(name, n_terms, n_trees):
     solution = sa.Integrand.from_vectors(**INTEGRANDS[name]).sum()
     assert len(solution.terms) == len(solution.spr.R[-1]) == n_terms
     assert len({term.denominator for term in solution.compact}) == len(solution.compact) <= n_trees
+
+
+def test_the_trees_of_a_complete_graph_are_counted_exactly():
+    n = 19
+    ends = [(v, u) for u, v in combinations(range(n), 2)]
+    alpha = loop_frequencies(ends, n)
+    solution = sa.Integrand.from_vectors(alpha, n_internal=alpha.shape[1]).sum()
+    cayley = n ** (n - 2)  # more digits than a float holds
+    with np.errstate(all="raise"), pytest.raises(sa.TooLargeError, match=f" {cayley:,} spanning"):
+        _ = solution.compact
 
 
 @pytest.mark.parametrize("bosonic", [False, True])
@@ -200,6 +213,17 @@ def test_equal_time_sums_are_done_in_order():
             assert precise(expr, values) == pytest.approx(precise(exact, values)), name
 
 
+def test_the_last_convergence_factor_outweighs_any_coefficient():
+    # The last line's frequency enters z₄ with −10²⁴ and z₅ with +1, which must decide.
+    k = 10**6
+    alpha = [[1, 0, 0, 0, k], [-k, 1, 0, 0, 0], [0, -k, 1, 0, 0], [0, 0, -k, 1, 0], [0, 0, 0, 0, 1]]
+    solution = sa.Integrand.from_vectors(alpha, n_internal=5).sum()
+    values = point(solution, ENERGIES[:5], [])
+    expected = np.prod([1 / (np.exp(BETA * energy) + 1) for energy in ENERGIES[:5]])
+    assert precise(solution.expr, values) == pytest.approx(expected, rel=1e-12)
+    assert solution.lambdify()(ENERGIES[:5], beta=BETA) == pytest.approx(expected, rel=1e-12)
+
+
 def test_spr_arrays_have_the_papers_layout():
     integrand = sa.Integrand.from_vectors(**INTEGRANDS["order4_multipole"])
     spr = integrand.sum().spr
@@ -239,3 +263,17 @@ def test_derivation_shifts_shared_energies():
     shifted = values | {shift: 1e-15 * 3**j for j, shift in enumerate(shifts)}
     assert len(shifts) == 3
     assert precise(total, shifted) == pytest.approx(precise(solution.expr, values))
+
+
+@pytest.mark.parametrize("powers", [(3, 1, 1), (2, 3, 1), (2, 2, 2)])
+@pytest.mark.parametrize("gap", [0, 1e-9, 0.3])
+def test_repeated_lines_at_coinciding_energies_match_the_literal_sum(powers, gap):
+    lines = np.repeat(range(3), powers)
+    alpha, epsilon = np.array([[1, 0], [1, 1], [1, 0]]), np.eye(3, dtype=int)
+    integrand = sa.Integrand.from_vectors(alpha[lines], epsilon[lines], 1, "FB")
+    solution = integrand.sum()
+    energies = [0.4, 0.4 + gap, 0.4 - 2 * gap]
+    expected = literal_sum(
+        integrand.expr, integrand.frequencies[:1], point(solution, energies, [0])
+    )
+    assert solution.lambdify()(energies, 0, beta=BETA) == pytest.approx(expected, rel=1e-8)

@@ -1,104 +1,184 @@
-"""The sum over vertex orderings where denominators vanish, or nearly so.
+"""The sum over vertex orderings where energy denominators vanish, or nearly so.
 
-Orderings that are rotations of each other about sets with D(S) ≈ 0 have poles that cancel.
-Their weights differ by Boltzmann factors alone, so together they are one divided difference:
+Single terms of `orderings` then diverge, although their sum is finite. This module adds up the
+terms that cancel before any number is computed. It starts from the same rules of Balian and
+De Dominicis, and the rest is derived here.
 
-    Π_lines w  ∮ dλ/2πi  exp(βλ)/λ  Π_m 1/(λ + D(first m vertices))
+**Rotations.** Take an ordering with the denominators D_m = D(first m vertices), and D_0 = 0.
+Rotate it, by moving its first m vertices to the end. Its denominators become D_k − D_m. The lines
+across the cut are reversed in time, and (o − 1)/o = ∓exp(βε) for each. These signs multiply to
+exp(βX) for the Matsubara frequency X in D_m, so the product of the weights gains the factor
+exp(−βD_m). The term of the rotated ordering is therefore the residue at λ = −D_m of
 
-on a contour around 0 and the tiny D(S). One rotation stands for all: that in which a fixed root
-vertex comes before the first tiny set. An amplitude is then a short Laurent series in λ, nothing
-cancels, and no occupation is differentiated. The price is that disconnected sets do not factorise.
+    Π_lines w · exp(βλ)/λ · Π_{0<m<V} 1/(λ + D_m),
+
+with the weights of the first ordering, whose own term is the residue at λ = 0.
+
+**One contour.** Call a set *small* if its D is zero or nearly so, and *regular* otherwise. The
+terms that cancel are the rotations about the small sets. Their sum is the integral ∮ dλ/2πi on a
+circle that holds 0 and the small −D_m, and no other pole. That is a divided difference, which stays
+finite as its points flow together (become *confluent*). No occupation is differentiated.
+
+**Each term once.** The small sets cut an ordering into segments, which the rotations permute
+cyclically. Fix a *root* vertex. Just one rotation has it in the first segment, and so in every
+small set. That one stands for all: a small set without the root gets the amplitude 0.
+
+**The recursion.** It is that of `orderings` with λ + D in place of D, on Laurent series in λ. Let
+A[p, k] be the coefficient of t^p λ^k, where t are the shifts of the repeated lines. The equation
+(λ + D + Σ_j s_j t_j) A = N is solved for its largest term on the circle:
+
+    regular, |λ| < |D|:   A[p, k] = (N[p, k] − A[p, k−1] − Σ_j s_j A[p − e_j, k]) / D,
+    small,   |λ| > |D|:   A[p, k] = N[p, k+1] − D·A[p, k+1] − Σ_j s_j A[p − e_j, k+1].
+
+The first runs up in k and the second down, and neither divides by a small number. The integral
+picks the coefficient of λ⁰ in exp(βλ) N, so for the set of all vertices
+
+    sum = Σ_{k≥0} N[0, −k] β^k / k!.
+
+Which sets are small depends on the point, so the program computes both series and keeps one. The
+series are cut off at a given order in the small D, the *gaps*. The price of λ is that a
+disconnected set does not factorise, so all 2^V sets are needed.
 """
 
 from collections import defaultdict
 from fractions import Fraction
 from math import factorial
+from typing import NamedTuple
 
 from symami.algebra.program import ONE, ZERO
-from symami.algebra.routes.orderings import Block, Pairs, Powers, check_size, members
+from symami.algebra.routes.block import Block, Powers, Summands, check_size, vertices_of
 
-Key = tuple[Powers, int]  # powers of the shifts, and the power of λ
+Exponents = tuple[Powers, int]
+"""The exponents (p, k) of t^p λ^k."""
+
+Series = dict[Exponents, int]
 
 
-class Confluent(Block):
-    def total(self, gap_order: int | None) -> int:
-        """The sum, exact to ``gap_order`` in the tiny denominators, which are found at run time.
+class _Denominator(NamedTuple):
+    """D(S) as three values of the program. One that is 0 at every point is ``ZERO``."""
 
-        With None, only the denominators that vanish identically count as tiny.
-        """
-        # The windows below are about this long, and it saves finding them to refuse at once.
-        check_size(self.everything * (1 if gap_order is None else self.n_vertices // 2 + gap_order))
-        subsets = sorted(range(1, self.everything), key=int.bit_count)
-        root = min(members(self.everything), key=self.is_bosonic)  # it leaves the fewest poles
-        parts = {subset: self._parts(subset, root, gap_order) for subset in subsets}
+    reciprocal: int
+    """1/D at points where the set is regular, else 0."""
+    is_small: int
+    """1 at points where the set is small, if it holds the root, else 0."""
+    gap: int
+    """D at points where the set is small, else 0."""
 
-        # The most poles before and after a set bound the powers of λ that can reach λ⁰.
-        before, after = {0: 0}, {self.everything: 0}
+
+class Confluent:
+    """Writes the confluent recursion for one block into its program.
+
+    The result is exact to ``gap_order`` in the small denominators, which the program finds at each
+    point. With None, only the denominators that vanish identically count as small.
+    """
+
+    def __init__(self, block: Block, gap_order: int | None) -> None:
+        self._block = block
+        self._builder = block.builder
+        self._gap_order = gap_order
+        # Any root would do. With a fermionic D, the fewest sets that hold it can be small.
+        self._root = min(vertices_of(block.all_vertices), key=block.is_bosonic)
+        self._amplitudes: dict[int, Series] = {0: {(block.no_shifts, 0): ONE}}
+
+    def total(self) -> int:
+        """The value of the sum."""
+        block, builder = self._block, self._builder
+        # An estimate refuses a large graph at once, before its 2^V sets are listed.
+        typical_length = 1 if self._gap_order is None else block.n_vertices // 2 + self._gap_order
+        check_size(block.all_vertices * typical_length)
+        subsets = sorted(range(1, block.all_vertices), key=int.bit_count)
+        denominators = {subset: self._denominator(subset) for subset in subsets}
+        kept = self._powers_of_lambda(denominators)
+        check_size(sum(len(kept[subset]) * block.count_monomials([subset]) for subset in subsets))
+
         for subset in subsets:
-            before[subset] = bool(parts[subset][1]) + max(
-                before[subset ^ v] for v in members(subset)
-            )
-        for subset in reversed(subsets):
-            later = (subset | v for v in members(self.everything ^ subset))
-            after[subset] = max(after[s] + (s in parts and bool(parts[s][1])) for s in later)
-        n_shifts = sum(line.power - 1 for line, _, _ in self.repeated)
-        margin = n_shifts + (gap_order or 0)
-        windows = {s: range(-before[s] - margin, after[s] + margin + 1) for s in subsets}
-        check_size(sum(len(windows[s]) * self.count_amplitudes([s]) for s in subsets))
-
-        self._amplitudes: dict[int, dict[Key, int]] = {0: {(self.unshifted, 0): ONE}}
-        for subset in subsets:
-            self._amplitudes[subset] = self._divide(subset, windows[subset], *parts[subset])
-        self.builder.longest_chain += self.n_vertices - 1 + n_shifts
-        return self.builder.sum(
-            (self.builder.sum(pairs), self._exponential(-power))
-            for (_, power), pairs in self._last_steps(self.everything).items()
-            if power <= 0
+            self._amplitudes[subset] = self._divide(subset, denominators[subset], kept[subset])
+        builder.longest_chain += block.n_vertices - 1 + block.shift_degree
+        return builder.sum(
+            (builder.sum(summands), self._exponential_coefficient(-k))
+            for (_, k), summands in self._numerator(block.all_vertices).items()
+            if k <= 0
         )
 
-    def _exponential(self, order: int) -> int:
-        """The coefficient of λ^order in exp(βλ)."""
-        builder = self.builder
-        return builder.product(builder.beta(order), builder.constant(Fraction(1, factorial(order))))
+    def _exponential_coefficient(self, k: int) -> int:
+        """β^k/k!, the coefficient of λ^k in exp(βλ)."""
+        builder = self._builder
+        return builder.product(builder.beta(k), builder.constant(Fraction(1, factorial(k))))
 
-    def _parts(self, subset: int, root: int, gap_order: int | None) -> tuple[int, int, int]:
-        """1/D where D is regular, 1 where it is tiny, and D where it is tiny; else 0."""
-        denominator = self.denominator(subset)
-        if not denominator:
-            regular, tiny, gap = ZERO, ONE, ZERO
-        elif gap_order is not None and self.is_bosonic(subset):
-            regular, tiny, gap = self.builder.cluster(denominator, self.frequency(subset))
+    def _denominator(self, subset: int) -> _Denominator:
+        """Write D(S), with the test of whether it is small if it can be."""
+        block, builder = self._block, self._builder
+        form = block.denominator(subset)
+        if not form:
+            reciprocal, is_small, gap = ZERO, ONE, ZERO
+        elif self._gap_order is not None and block.is_bosonic(subset):
+            reciprocal, is_small, gap = builder.cluster(form, block.frequency(subset))
         else:
-            regular, tiny, gap = self.builder.reciprocal(denominator), ZERO, ZERO
-        return regular, tiny if subset & root else ZERO, gap if gap_order else ZERO
+            reciprocal, is_small, gap = builder.reciprocal(form), ZERO, ZERO
+        return _Denominator(
+            reciprocal,
+            is_small if subset & self._root else ZERO,
+            gap if self._gap_order else ZERO,
+        )
 
-    def _last_steps(self, subset: int) -> dict[Key, Pairs]:
-        terms = defaultdict(list)
-        for vertex in members(subset):
-            for (powers, power), amplitude in self._amplitudes[subset ^ vertex].items():
-                factor, remaining = self.step(vertex, subset ^ vertex, powers)
-                terms[remaining, power].append((amplitude, factor))
-        return terms
+    def _powers_of_lambda(self, denominators: dict[int, _Denominator]) -> dict[int, range]:
+        """The powers of λ that the amplitude of each set must keep. The sets come smallest first.
 
-    def _divide(
-        self, subset: int, window: range, regular: int, tiny: int, gap: int
-    ) -> dict[Key, int]:
-        """Divide by λ + D: in rising powers of λ where D is regular, in falling ones elsewhere."""
-        builder = self.builder
-        terms = self._last_steps(subset)
-        if regular and tiny:  # both divisions read the same sums
-            terms = {key: [(builder.sum(pairs), ONE)] for key, pairs in terms.items()}
-        rising: dict[Key, int] = defaultdict(int)
-        falling: dict[Key, int] = defaultdict(int)
-        for powers, lower in self.monomials(subset):
-            for power in window:
-                pairs = [*terms.get((powers, power), ()), (rising[powers, power - 1], -ONE)]
-                pairs += [(rising[p, power], -slope * ONE) for p, slope in lower]
-                rising[powers, power] = builder.sum(pairs, regular)
-            for power in reversed(window) if tiny else ():
-                pairs = [*terms.get((powers, power + 1), ()), (falling[powers, power + 1], -gap)]
-                pairs += [(falling[p, power + 1], -slope * ONE) for p, slope in lower]
-                falling[powers, power] = builder.sum(pairs)
-        keys = [key for key in rising if key[1] in window]
-        quotient = {key: builder.sum([(rising[key], ONE), (falling[key], tiny)]) for key in keys}
-        return {key: value for key, value in quotient.items() if value}
+        A small set lowers the power of λ by one, and by one more for each factor of a gap or a
+        shift. So the small sets up to S bound the lowest power that A(S) has, and those after S
+        bound the highest power that can still come down to λ⁰.
+        """
+        all_vertices = self._block.all_vertices
+        may_be_small = {subset for subset, d in denominators.items() if d.is_small != ZERO}
+        # The most small sets that an ordering through S has up to and including S, and after S.
+        up_to, after = {0: 0}, {all_vertices: 0}
+        for subset in denominators:
+            smaller = (subset ^ vertex for vertex in vertices_of(subset))
+            up_to[subset] = (subset in may_be_small) + max(up_to[s] for s in smaller)
+        for subset in reversed(denominators):
+            larger = (subset | vertex for vertex in vertices_of(all_vertices ^ subset))
+            after[subset] = max((s in may_be_small) + after[s] for s in larger)
+        margin = self._block.shift_degree + (self._gap_order or 0)
+        return {s: range(-up_to[s] - margin, after[s] + margin + 1) for s in denominators}
+
+    def _numerator(self, subset: int) -> dict[Exponents, Summands]:
+        """The terms of N(S) = Σ_v A(S∖v) Π w, for each t^p λ^k."""
+        numerator = defaultdict(list)
+        for last in vertices_of(subset):
+            earlier = subset ^ last
+            for (powers, k), amplitude in self._amplitudes[earlier].items():
+                weights, open_powers = self._block.close_lines(last, earlier, powers)
+                numerator[open_powers, k].append((amplitude, weights))
+        return numerator
+
+    def _divide(self, subset: int, denominator: _Denominator, kept: range) -> Series:
+        """A = N/(λ + D + Σ_j s_j t_j) for the powers of λ in ``kept``, by the two recurrences."""
+        builder = self._builder
+        reciprocal, is_small, gap = denominator
+        numerator = self._numerator(subset)
+        if reciprocal != ZERO and is_small != ZERO:
+            # Both recurrences read N, so add up each of its coefficients only once.
+            numerator = {key: [(builder.sum(terms), ONE)] for key, terms in numerator.items()}
+
+        regular: Series = {}
+        small: Series = {}
+        for p, lowered in self._block.shift_powers(subset):
+            # A[p, k] = (N[p, k] − A[p, k−1] − Σ_j s_j A[p − e_j, k]) / D
+            for k in kept:
+                terms = [*numerator.get((p, k), ()), (regular.get((p, k - 1), ZERO), -ONE)]
+                terms += [(regular[lower, k], -sign * ONE) for sign, lower in lowered]
+                regular[p, k] = builder.sum(terms, reciprocal)
+            if is_small == ZERO:
+                continue
+            # A[p, k] = N[p, k+1] − D·A[p, k+1] − Σ_j s_j A[p − e_j, k+1]
+            for k in reversed(kept):
+                terms = [*numerator.get((p, k + 1), ()), (small.get((p, k + 1), ZERO), -gap)]
+                terms += [(small.get((lower, k + 1), ZERO), -sign * ONE) for sign, lower in lowered]
+                small[p, k] = builder.sum(terms)
+
+        # Where the set is small its reciprocal is 0, and with it the whole regular series.
+        amplitude = {
+            key: builder.sum([(regular[key], ONE), (small.get(key, ZERO), is_small)])
+            for key in regular
+        }
+        return {key: value for key, value in amplitude.items() if value != ZERO}

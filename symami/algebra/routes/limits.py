@@ -1,63 +1,55 @@
 """Finite limits of terms that are singular one by one, because lines share their energies.
 
-Line j gets the energy ε_j + δ_j, written as extra entries of its epsilon vector. The whole sum is
-analytic in δ, so it equals the sum of the constant terms of its terms' Laurent series. These are
-taken one δ at a time, last line first, which leaves no arbitrary direction in the result.
+A term of the residues or of the trees can hold n(0), or a denominator that is zero, although the
+sum is finite. So line j gets the energy ε_j + δ_j. The whole sum is analytic in the shifts δ. Its
+value at δ = 0 is therefore the sum of the constant terms of the Laurent series of its terms, whose
+poles must cancel and are never computed.
+
+The constant term is taken in one δ at a time, last line first, which leaves no arbitrary direction
+in the result. If the factors of a term have a pole of the total order m in δ, it is the coefficient
+of δ^m in what remains. Leibniz's rule gives that from these series, where s is an integer slope:
+
+    an occupation      o(x + sδ) = Σ_k o⁽ᵏ⁾(x) (sδ)^k / k!
+    a denominator      1/(x + sδ)^p = Σ_k C(p + k − 1, k) (−sδ)^k / x^(p+k)
+    n at zero          n(sδ) = Σ_k B_k (βsδ)^(k−1) / k!,  with the Bernoulli numbers B_k
+
+A denominator Ω + δ with a bosonic external frequency Ω is singular at Ω = 0 only. Such a *static*
+case has a limit of its own, which the result shows with a Kronecker delta.
+
+The δ are extra entries at the end of each vector of energies.
 """
 
-from collections import Counter, defaultdict, deque
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cache
-from itertools import combinations, combinations_with_replacement, islice
-from math import comb, factorial, prod
+from itertools import combinations, islice
+from math import factorial, prod
 from typing import NamedTuple
 
 from symami.algebra.forms import Form, Occupation, Product, Vector
+from symami.algebra.leibniz import MAX_LEIBNIZ_TERMS, Leibniz, power_coefficient
 from symami.algebra.linear import primitive, rank, unit
 from symami.algebra.monomials import bernoulli
-from symami.errors import TooLargeError
 
-MAX_STEPS = 250_000
+_SAMPLE_STRIDE = 17
+"""A sample takes every 17th term. A prime does not fall in step with the branching of the terms."""
 
-# A rehearsal takes every 17th term, and allows for a sample that is off by a quarter.
-_STRIDE = 17
-_LEEWAY = 1.25
-_MIN_REHEARSED = 500
+_SAMPLE_ERROR = 1.25
+"""The factor by which the size that a sample predicts may be off."""
+
+_MIN_TERMS_TO_SAMPLE = 500
+"""Fewer terms would give a sample of under 30, which predicts nothing."""
 
 Static = tuple[Vector, ...]
 """Bosonic combinations of external frequencies that must be zero for a term to count."""
 
 
-class Budget:
-    """Counts the terms of Leibniz's rule, whose number is not known in advance."""
+class ShiftedTerm(NamedTuple):
+    """``Π occupations / Π denominator^power``, whose energies hold the δ."""
 
-    def __init__(self, limit: float = MAX_STEPS) -> None:
-        self._limit = limit
-        self._steps = 0
-
-    def shares(self, order: int, n_factors: int) -> Iterator[Counter[int]]:
-        """Every way to share ``order`` derivatives among the factors of a product."""
-        if order:
-            self._steps += comb(n_factors + order - 1, order)
-        if self._steps > self._limit:
-            raise TooLargeError(
-                "the derivatives at the multiple poles of this sum have more terms than the "
-                f"limit of {MAX_STEPS:,}"
-            )
-        return map(Counter, combinations_with_replacement(range(n_factors), order))
-
-
-def rehearsed(
-    terms: Iterable[tuple[Sequence[Occupation], Mapping[Form, int]]], count: float, product: Product
-) -> Budget:
-    """The budget for the `limits` of ``count`` terms. Many are refused early, by a sample."""
-    if count < _MIN_REHEARSED:
-        return Budget()
-    sample = Budget(_LEEWAY * MAX_STEPS / _STRIDE)
-    for occupations, denominators in islice(terms, 0, None, _STRIDE):
-        deque(limits(occupations, denominators, product, sample), maxlen=0)
-    return Budget(_LEEWAY**2 * MAX_STEPS)
+    occupations: Sequence[Occupation]
+    denominators: Mapping[Form, int]
 
 
 class Limit(NamedTuple):
@@ -71,151 +63,221 @@ class Limit(NamedTuple):
 
 
 def shifted(lines: Collection[Form]) -> list[Form]:
-    """Give each line its own δ."""
-    return [Form(a, e + unit(j, len(lines))) for j, (a, e) in enumerate(lines)]
+    """Give each line its own δ.
 
-
-def power_coefficient(power: int, slope: int, order: int) -> int:
-    """The coefficient of δ^order / x^(power+order) in 1/(x + slope·δ)^power."""
-    return comb(power + order - 1, order) * (-slope) ** order
-
-
-def limits(
-    occupations: Sequence[Occupation],
-    denominators: Mapping[Form, int],
-    product: Product,
-    budget: Budget,
-) -> Iterator[Limit]:
-    """The constant term in δ of ``Π occupations / Π denominators^power``.
-
-    A denominator iΩ + δ is singular at Ω = 0 only, which gives terms of their own.
+    >>> shifted([Form((1, 0), (1,)), Form((1, 1), (1,))])
+    [Form(alpha=(1, 0), epsilon=(1, 1, 0)), Form(alpha=(1, 1), epsilon=(1, 0, 1))]
     """
-    width = len(product.lines[0].epsilon)
-    modes = {
-        form: primitive(Form(form.alpha, ()))[1].alpha
+    return [Form(line.alpha, line.epsilon + unit(j, len(lines))) for j, line in enumerate(lines)]
+
+
+def leibniz_for(terms: Iterable[ShiftedTerm], n_terms: int, product: Product) -> Leibniz:
+    """Leibniz's rule, with its limit on size, for the `limits` of all these terms.
+
+    Reaching that limit takes long, so a sample of the terms is expanded first, and a sum that is
+    too large is refused from the sample alone.
+    """
+    if n_terms < _MIN_TERMS_TO_SAMPLE:
+        return Leibniz()
+    largest_prediction = _SAMPLE_ERROR * MAX_LEIBNIZ_TERMS
+    trial = Leibniz(largest_prediction / _SAMPLE_STRIDE)
+    for term in islice(terms, 0, None, _SAMPLE_STRIDE):
+        list(limits(term, product, trial))
+    # A sum that the sample lets pass should not be refused just before its end.
+    return Leibniz(_SAMPLE_ERROR * largest_prediction)
+
+
+def limits(term: ShiftedTerm, product: Product, leibniz: Leibniz) -> Iterator[Limit]:
+    """The constant term in δ of one term of the sum of ``product``, in each static case.
+
+    With one energy a, the limit of f(a + δ)/δ is f′(a):
+
+    >>> product = Product((Form((1,), (1,)),), 1, (False,))
+    >>> term = ShiftedTerm([Occupation(False, (1, 1))], {Form((0,), (0, -1)): 1})
+    >>> [(limit.coefficient, *limit.occupations) for limit in limits(term, product, Leibniz())]
+    [(Fraction(1, 1), Occupation(bosonic=False, energy=(1,), order=1, complement=False))]
+    """
+    occupations, denominators = term
+    n_energies, n_occupations = len(product.lines[0].epsilon), len(occupations)
+    # The Ω of each denominator that has the form Ω + δ.
+    frequency_of = {
+        form: _primitive_frequency(form.alpha)
         for form in denominators
-        if any(form.alpha) and not any(form.epsilon[:width])
+        if any(form.alpha) and not any(form.epsilon[:n_energies])
     }
-    for static in _flats(sorted(set(filter(product.is_bosonic, modes.values())))):
-        kept = [unit(i, len(product.bosonic)) not in static for i in range(len(product.bosonic))]
-        forms = [
-            Form((0,) * len(kept), form.epsilon)
-            if modes.get(form) in static
-            else Form(tuple(a * keep for a, keep in zip(form.alpha, kept, strict=True)), form[1])
-            for form in denominators
-        ]
-        factors: list[Occupation | Form] = [*occupations, *forms]
-        start = (*(occupation.order for occupation in occupations), *denominators.values())
-        forms = [Form(form.alpha, form.epsilon[:width]) for form in forms]
-        for (beta_power, indices), value in _constant_term(factors, start, width, budget).items():
-            above = tuple(
-                None if order is None else Occupation(o.bosonic, o.energy[:width], order)
-                for o, order in zip(occupations, indices, strict=False)
+    may_vanish = sorted(set(filter(product.is_bosonic, frequency_of.values())))
+    orders = (*(occupation.order for occupation in occupations), *denominators.values())
+    for static in _static_cases(may_vanish):
+        forms = [_in_static_case(form, frequency_of.get(form), static) for form in denominators]
+        constant_term = _constant_term(occupations, forms, orders, n_energies, leibniz)
+        if not constant_term:
+            continue
+        unshifted = [Form(form.alpha, form.epsilon[:n_energies]) for form in forms]
+        for (beta_power, new_orders), coefficient in constant_term.items():
+            derivatives, powers = new_orders[:n_occupations], new_orders[n_occupations:]
+            numerator = tuple(
+                None if order is None else Occupation(o.bosonic, o.energy[:n_energies], order)
+                for o, order in zip(occupations, derivatives, strict=True)
             )
-            below: list[Form] = []
-            for form, power in zip(forms, indices[len(above) :], strict=True):
-                below += [form] * (power or 0)
-            yield Limit(static, value, beta_power, above, tuple(below))
+            denominator: list[Form] = []
+            for form, power in zip(unshifted, powers, strict=True):
+                denominator += [form] * (power or 0)
+            yield Limit(static, coefficient, beta_power, numerator, tuple(denominator))
 
 
-def _flats(modes: Sequence[Vector]) -> Iterator[Static]:
-    """The sets of modes that can be zero while the others are not."""
+def _primitive_frequency(alpha: Vector) -> Vector:
+    """One spelling for Ω, −Ω and 2Ω, which vanish together."""
+    _, form = primitive(Form(alpha, ()))
+    return form.alpha
+
+
+def _static_cases(frequencies: Sequence[Vector]) -> Iterator[Static]:
+    """The sets of these frequencies that can be zero while the others are not.
+
+    If Ω₁ and Ω₂ are zero then so is Ω₁ + Ω₂, so no case holds just two of the three:
+
+    >>> list(_static_cases([(1, 0), (0, 1), (1, 1)]))
+    [(), ((1, 0),), ((0, 1),), ((1, 1),), ((1, 0), (0, 1), (1, 1))]
+    """
     yield ()
-    for size in range(1, len(modes) + 1):
-        for zero in combinations(modes, size):
-            if all(rank([*zero, other]) > rank(zero) for other in modes if other not in zero):
+    for size in range(1, len(frequencies) + 1):
+        for zero in combinations(frequencies, size):
+            others = (frequency for frequency in frequencies if frequency not in zero)
+            if all(rank([*zero, other]) > rank(zero) for other in others):
                 yield zero
 
 
-# A power of beta, and the order of each occupation and the power of each denominator.
-_State = tuple[int, tuple[int | None, ...]]
+def _in_static_case(form: Form, frequency: Vector | None, static: Static) -> Form:
+    """A denominator without the frequencies that are zero. If it is Ω + δ, ``frequency`` is Ω."""
+    if not static:
+        return form
+    length = len(form.alpha)
+    if frequency in static:
+        return Form((0,) * length, form.epsilon)
+    alpha = tuple(0 if unit(i, length) in static else a for i, a in enumerate(form.alpha))
+    return Form(alpha, form.epsilon)
+
+
+class _Factor(NamedTuple):
+    """An occupation or a denominator, as far as its expansion in δ is concerned."""
+
+    is_occupation: bool
+    energy: Vector
+    """The occupation's argument, or the denominator's epsilon, which enters it with a minus."""
+
+
+_Orders = tuple[int | None, ...]
+"""For each factor, the derivative of an occupation or the power of a denominator.
+
+Expanding a term changes only these. None marks a singular factor that has become a number.
+"""
+
+_Expansion = dict[tuple[int, _Orders], Fraction]
+"""A sum of terms with the same factors: the coefficient for each power of β and set of orders."""
 
 
 def _constant_term(
-    factors: Sequence[Occupation | Form], start: tuple[int, ...], width: int, budget: Budget
-) -> dict[_State, Fraction]:
+    occupations: Sequence[Occupation],
+    denominators: Sequence[Form],
+    orders: _Orders,
+    n_energies: int,
+    leibniz: Leibniz,
+) -> _Expansion:
+    """The constant term in all δ. A δ in which no factor has a pole is simply set to zero."""
+    energies = [o.energy for o in occupations] + [form.epsilon for form in denominators]
+    may_diverge = [o.bosonic for o in occupations] + [not any(form.alpha) for form in denominators]
     # A singular factor has its pole in the first of its δ, when the later ones are gone.
-    poles = defaultdict(list)
-    for index, factor in enumerate(factors):
-        energy = factor[1]
-        may_diverge = not any(factor.alpha) if isinstance(factor, Form) else factor.bosonic
-        if may_diverge and not any(energy[:width]):
-            poles[next(j for j, entry in enumerate(energy) if entry)].append(index)
+    singular_in = defaultdict(list)
+    for i, energy in enumerate(energies):
+        if may_diverge[i] and not any(energy[:n_energies]):
+            first_delta = next(j for j, entry in enumerate(energy) if entry)
+            singular_in[first_delta].append(i)
 
-    # With nothing else to expand, a pole has no constant term. Most singular trees end here.
-    for delta, singular in poles.items():
-        moving = [i for i, factor in enumerate(factors) if factor[1][delta]]
-        if moving == singular and all(isinstance(factors[i], Form) for i in singular):
+    # A bare 1/δ^m has no constant term. Most singular trees end here.
+    for delta, singular in singular_in.items():
+        dependent = [i for i, energy in enumerate(energies) if energy[delta]]
+        if dependent == singular and min(singular) >= len(occupations):
             return {}
 
-    states: dict[_State, Fraction] = {(0, start): Fraction(1)}
-    for delta in sorted(poles, reverse=True):
-        expanded: defaultdict[_State, Fraction] = defaultdict(Fraction)
-        for state, value in states.items():
-            for new, weight in _expand(factors, state, delta, poles[delta], budget):
-                expanded[new] += value * weight
-        states = {state: value for state, value in expanded.items() if value}
-    return states
+    expansion: _Expansion = {(0, orders): Fraction(1)}
+    if not singular_in:
+        return expansion
+    factors = [_Factor(i < len(occupations), energy) for i, energy in enumerate(energies)]
+    for delta in sorted(singular_in, reverse=True):
+        totals: _Expansion = defaultdict(Fraction)
+        for (beta_power, old_orders), coefficient in expansion.items():
+            terms = _constant_term_in(delta, factors, old_orders, singular_in[delta], leibniz)
+            for weight, more_beta, new_orders in terms:
+                totals[beta_power + more_beta, new_orders] += coefficient * weight
+        expansion = {key: total for key, total in totals.items() if total}
+    return expansion
 
 
-def _expand(
-    factors: Sequence[Occupation | Form],
-    state: _State,
+_Series = Callable[[int, int, int], tuple[int, int]]
+"""Gives the number in term k of a series, as a ratio of integers, from (order, slope, k)."""
+
+
+def _constant_term_in(
     delta: int,
+    factors: Sequence[_Factor],
+    orders: _Orders,
     singular: Sequence[int],
-    budget: Budget,
-) -> Iterator[tuple[_State, Fraction]]:
-    """The constant term in one δ, in which the factors listed in ``singular`` have a pole."""
-    beta_power, indices = state
+    leibniz: Leibniz,
+) -> Iterator[tuple[Fraction, int, _Orders]]:
+    """The constant term in one δ, in which the factors listed in ``singular`` have a pole.
+
+    Each of its terms is a coefficient, a power of β, and the new orders of the factors.
+    """
     pole_order, divisor = 0, 1
-    rest = list(indices)
-    series: list[tuple[int, int, int, Callable[[int, int, int], tuple[int, int]]]] = []
-    for i, (factor, index) in enumerate(zip(factors, indices, strict=True)):
-        slope = factor[1][delta]
-        if index is None or not slope:
+    remaining = list(orders)
+    to_expand: list[tuple[int, _Series, int, int]] = []  # factor, series, order, slope
+    series: _Series
+    for i, ((is_occupation, energy), order) in enumerate(zip(factors, orders, strict=True)):
+        if order is None or not energy[delta]:
             continue
-        if isinstance(factor, Occupation) and i in singular:
-            rest[i] = None
-            pole_order += index + 1
-            series.append((i, index, slope, _bose_laurent))
-        elif isinstance(factor, Occupation):
-            series.append((i, index, slope, _taylor))
-        elif i in singular:
-            rest[i] = None
-            pole_order += index
-            divisor *= (-slope) ** index
-        else:
-            series.append((i, index, -slope, _geometric))
+        slope = energy[delta] if is_occupation else -energy[delta]
+        if i not in singular:
+            series = _occupation_series if is_occupation else _denominator_series
+            to_expand.append((i, series, order, slope))
+            continue
+        remaining[i] = None
+        if is_occupation:  # n has a simple pole, and each derivative raises its order
+            pole_order += order + 1
+            to_expand.append((i, _bose_series_at_zero, order, slope))
+        else:  # 1/(slope·δ)^order
+            pole_order += order
+            divisor *= slope**order
 
-    for share in budget.shares(pole_order, len(series)):
-        above, below, power, new = 1, divisor, beta_power, rest.copy()
-        for place, (i, index, slope, coefficient) in enumerate(series):
-            k = share.get(place, 0)
-            if rest[i] is None:
-                power += k - 1
+    for term_numbers in leibniz.terms(pole_order, len(to_expand)):
+        numerator, denominator, beta_power, new_orders = 1, divisor, 0, remaining.copy()
+        for place, (i, series, order, slope) in enumerate(to_expand):
+            k = term_numbers.get(place, 0)
+            if series is _bose_series_at_zero:
+                beta_power += k - 1
             elif k:
-                new[i] = index + k
+                new_orders[i] = order + k
             else:
-                continue
-            numerator, denominator = coefficient(index, slope, k)
-            above, below = above * numerator, below * denominator
-        if above:
-            yield (power, tuple(new)), Fraction(above, below)
+                continue  # term 0 is the factor as it stands
+            above, below = series(order, slope, k)
+            numerator *= above
+            denominator *= below
+        if numerator:
+            yield Fraction(numerator, denominator), beta_power, tuple(new_orders)
 
 
-# Term number k of each kind of series in δ, as a ratio of integers.
-
-
-def _taylor(order: int, slope: int, k: int) -> tuple[int, int]:
+def _occupation_series(order: int, slope: int, k: int) -> tuple[int, int]:
+    """The coefficient of δ^k o^(order+k)(x) in derivative number ``order`` of o at x + slope·δ."""
     return slope**k, factorial(k)
 
 
-def _geometric(power: int, slope: int, k: int) -> tuple[int, int]:
+def _denominator_series(power: int, slope: int, k: int) -> tuple[int, int]:
+    """The coefficient of δ^k / x^(power+k) in 1/(x + slope·δ)^power."""
     return power_coefficient(power, slope, k), 1
 
 
 @cache
-def _bose_laurent(order: int, slope: int, k: int) -> tuple[int, int]:
+def _bose_series_at_zero(order: int, slope: int, k: int) -> tuple[int, int]:
     """The coefficient of β^(k−1) δ^(k−1−order) in derivative number ``order`` of n at slope·δ."""
-    value = bernoulli(k) * prod(range(k - order, k)) * Fraction(slope) ** (k - 1 - order)
-    return (value / factorial(k)).as_integer_ratio()
+    from_derivatives = prod(range(k - order, k))  # (k − 1)(k − 2)…(k − order)
+    value = bernoulli(k) / factorial(k) * from_derivatives * Fraction(slope) ** (k - 1 - order)
+    return value.as_integer_ratio()

@@ -1,213 +1,114 @@
-"""The sum over time orderings of a graph's vertices, as a recursion over subsets.
+"""The sum over the time orderings of a graph's V vertices, as a recursion over sets of vertices.
 
-    sum = Σ_orderings Π_lines w  Π_m 1/D(first m vertices)
+With the weights w and the energy denominators D of `block` (Balian and De Dominicis),
 
-D(S) is the frequency less the energy that leaves the set S. A line's weight w is its occupation o
-if its tail comes first, and o − 1 otherwise (Balian and De Dominicis).
+    sum = Σ_orderings  Π_lines w  Π_{m<V} 1/D(first m vertices).
 
-A line that stands p times is the coefficient of t^(p−1) once its energy is shifted by t. So the
-amplitude of a set is a polynomial in the shifts of the repeated lines that leave or enter it.
+The V! orderings share most of their factors. Let the *amplitude* A(S) be the sum over the orderings
+of the set S alone, with the weights of the lines within S and the denominators up to D(S). Sorting
+those orderings by the vertex v that comes last gives
+
+    N(S) = Σ_{v∈S} A(S∖v) · Π_{lines between v and S∖v} w,        A(S) = N(S)/D(S),
+
+with A(∅) = 1. The sum is N(all vertices).
+
+If no line joins S₁ to S₂, then D(S₁ ∪ S₂) = D(S₁) + D(S₂). The ways to interleave two orderings
+then add up to a product, as in 1/(a + b) · (1/a + 1/b) = 1/a · 1/b, and A(S₁ ∪ S₂) = A(S₁) A(S₂).
+So the recursion runs over the connected sets only, which are few in a Feynman graph.
+
+With repeated lines, A and N are polynomials in the shifts t_j, and the denominator is
+D + Σ_j s_j t_j. The coefficient of t^p in (D + Σ_j s_j t_j) A = N gives the recurrence
+
+    A[p] = (N[p] − Σ_j s_j A[p − e_j]) / D,
+
+where p holds a power for each repeated line, and p − e_j has one power of t_j less.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import product as cartesian
-from math import prod
-from typing import NamedTuple
 
-from symami.algebra.program import ONE, ZERO, Builder, Linear
-from symami.errors import TooLargeError
+from symami.algebra.program import ONE, Linear
+from symami.algebra.routes.block import Block, Powers, Summands, check_size, vertices_of
 
-MAX_AMPLITUDES = 250_000
-
-Powers = tuple[int, ...]
-Pairs = list[tuple[int, int]]
+Polynomial = dict[Powers, int]
+"""The coefficient of each monomial in the shifts. Without repeated lines there is just one."""
 
 
-class Line(NamedTuple):
-    """``1/(internal frequency + frequency − energy)^power``."""
+class Orderings:
+    """Writes the recursion for one block into its program."""
 
-    energy: Linear
-    frequency: Linear
-    bosonic: bool
-    bosonic_frequency: bool
-    """The statistics of ``frequency``, the external part."""
-    power: int
-
-
-def weight(builder: Builder, line: Line, tail_first: bool, order: int) -> int:
-    """The coefficient of t^order in o or o − 1, where o is f or −n."""
-    sign = -1 if line.bosonic else 1
-    if order or tail_first:
-        return sign * builder.taylor_coefficient(line.energy, line.bosonic, order)
-    return -builder.occupations(line.energy, line.bosonic)[1]
-
-
-def members(subset: int) -> Iterator[int]:
-    """The vertices of a set, each as a set of one. A set is a bit mask."""
-    while subset:
-        vertex = subset & -subset
-        yield vertex
-        subset ^= vertex
-
-
-def check_size(n_amplitudes: int) -> None:
-    if n_amplitudes > MAX_AMPLITUDES:
-        raise TooLargeError(
-            f"the sum over vertex orderings needs more than {MAX_AMPLITUDES:,} amplitudes, "
-            "the limit (a self-energy reaches it near order 19)"
-        )
-
-
-class Block:
-    """A 2-connected graph, and the steps that its recursions share."""
-
-    def __init__(
-        self, builder: Builder, lines: Sequence[Line], ends: Sequence[tuple[int, int]]
-    ) -> None:
-        self.builder = builder
-        self.lines = [(line, 1 << u, 1 << v) for line, (u, v) in zip(lines, ends, strict=True)]
-        self.repeated = [entry for entry in self.lines if entry[0].power > 1]
-        self.n_vertices = 1 + max(map(max, ends))
-        self.everything = (1 << self.n_vertices) - 1
-        self.unshifted: Powers = (0,) * len(self.repeated)
-        self.neighbours: dict[int, int] = defaultdict(int)
-        self._energy: dict[int, Linear] = defaultdict(int)
-        self._frequency: dict[int, Linear] = defaultdict(int)
-        self._odd = 0
-        for line, tail, head in self.lines:
-            for vertex, other, sign in (tail, head, 1), (head, tail, -1):
-                self.neighbours[vertex] |= other
-                self._energy[vertex] -= sign * line.energy
-                self._frequency[vertex] += sign * line.frequency
-                self._odd ^= 0 if line.bosonic_frequency else vertex
-        self._weights: dict[tuple[int, int, Powers], tuple[int, Powers]] = {}
-
-    def frequency(self, subset: int) -> Linear:
-        """The external frequency that leaves a set."""
-        return sum(self._frequency[vertex] for vertex in members(subset))
-
-    def is_bosonic(self, subset: int) -> bool:
-        """The statistics of that frequency."""
-        return (subset & self._odd).bit_count() % 2 == 0
-
-    def denominator(self, subset: int) -> Linear:
-        """D(S), added up from two small tables: one for each half of the vertices."""
-        lower = subset & ((1 << self.n_vertices // 2) - 1)
-        energies = self._half_energy(lower), self._half_energy(subset ^ lower)
-        return self.builder.suggest(*energies, self.frequency(subset))
-
-    def _half_energy(self, subset: int) -> Linear:
-        if subset and subset not in self._energy:
-            vertex = subset & -subset
-            rest = self._half_energy(subset ^ vertex)
-            self._energy[subset] = self.builder.suggest(rest, self._energy[vertex])
-        return self._energy[subset]
-
-    def step(self, vertex: int, earlier: int, powers: Powers) -> tuple[int, Powers]:
-        """The weights of the lines from ``vertex`` to ``earlier``, and the powers left open."""
-        key = (vertex, earlier & self.neighbours[vertex], powers)
-        if key not in self._weights:
-            factors, remaining, index = [], list(powers), -1
-            for line, tail, head in self.lines:
-                index += line.power > 1
-                if (tail | head) & vertex and (tail | head) & earlier:
-                    order = line.power - 1
-                    if order:
-                        order, remaining[index] = order - powers[index], 0
-                    factors.append(weight(self.builder, line, head == vertex, order))
-            self._weights[key] = self.builder.product(*factors), tuple(remaining)
-        return self._weights[key]
-
-    def slopes(self, subset: int) -> list[int]:
-        """The derivative of D(S) by the shift of each repeated line."""
-        return [bool(head & subset) - bool(tail & subset) for _, tail, head in self.repeated]
-
-    def lengths(self, subset: int) -> list[int]:
-        """How many powers of each shift the amplitude of a set holds."""
-        return [
-            line.power if bool(head & subset) != bool(tail & subset) else 1
-            for line, tail, head in self.repeated
-        ]
-
-    def monomials(self, subset: int) -> Iterator[tuple[Powers, list[tuple[Powers, int]]]]:
-        """Each power of the shifts, after those that the slopes of D(S) raise to it."""
-        slopes = self.slopes(subset)
-        for powers in cartesian(*map(range, self.lengths(subset))):
-            yield (
-                powers,
-                [
-                    ((*powers[:j], power - 1, *powers[j + 1 :]), slopes[j])
-                    for j, power in enumerate(powers)
-                    if power
-                ],
-            )
-
-    def count_amplitudes(self, subsets: Iterable[int]) -> int:
-        return sum(prod(self.lengths(subset)) for subset in subsets)
-
-
-class Orderings(Block):
-    """The quickest recursion: the amplitude of a disconnected set is a product."""
+    def __init__(self, block: Block) -> None:
+        self._block = block
+        self._builder = block.builder
+        self._amplitudes: dict[int, Polynomial] = {0: {block.no_shifts: ONE}}
 
     def total(self) -> int | None:
-        """The sum, or None if a denominator vanishes identically."""
-        subsets = self._connected_subsets()
-        self._amplitudes: dict[int, dict[Powers, int]] = {0: {self.unshifted: ONE}}
-        for subset in subsets[:-1]:
-            denominator = self.denominator(subset)
+        """The value of the sum, or None if a denominator vanishes identically."""
+        block = self._block
+        *proper_subsets, all_vertices = self._connected_subsets()
+        for subset in proper_subsets:
+            denominator = block.denominator(subset)
             if not denominator:
                 return None
-            self._amplitudes[subset] = self._divide(subset, self._last_steps(subset), denominator)
-        return self.builder.sum(self._last_steps(self.everything)[self.unshifted])
+            self._amplitudes[subset] = self._divide(subset, self._numerator(subset), denominator)
+        return self._builder.sum(self._numerator(all_vertices)[block.no_shifts])
 
     def _connected_subsets(self) -> list[int]:
+        """All connected sets, smallest first. Each is a smaller one and one of its neighbours."""
+        block = self._block
         subsets: list[int] = []
-        layer, size = dict(self.neighbours), 0
-        while layer:
-            size += self.count_amplitudes(layer) if self.repeated else len(layer)
-            check_size(size)
-            subsets += sorted(layer)
-            layer = {
-                subset | vertex: near | self.neighbours[vertex]
-                for subset, near in layer.items()
-                for vertex in members(near & ~subset)
+        n_amplitudes = 0
+        same_size = dict(block.neighbours)  # the sets of one size, each with its neighbours
+        while same_size:
+            n_amplitudes += block.count_monomials(same_size)
+            check_size(n_amplitudes)
+            subsets += sorted(same_size)
+            same_size = {
+                subset | vertex: neighbours | block.neighbours[vertex]
+                for subset, neighbours in same_size.items()
+                for vertex in vertices_of(neighbours & ~subset)
             }
         return subsets
 
-    def _last_steps(self, subset: int) -> dict[Powers, Pairs]:
-        terms = defaultdict(list)
-        for vertex in members(subset):
-            for powers, amplitude in self._amplitude(subset ^ vertex).items():
-                factor, remaining = self.step(vertex, subset ^ vertex, powers)
-                terms[remaining].append((amplitude, factor))
-        return terms
+    def _numerator(self, subset: int) -> dict[Powers, Summands]:
+        """The terms of N(S) = Σ_v A(S∖v) Π w, for each monomial in the shifts."""
+        numerator = defaultdict(list)
+        for last in vertices_of(subset):
+            earlier = subset ^ last
+            for powers, amplitude in self._amplitude(earlier).items():
+                weights, open_powers = self._block.close_lines(last, earlier, powers)
+                numerator[open_powers].append((amplitude, weights))
+        return numerator
 
     def _divide(
-        self, subset: int, terms: dict[Powers, Pairs], denominator: Linear
-    ) -> dict[Powers, int]:
-        reciprocal = self.builder.reciprocal(denominator)
-        quotient: dict[Powers, int] = {}
-        for powers, lower in self.monomials(subset):
-            carried = [(quotient.get(p, ZERO), -slope * ONE) for p, slope in lower]
-            quotient[powers] = self.builder.sum(terms[powers] + carried, reciprocal)
-        return quotient
+        self, subset: int, numerator: dict[Powers, Summands], denominator: Linear
+    ) -> Polynomial:
+        """A[p] = (N[p] − Σ_j s_j A[p − e_j]) / D."""
+        reciprocal = self._builder.reciprocal(denominator)
+        amplitude: Polynomial = {}
+        for powers, lowered in self._block.shift_powers(subset):
+            from_shifts = [(amplitude[lower], -sign * ONE) for sign, lower in lowered]
+            amplitude[powers] = self._builder.sum(numerator[powers] + from_shifts, reciprocal)
+        return amplitude
 
-    def _amplitude(self, subset: int) -> dict[Powers, int]:
+    def _amplitude(self, subset: int) -> Polynomial:
+        """A(S). Smaller connected sets are known already, and any other set is a product."""
         if subset not in self._amplitudes:
-            first = self._component(subset)
+            component = self._first_component(subset)
+            # No line is open in both factors, so their exponents never meet in one shift.
             self._amplitudes[subset] = {
-                tuple(map(max, p, q)): self.builder.product(a, b)
-                for p, a in self._amplitudes[first].items()
-                for q, b in self._amplitude(subset ^ first).items()
+                tuple(map(max, powers, other_powers)): self._builder.product(value, other_value)
+                for powers, value in self._amplitudes[component].items()
+                for other_powers, other_value in self._amplitude(subset ^ component).items()
             }
         return self._amplitudes[subset]
 
-    def _component(self, subset: int) -> int:
-        component = frontier = subset & -subset
-        while frontier:
-            vertex = frontier & -frontier
-            new = self.neighbours[vertex] & subset & ~component
-            component |= new
-            frontier ^= vertex | new
+    def _first_component(self, subset: int) -> int:
+        """The vertices that lines within the set connect to its lowest vertex."""
+        neighbours = self._block.neighbours
+        component = unvisited = subset & -subset  # the lowest bit
+        while unvisited:
+            vertex = unvisited & -unvisited
+            found = neighbours[vertex] & subset & ~component
+            component |= found
+            unvisited ^= vertex | found
         return component

@@ -140,7 +140,7 @@ class Block:
         return sum(self._frequency[vertex] for vertex in vertices_of(subset))
 
     def is_bosonic(self, subset: int) -> bool:
-        """Whether that frequency is bosonic. If it is not, D(S) is never small."""
+        """Whether that frequency is bosonic. If it is not, D(S) never counts as tiny."""
         return (subset & self._fermionic_vertices).bit_count() % 2 == 0
 
     def denominator(self, subset: int) -> Linear:

@@ -14,29 +14,29 @@ exp(−βD_m). The term of the rotated ordering is therefore the residue at λ =
 
 with the weights of the first ordering, whose own term is the residue at λ = 0.
 
-**One contour.** Call a set *small* if its D is zero or nearly so, and *regular* otherwise. The
-terms that cancel are the rotations about the small sets. Their sum is the integral ∮ dλ/2πi on a
-circle that holds 0 and the small −D_m, and no other pole. That is a divided difference, which stays
+**One contour.** Call a set *tiny* if its D is zero or nearly so, and *regular* otherwise. The
+terms that cancel are the rotations about the tiny sets. Their sum is the integral ∮ dλ/2πi on a
+circle that holds 0 and the tiny −D_m, and no other pole. That is a divided difference, which stays
 finite as its points flow together (become *confluent*). No occupation is differentiated.
 
-**Each term once.** The small sets cut an ordering into segments, which the rotations permute
+**Each term once.** The tiny sets cut an ordering into segments, which the rotations permute
 cyclically. Fix a *root* vertex. Just one rotation has it in the first segment, and so in every
-small set. That one stands for all: a small set without the root gets the amplitude 0.
+tiny set. That one stands for all: a tiny set without the root gets the amplitude 0.
 
 **The recursion.** It is that of `orderings` with λ + D in place of D, on Laurent series in λ. Let
 A[p, k] be the coefficient of t^p λ^k, where t are the shifts of the repeated lines. The equation
 (λ + D + Σ_j s_j t_j) A = N is solved for its largest term on the circle:
 
     regular, |λ| < |D|:   A[p, k] = (N[p, k] − A[p, k−1] − Σ_j s_j A[p − e_j, k]) / D,
-    small,   |λ| > |D|:   A[p, k] = N[p, k+1] − D·A[p, k+1] − Σ_j s_j A[p − e_j, k+1].
+    tiny,    |λ| > |D|:   A[p, k] = N[p, k+1] − D·A[p, k+1] − Σ_j s_j A[p − e_j, k+1].
 
-The first runs up in k and the second down, and neither divides by a small number. The integral
+The first runs up in k and the second down, and neither divides by a tiny number. The integral
 picks the coefficient of λ⁰ in exp(βλ) N, so for the set of all vertices
 
     sum = Σ_{k≥0} N[0, −k] β^k / k!.
 
-Which sets are small depends on the point, so the program computes both series and keeps one. The
-series are cut off at a given order in the small D, the *gaps*. The price of λ is that a
+Which sets are tiny depends on the point, so the program computes both series and keeps one. The
+series are cut off at a given order in the tiny D, the *gaps*. The price of λ is that a
 disconnected set does not factorise, so all 2^V sets are needed.
 """
 
@@ -59,24 +59,24 @@ class _Denominator(NamedTuple):
 
     reciprocal: int
     """1/D at points where the set is regular, else 0."""
-    is_small: int
-    """1 at points where the set is small, if it holds the root, else 0."""
+    is_tiny: int
+    """1 at points where the set is tiny, if it holds the root, else 0."""
     gap: int
-    """D at points where the set is small, else 0."""
+    """D at points where the set is tiny, else 0."""
 
 
 class Confluent:
     """Writes the confluent recursion for one block into its program.
 
-    The result is exact to ``gap_order`` in the small denominators, which the program finds at each
-    point. With None, only the denominators that vanish identically count as small.
+    The result is exact to ``gap_order`` in the tiny denominators, which the program finds at each
+    point. With None, only the denominators that vanish identically count as tiny.
     """
 
     def __init__(self, block: Block, gap_order: int | None) -> None:
         self._block = block
         self._builder = block.builder
         self._gap_order = gap_order
-        # Any root would do. With a fermionic D, the fewest sets that hold it can be small.
+        # Any root would do. With a fermionic D, the fewest sets that hold it can be tiny.
         self._root = min(vertices_of(block.all_vertices), key=block.is_bosonic)
         self._amplitudes: dict[int, Series] = {0: {(block.no_shifts, 0): ONE}}
 
@@ -106,38 +106,38 @@ class Confluent:
         return builder.product(builder.beta(k), builder.constant(Fraction(1, factorial(k))))
 
     def _denominator(self, subset: int) -> _Denominator:
-        """Write D(S), with the test of whether it is small if it can be."""
+        """Write D(S), with the test of whether it is tiny if it can be."""
         block, builder = self._block, self._builder
         form = block.denominator(subset)
         if not form:
-            reciprocal, is_small, gap = ZERO, ONE, ZERO
+            reciprocal, is_tiny, gap = ZERO, ONE, ZERO
         elif self._gap_order is not None and block.is_bosonic(subset):
-            reciprocal, is_small, gap = builder.cluster(form, block.frequency(subset))
+            reciprocal, is_tiny, gap = builder.cluster(form, block.frequency(subset))
         else:
-            reciprocal, is_small, gap = builder.reciprocal(form), ZERO, ZERO
+            reciprocal, is_tiny, gap = builder.reciprocal(form), ZERO, ZERO
         return _Denominator(
             reciprocal,
-            is_small if subset & self._root else ZERO,
+            is_tiny if subset & self._root else ZERO,
             gap if self._gap_order else ZERO,
         )
 
     def _powers_of_lambda(self, denominators: dict[int, _Denominator]) -> dict[int, range]:
         """The powers of λ that the amplitude of each set must keep. The sets come smallest first.
 
-        A small set lowers the power of λ by one, and by one more for each factor of a gap or a
-        shift. So the small sets up to S bound the lowest power that A(S) has, and those after S
+        A tiny set lowers the power of λ by one, and by one more for each factor of a gap or a
+        shift. So the tiny sets up to S bound the lowest power that A(S) has, and those after S
         bound the highest power that can still come down to λ⁰.
         """
         all_vertices = self._block.all_vertices
-        may_be_small = {subset for subset, d in denominators.items() if d.is_small != ZERO}
-        # The most small sets that an ordering through S has up to and including S, and after S.
+        may_be_tiny = {subset for subset, d in denominators.items() if d.is_tiny != ZERO}
+        # The most tiny sets that an ordering through S has up to and including S, and after S.
         up_to, after = {0: 0}, {all_vertices: 0}
         for subset in denominators:
             smaller = (subset ^ vertex for vertex in vertices_of(subset))
-            up_to[subset] = (subset in may_be_small) + max(up_to[s] for s in smaller)
+            up_to[subset] = (subset in may_be_tiny) + max(up_to[s] for s in smaller)
         for subset in reversed(denominators):
             larger = (subset | vertex for vertex in vertices_of(all_vertices ^ subset))
-            after[subset] = max((s in may_be_small) + after[s] for s in larger)
+            after[subset] = max((s in may_be_tiny) + after[s] for s in larger)
         margin = self._block.shift_degree + (self._gap_order or 0)
         return {s: range(-up_to[s] - margin, after[s] + margin + 1) for s in denominators}
 
@@ -154,31 +154,31 @@ class Confluent:
     def _divide(self, subset: int, denominator: _Denominator, kept: range) -> Series:
         """A = N/(λ + D + Σ_j s_j t_j) for the powers of λ in ``kept``, by the two recurrences."""
         builder = self._builder
-        reciprocal, is_small, gap = denominator
+        reciprocal, is_tiny, gap = denominator
         numerator = self._numerator(subset)
-        if reciprocal != ZERO and is_small != ZERO:
+        if reciprocal != ZERO and is_tiny != ZERO:
             # Both recurrences read N, so add up each of its coefficients only once.
             numerator = {key: [(builder.sum(terms), ONE)] for key, terms in numerator.items()}
 
         regular: Series = {}
-        small: Series = {}
+        tiny: Series = {}
         for p, lowered in self._block.shift_powers(subset):
             # A[p, k] = (N[p, k] − A[p, k−1] − Σ_j s_j A[p − e_j, k]) / D
             for k in kept:
                 terms = [*numerator.get((p, k), ()), (regular.get((p, k - 1), ZERO), -ONE)]
                 terms += [(regular[lower, k], -sign * ONE) for sign, lower in lowered]
                 regular[p, k] = builder.sum(terms, reciprocal)
-            if is_small == ZERO:
+            if is_tiny == ZERO:
                 continue
             # A[p, k] = N[p, k+1] − D·A[p, k+1] − Σ_j s_j A[p − e_j, k+1]
             for k in reversed(kept):
-                terms = [*numerator.get((p, k + 1), ()), (small.get((p, k + 1), ZERO), -gap)]
-                terms += [(small.get((lower, k + 1), ZERO), -sign * ONE) for sign, lower in lowered]
-                small[p, k] = builder.sum(terms)
+                terms = [*numerator.get((p, k + 1), ()), (tiny.get((p, k + 1), ZERO), -gap)]
+                terms += [(tiny.get((lower, k + 1), ZERO), -sign * ONE) for sign, lower in lowered]
+                tiny[p, k] = builder.sum(terms)
 
-        # Where the set is small its reciprocal is 0, and with it the whole regular series.
+        # Where the set is tiny its reciprocal is 0, and with it the whole regular series.
         amplitude = {
-            key: builder.sum([(regular[key], ONE), (small.get(key, ZERO), is_small)])
+            key: builder.sum([(regular[key], ONE), (tiny.get(key, ZERO), is_tiny)])
             for key in regular
         }
         return {key: value for key, value in amplitude.items() if value != ZERO}

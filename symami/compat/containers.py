@@ -43,12 +43,12 @@ class _Value:
         raise NotImplementedError
 
 
-def _set_origin(value: Any, origin: Origin | None) -> None:
+def set_origin(value: Any, origin: Origin | None) -> None:
     """Let ``value``, and all that it holds so far, report to ``origin``."""
     if origin is not None and isinstance(value, _Value):
         vars(value)["_origin"] = origin
         for part in value._parts():
-            _set_origin(part, origin)
+            set_origin(part, origin)
 
 
 def unedited_source(containers: Sequence[_Value]) -> Any:
@@ -99,7 +99,7 @@ class Vector(_Value, MutableSequence[Any]):
     def _items(self) -> list[Any]:
         if self._produce is not None:
             self._list, self._produce = self._copies(self._produce()), None
-            _set_origin(self, self._origin)
+            set_origin(self, self._origin)
         return self._list
 
     def __len__(self) -> int:
@@ -111,7 +111,7 @@ class Vector(_Value, MutableSequence[Any]):
             return type(self)(item)
         if type(item) is Later:
             item = self._list[index] = item()
-            _set_origin(item, self._origin)
+            set_origin(item, self._origin)
         return item
 
     def __setitem__(self, index: Any, item: Any) -> None:

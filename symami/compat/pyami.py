@@ -29,6 +29,7 @@ from symami.compat.containers import (
     VectorComplex,
     VectorDouble,
     VectorInt,
+    set_origin,
     unedited_source,
 )
 from symami.compat.factorisation import factorise, regrouped
@@ -243,8 +244,7 @@ class AmiBase:
 
         if result := unedited_source(containers):
             n_sums = parms.N_INT_ if has_arrays else result.n_sums
-            # Empty tables count as none, as in libami. Asking for that last keeps them lazy.
-            if not tables or unedited_source(tables) == result.key(n_sums) or not all(tables):
+            if not tables or _leave_the_sum_as_it_is(tables, result, n_sums):
                 numbers = _numbers(point, len(result.epsilon[0]), len(result.alpha[0]))
                 return point.prefactor * result.value(n_sums, graph_type, *numbers)
 
@@ -263,6 +263,24 @@ class AmiBase:
 
 def _are(values: Sequence[Any], *kinds: type) -> bool:
     return len(values) == len(kinds) and all(map(isinstance, values, kinds))
+
+
+def _leave_the_sum_as_it_is(tables: Sequence[Vector], result: Constructed, n_sums: int) -> bool:
+    """Whether the tables of a factorisation hold the lines that ``result`` has after its sums."""
+    key = result.key(n_sums)
+    # Empty tables count as none, as in libami. Asking for the origin first keeps them lazy.
+    if unedited_source(tables) == key or not all(tables):
+        return True
+    if not 0 <= n_sums <= result.n_sums:
+        return False
+    # Copies have no origin. They are compared once, and then given one.
+    fresh = factorise(result.products()[n_sums])
+    if any(table != expected for table, expected in zip(tables, fresh, strict=True)):
+        return False
+    origin = Origin(key)
+    for table in tables:
+        set_origin(table, origin)
+    return True
 
 
 def _numbers(

@@ -237,6 +237,17 @@ def test_the_lines_come_from_the_factorisation_that_is_given():
         ami.evaluate(parms, terms, point, *tables)
 
 
+def test_a_copied_factorisation_still_takes_the_limit_of_equal_energies():
+    parms, point = Ami.ami_parms(1, 0, 1), Ami.ami_vars([0, 0], [0, 0], 2)
+    ami, arrays, _ = constructed(distinct_lines([1, 0], [1, 1]), parms)
+    ami.factorize_Rn(list(arrays[0][-1]), *(tables := factorisation()))
+    for form in tables, copy.deepcopy(tables):
+        assert ami.evaluate(parms, *arrays, point, *form) == pytest.approx(-0.5)
+        form[0][0].alpha_[1] = 2
+        moved = Ami.ami_vars([-0.2, -0.5], [0, 1j], 2)
+        assert ami.evaluate(parms, *arrays, moved, *form) != ami.evaluate(parms, *arrays, moved)
+
+
 def test_a_factorisation_keeps_species_apart():
     product, tables = lines([[1], [1]], [[1], [1]]), factorisation()
     product[1].species_ = 3

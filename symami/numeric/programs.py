@@ -1,9 +1,22 @@
-"""A specification with its programs and plans, each made when it is first needed."""
+"""The programs of one sum and their plans, each made once, when a stage first needs it.
+
+Every stage runs one of these variants of ``Specification.program``:
+
+- the plain program, which is the quickest, and divides by every denominator;
+- a confluent program, which stays finite where denominators vanish;
+- either of them with inputs of two words, for formulas that are evaluated in double-doubles;
+- the plain program with a step for each line, with which the last stage takes limits.
+
+A confluent program visits all 2^V subsets of a graph's V vertices, so writing it can take far
+longer than sending a few points to the last stage. It is written once the points that need it would
+have cost as much there. That never takes more than about twice the time of the better choice.
+"""
 
 from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
+import sympy as sp
 
 from symami.algebra.program import Program
 from symami.errors import TooLargeError
@@ -13,51 +26,118 @@ from symami.numeric.inputs.formulas import Formulas
 from symami.numeric.points import Arguments, Array, Stage
 from symami.numeric.specification import Specification
 
+CONFLUENT = Stage(gap_order=0)
+"""The confluent recursion for denominators that are zero, or zero but for rounding."""
+
+_CHEAP_TO_WRITE = 10_000
+"""A confluent program with this many steps takes about a second to write, and always pays."""
+_ROUNDING = 2.0**-53
+"""The relative error of one operation on doubles."""
+
+Variant = tuple[int | None, bool, bool]
+"""The order in the gaps, whether inputs have two words, and whether lines have steps."""
+_PLAIN: Variant = None, False, False
+
 
 class Programs:
+    """All that the stages of error control and the back ends share about one sum."""
+
     def __init__(self, specification: Specification) -> None:
         self._specification = specification.normalised()
-        self.formulas = Formulas(self._specification.variables, self._specification.factors())
+        self.variables = self._specification.variables
+        self.formulas = Formulas(self.variables, self._specification.factors())
         self.program = self._specification.program()
-        self._programs: dict[tuple[int | None, bool], Program | None] = {
-            (None, False): self.program
-        }
-        self._plans: dict[tuple[int | None, bool, bool], Plan] = {}
         self.combinations = snapping.combinations(self.program.frequency_sums)
+        self._programs: dict[Variant, Program | None] = {_PLAIN: self.program}
+        self._plans: dict[tuple[Variant, bool], Plan] = {}
 
-    def _variant(self, stage: Stage) -> tuple[int | None, bool]:
-        """The arguments of ``Specification.program``. Stages that share them share a plan."""
-        return stage.gap_order, stage.doubled and not self.formulas.trivial
+    def plan(self, complex_energies: bool, stage: Stage, line_steps: bool = False) -> Plan:
+        """The plan of a stage that is on offer. Stages that share a program share its plan."""
+        variant = self._variant(stage, line_steps)
+        if (variant, complex_energies) not in self._plans:
+            program = self._program(variant)
+            if program is None:
+                raise TooLargeError("the program that takes the limit at this point is too large")
+            plan = Plan(program, complex_energies, self.formulas.exact_energies)
+            self._plans[variant, complex_energies] = plan
+        return self._plans[variant, complex_energies]
 
-    def plan(self, complex_energies: bool, stage: Stage) -> Plan:
-        key = *self._variant(stage), complex_energies
-        if key not in self._plans:
-            program = self.program_for(stage)
-            assert program is not None
-            self._plans[key] = Plan(program, complex_energies, self.formulas.exact_energies)
-        return self._plans[key]
+    def offers(self, stage: Stage, n_points: int) -> bool:
+        """Whether a stage has a program, and one that is worth writing for so many points."""
+        variant = self._variant(stage)
+        if variant not in self._programs and stage.gap_order is not None:
+            # A step of writing takes about as long as an instruction of the last stage per point.
+            steps = sum(2**v * v for v in self._vertex_counts) * (1 + stage.gap_order)
+            if not 0 < steps <= _CHEAP_TO_WRITE + n_points * len(self.program.instructions):
+                return False
+        return self._program(variant) is not None
 
-    def program_for(self, stage: Stage) -> Program | None:
-        """None if it is too large, or if it is to be confluent and there is no graph for that."""
-        key = self._variant(stage)
-        if key not in self._programs:
+    @property
+    def confluent_program(self) -> Program | None:
+        """The program of the stage ``CONFLUENT``, if it has been written."""
+        return self._programs.get(self._variant(CONFLUENT))
+
+    @property
+    def degree(self) -> int:
+        """The most factors in one term that depend on an energy or a frequency."""
+        return self.plan(False, Stage()).counts.degree
+
+    @property
+    def n_line_steps(self) -> int:
+        """How many inputs ``Specification.with_line_steps`` adds."""
+        return len(self._with_line_steps.variables.basis) - len(self.variables.basis)
+
+    def _variant(self, stage: Stage, line_steps: bool = False) -> Variant:
+        two_words = stage.doubled and not self.formulas.trivial
+        return stage.gap_order, two_words, line_steps and self.n_line_steps > 0
+
+    def _program(self, variant: Variant) -> Program | None:
+        """None if it is too large, or if it is to be confluent and no denominator can cluster."""
+        if variant not in self._programs:
+            gap_order, two_words, line_steps = variant
+            specification = self._with_line_steps if line_steps else self._specification
             program = None
-            if stage.gap_order is None or self._specification.has_products:
-                with suppress(TooLargeError):
-                    program = self._specification.program(*key)
-            useless = program and stage.gap_order is not None and not program.longest_chain
-            self._programs[key] = None if useless else program
-        return self._programs[key]
+            with suppress(TooLargeError):
+                program = specification.program(gap_order, two_words)
+            is_useless = program and gap_order is not None and not program.longest_chain
+            self._programs[variant] = None if is_useless else program
+        return self._programs[variant]
 
     @cached_property
-    def lifted(self) -> Program:
-        """The program of ``Specification.lifted``."""
-        specification = self._specification.lifted()
-        return self.program if specification is self._specification else specification.program()
+    def _with_line_steps(self) -> Specification:
+        return self._specification.with_line_steps()
+
+    @cached_property
+    def _vertex_counts(self) -> list[int]:
+        return self._specification.vertex_counts()
+
+    # The energies at which the program takes occupations
 
     def occupied_energies(self, arguments: Arguments, only_bosonic: bool = False) -> Array:
         """The argument of each occupation, for each set of energies."""
+        columns = [bosonic or not only_bosonic for _, bosonic in self.program.occupied]
+        return self.occupied_energies_and_errors(arguments)[0][:, np.array(columns, bool)]
+
+    def occupied_energies_and_errors(self, arguments: Arguments) -> tuple[Array, Array]:
+        """The same for all occupations, with a bound on the error of each real part."""
         points = self.formulas.points(arguments)
-        energies = points.energies.view(complex if points.complex_energies else float)
-        forms = [form for form, bosonic in self.program.occupied if bosonic or not only_bosonic]
-        return energies @ np.reshape(forms, (len(forms), energies.shape[1])).T
+        basis = points.energies.view(complex if points.complex_energies else float)
+        occupied = [form for form, _ in self.program.occupied]
+        forms = np.reshape(occupied, (len(occupied), basis.shape[1])).T.astype(float)
+        n_terms = np.count_nonzero(forms, axis=0)
+        roundings = np.where(
+            n_terms > 1, n_terms, 0
+        )  # a single term loses no more than its last bit
+        errors = abs(basis.real) @ (abs(forms) * roundings * _ROUNDING)
+        if not self.formulas.exact_energies:
+            errors += points.common[:, 2:] * abs(forms).sum(axis=0)
+        return basis @ forms, errors
+
+    @cached_property
+    def occupied_formulas(self) -> Formulas:
+        """Formulas whose basis is the argument of each occupation."""
+        energies = tuple(
+            sp.Add(*(c * x for c, x in zip(form, self.variables.basis, strict=True)))
+            for form, _ in self.program.occupied
+        )
+        return Formulas(self.variables._replace(basis=energies), [])

@@ -1,4 +1,12 @@
-"""What a callable computes, in the exact form from which its programs are written."""
+"""What a callable computes, in the exact form from which its programs are written.
+
+    output k = Σ_j prefactor_kj · part_kj
+
+A part is either a product of lines, which stands for its Matsubara sum, or one term of a closed
+form. A rational prefactor is a constant of the program. Any other is a *factor*: an input that is
+evaluated from its formula for each point. The energy of a line is an integer combination of the
+*basis*, whose entries are the other inputs.
+"""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -7,6 +15,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from symami.algebra.forms import Form, Monomial, Product, Vector
+from symami.algebra.graph import realise
 from symami.algebra.linear import are_generic, distinct, primitive, unit
 from symami.algebra.program import ONE, Builder, Program
 from symami.algebra.routes.choice import write_monomial, write_product
@@ -14,7 +23,7 @@ from symami.symbols.variables import Variables
 
 Part = tuple[sp.Expr, Product | Monomial]
 
-_WIDEST = 256
+_LARGEST_COEFFICIENT = 256
 """Larger coefficients would crowd the grid on which linear forms add exactly."""
 
 
@@ -27,8 +36,17 @@ class Specification(NamedTuple):
     """Whether the outputs lie along a last axis. If not, there is one."""
 
     @property
-    def has_products(self) -> bool:
-        return any(isinstance(part, Product) for group in self.groups for _, part in group)
+    def products(self) -> list[Product]:
+        return [part for group in self.groups for _, part in group if isinstance(part, Product)]
+
+    def vertex_counts(self) -> list[int]:
+        """The number of vertices of each 2-connected graph among the products."""
+        counts = []
+        for product in self.products:
+            alpha = [line.alpha[: product.n_internal] for line in distinct(product.lines)[1]]
+            if alpha and (graph := realise(alpha)):
+                counts += [1 + max(map(max, ends.values())) for ends in graph.blocks]
+        return counts
 
     def factors(self) -> list[sp.Expr]:
         """The prefactors that are inputs of the program."""
@@ -36,7 +54,11 @@ class Specification(NamedTuple):
         return [prefactor for prefactor in prefactors if not prefactor.is_Rational]
 
     def program(self, gap_order: int | None = None, doubled: bool = False) -> Program:
-        """With ``doubled``, each energy and each factor is the sum of two inputs."""
+        """Write the program. With a ``gap_order``, graphs take the confluent recursion.
+
+        With ``doubled``, each energy and each factor is the sum of two inputs: the high and the
+        low word of a double-double.
+        """
         inputs, n_words = self.factors(), 1 + doubled
         n_energies, n_frequencies = len(self.variables.basis), len(self.variables.external)
         builder = Builder(n_words * n_energies, n_frequencies, n_words * len(inputs))
@@ -57,18 +79,18 @@ class Specification(NamedTuple):
 
         return builder.finish([builder.sum(write(*part) for part in g) for g in self.groups])
 
-    def lifted(self) -> "Specification":
-        """The same, with an energy of its own added to each line whose energy is not independent.
+    def with_line_steps(self) -> "Specification":
+        """The same, with a further input added to the energy of each line, after the basis.
 
-        These follow the basis. Shifting them parts all poles, which shifting the basis may not.
+        Where lines share energies, perturbing the basis may leave their poles together, and these
+        inputs part them. If all lines have independent energies, the result is ``self``.
         """
-        products = [part for group in self.groups for _, part in group if isinstance(part, Product)]
-        lines = [list(distinct(product.lines)[1]) for product in products]
+        lines = [list(distinct(product.lines)[1]) for product in self.products]
         n_new = max((len(own) for own in lines if not are_generic(own)), default=0)
         if not n_new:
             return self
 
-        def lift(part: Product | Monomial) -> Product:
+        def add_steps(part: Product | Monomial) -> Product:
             assert isinstance(part, Product), (
                 "a specification holds products or monomials, not both"
             )
@@ -81,23 +103,26 @@ class Specification(NamedTuple):
 
         basis = (*self.variables.basis, *[sp.S.Zero] * n_new)
         return self._replace(
-            groups=[[(prefactor, lift(part)) for prefactor, part in g] for g in self.groups],
+            groups=[[(prefactor, add_steps(part)) for prefactor, part in g] for g in self.groups],
             variables=self.variables._replace(basis=basis),
         )
 
     def normalised(self) -> "Specification":
         """The same over a basis that suits the back ends.
 
-        It is the caller's energies where they will do, and it has no large coefficients.
+        A large coefficient c of an entry x gets an entry c·x of its own. Failing that, a basis that
+        consists of plain symbols becomes the caller's energies, so that these need no conversion.
         """
         energies, basis = self.variables.energies, self.variables.basis
         vectors = {v for group in self.groups for _, part in group for v in _energies(part)}
-        wide = sorted({(i, abs(c)) for v in vectors for i, c in enumerate(v) if abs(c) > _WIDEST})
+        wide = sorted(
+            {(i, abs(c)) for v in vectors for i, c in enumerate(v) if abs(c) > _LARGEST_COEFFICIENT}
+        )
         if wide:
             basis = (*basis, *(c * basis[i] for i, c in wide))
             new = {
                 v: (
-                    *(c if abs(c) <= _WIDEST else 0 for c in v),
+                    *(c if abs(c) <= _LARGEST_COEFFICIENT else 0 for c in v),
                     *((v[i] == c) - (v[i] == -c) for i, c in wide),
                 )
                 for v in vectors

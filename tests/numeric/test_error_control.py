@@ -18,8 +18,8 @@ from symami.numeric.accuracy.arbitrary_precision import ArbitraryPrecision
 from tests.references.random_sums import NO_GRAPH, Sum, random_point, random_sum
 from tests.references.symbolic import INTEGRANDS, literal_sum
 
-POINTS_A_SUM = 10
-N_SUMS = int(os.environ.get("SYMAMI_PROPERTY_POINTS", 400)) // POINTS_A_SUM
+POINTS_PER_SUM = 10
+N_SUMS = int(os.environ.get("SYMAMI_PROPERTY_POINTS", 400)) // POINTS_PER_SUM
 UNDERFLOW = 2e-280
 
 
@@ -45,12 +45,12 @@ def backend(request):
 
 @pytest.fixture
 def precise_points(monkeypatch):
-    """The number of points in each call of the last resort."""
+    """The number of points in each call of the last stage."""
     counts, solve = [], ArbitraryPrecision.solve
 
-    def counting(self, rows, *goal):
+    def counting(self, rows, *tolerance):
         counts.append(len(rows.re))
-        return solve(self, rows, *goal)
+        return solve(self, rows, *tolerance)
 
     monkeypatch.setattr(ArbitraryPrecision, "solve", counting)
     return counts
@@ -69,7 +69,7 @@ def test_values_and_estimates_hold_at_random_awkward_points():
     def check(seed):
         rng = np.random.default_rng(seed)
         problem = random_sum(rng)
-        points = [random_point(rng, problem) for _ in range(POINTS_A_SUM)]
+        points = [random_point(rng, problem) for _ in range(POINTS_PER_SUM)]
         exact = [problem.exact(*point) for point in points]
         energies, frequencies, beta = (np.array(column) for column in zip(*points, strict=True))
         is_complex = energies.imag.any(axis=1)
@@ -145,7 +145,7 @@ def test_a_grid_stays_in_the_batched_stages(name, beta, backend, precise_points)
 def test_zeros_by_symmetry_are_found_together(backend, precise_points):
     energies = np.repeat(np.random.default_rng(2).normal(size=(5000, 1)), 2, axis=1)
     assert (abs(bubble(backend=backend)(energies, 2j, beta=3)) <= UNDERFLOW).all()
-    assert sum(precise_points) == 2  # one probe for each sign
+    assert not precise_points
 
 
 def test_a_tiny_sum_is_not_taken_for_zero(backend):
@@ -233,7 +233,7 @@ def test_nan_stays_in_its_row_without_a_warning(backend):
     assert np.isnan(value).tolist() == [[False, True, False], [True] * 3, [False, True, False]]
 
 
-def test_unchecked_values_skip_the_rescue(backend):
+def test_unchecked_values_skip_the_later_stages(backend):
     f = bubble(backend=backend, rtol=None)
     assert np.isnan(f([0.3, 0.3], 0, beta=2))
     value, error = f([0.3, 0.3 + 1e-12], 0, beta=2, return_error=True)

@@ -1,205 +1,295 @@
-"""The last resort, and the mpmath back end: raise the precision until the error bound is met.
+"""The last stage, and the mpmath back end: evaluate in decimals, with as many digits as it takes.
 
-Where a denominator vanishes, the energies are shifted by a tiny t, twice and in different
-directions. The two values agree where the singularity is removable, and grow where it is not.
+1. Run the program with its error bound, and double the digits until the bound is within tolerance.
+2. Where a denominator vanishes, that gives no number. Perturb the energies by a tiny step t in a
+   random direction, and again by a smaller step in another direction. The two values S(t) and S(t′)
+   tell the cases apart:
+
+   - S(t) ≈ S(t′): the singularity is removable, and their difference estimates the error;
+   - |S(t′)| ≫ |S(t)|: it is a pole;
+   - otherwise t was too large, and step 2 is repeated with a smaller one.
+
+A tolerance has two parts: a value is accepted if error ≤ 10^−digits · |value| + floor. Every step
+and every limit on the digits is relative to the inputs, so nothing depends on their unit.
 """
 
-import decimal
 from decimal import Decimal
 from typing import NamedTuple
 
 import mpmath
 import numpy as np
 
-from symami.numeric.arithmetic.decimals import Decimals, elementwise, from_mpf, precision, to_mpf
+from symami.numeric.arithmetic.decimals import (
+    Decimals,
+    elementwise,
+    exact_decimal,
+    from_mpf,
+    precision,
+    to_mpf,
+)
 from symami.numeric.arithmetic.operations import Operations, Settings, State, settings
 from symami.numeric.arithmetic.plan import Plan
 from symami.numeric.arrays.tiles import Tiler
+from symami.numeric.inputs.formulas import Formulas
 from symami.numeric.points import ACCURATE, INACCURATE, POLE, Array, Points, Stage
 from symami.numeric.programs import Programs
 
-_SHIFTS = (10, 40, 320)
-"""t is this many digits below the tolerance, in turn. The last one resolves down to underflow."""
-_SECOND_SHIFT = 5
-_GUARD = 25
-_NAN = Decimal("nan")
+_GUARD_DIGITS = 25
+"""The first run has this many digits beyond the tolerance, which covers ordinary cancellation."""
+_CANCELLING_DIGITS = 620
+"""The most digits that may cancel: the whole range of a double, from overflow to underflow."""
+
+_STEP_DIGITS = (10, 40, 320)
+"""t lies this many digits below the tolerance, in turn. Most points need only the first."""
+_MOST_STEP_DIGITS = 1500
+"""A value that falls with t is followed this far, on its way below the floor."""
+_STEP_RATIO_DIGITS = 5
+"""t′ lies this many digits below t."""
+_GROWTH = 10 ** (_STEP_RATIO_DIGITS - 2)
+"""A simple pole grows by t/t′. The two directions may take a factor of 100 from that."""
+_GAP_DIGITS = 20
+"""Beside a vanishing denominator there may be others as small as the rounding of a double."""
+
+_BYTES_OF_A_DECIMAL = 112
+"""The object and a pointer to it. Its digits take about half a byte each."""
+_NAN, _ZERO = Decimal("nan"), Decimal(0)
 
 
 class Rows(NamedTuple):
-    """``Arguments.table`` in decimals."""
+    """``Arguments.table`` in decimals: the energies, the frequencies and β of each point."""
 
     re: Array
     im: Array
+
+    @property
+    def is_finite(self) -> Array:
+        return elementwise(Decimal.is_finite, np.hstack(self)).astype(bool).all(axis=1)
 
     def pick(self, rows: Array) -> "Rows":
         return Rows(self.re[rows], self.im[rows])
 
 
+class Estimate(NamedTuple):
+    """Values and their error bounds in decimals, with the axes (point, output)."""
+
+    re: Array
+    im: Array
+    error: Array
+
+    @property
+    def modulus(self) -> Array:
+        return abs(self.re) + abs(self.im)
+
+    @property
+    def is_finite(self) -> Array:
+        return elementwise(Decimal.is_finite, self.error).astype(bool)
+
+    def is_within(self, digits: int, floor: Decimal) -> Array:
+        allowed = self.modulus * Decimal(10) ** -digits + floor
+        return allowed - self.error >= 0  # NaN, and so false, for an infinite value
+
+    def pick(self, where: Array) -> "Estimate":
+        return Estimate(*(part[where] for part in self))
+
+    def put(self, where: Array, other: "Estimate") -> None:
+        for part, new in zip(self, other, strict=True):
+            part[where] = new
+
+    def fill(self, where: Array, number: Decimal) -> None:
+        for part in self:
+            part[where] = number
+
+
 class ArbitraryPrecision:
+    """The algorithm above, for one sum."""
+
     def __init__(self, programs: Programs) -> None:
         self._programs, self._formulas = programs, programs.formulas
-        self._tilers: dict[tuple[bool, bool], Tiler] = {}
-        # A prefactor can have a pole of its own, which must not amplify the shift of a line.
-        self._lift_power = 4 if programs.formulas.factors else 1
+        self._tilers: dict[Plan, Tiler] = {}
+        # Lines that share energies are also moved one by one, by t to this power. A prefactor does
+        # not follow that move, and may have a pole of its own, up to 1/t³, that would magnify it.
+        self._line_step_power = 4 if programs.formulas.factors else 1
 
     def solve(self, rows: Rows, digits: int, floor: float) -> tuple[Array, Array]:
         """Each value to ``digits``, or to within ``floor``; and the verdict on each point.
 
         The first has the axes (real part or imaginary part or error, point, output).
         """
-        with precision(digits + _GUARD):
-            goal = _Goal(digits, Decimal(floor))
-            result = self._converge(rows, goal, None)
-            result[:, ~goal.met(result)] = _NAN
-            divergent = np.zeros(result.shape[1:], bool)
-            # On the real axis a pole may have a tiny residue, which only a tinier t reveals.
+        with precision(digits + _GUARD_DIGITS):
+            tolerance = digits, Decimal(floor)
+            result = self._raise_precision(rows, *tolerance)
+            result.fill(~result.is_within(*tolerance), _NAN)
+            diverges = np.zeros(result.error.shape, bool)
+            # On the real axis a pole may have a tiny residue, which only the smallest t reveals.
             frequencies = slice(self._formulas.n_energies, -1)
-            real = ((rows.im[:, frequencies] == 0) & (rows.re[:, frequencies] != 0)).any(axis=1)
-            for shift in _SHIFTS:
-                unsettled = ~goal.met(result) & ~divergent
-                last = shift == _SHIFTS[-1]
-                index = np.flatnonzero(unsettled.any(axis=1) & (last | ~real))
-                if len(index):
-                    limit, grows = self._limit(rows.pick(index), goal, digits + shift, last)
-                    result[:, index] = np.where(unsettled[index], limit, result[:, index])
-                    divergent[index] |= grows & unsettled[index]
-            verdict = np.where(goal.met(result).all(axis=1), ACCURATE, INACCURATE)
-            result[:, divergent] = _NAN
-            return result, np.where(divergent.any(axis=1), POLE, verdict)
+            is_real = (rows.im[:, frequencies] == 0) & (rows.re[:, frequencies] != 0)
+            for step_digits in _STEP_DIGITS:
+                is_last = step_digits == _STEP_DIGITS[-1]
+                pending = ~result.is_within(*tolerance) & ~diverges
+                pending &= is_last | ~is_real.any(axis=1, keepdims=True)
+                points = pending.any(axis=1)
+                if points.any():
+                    limit, is_pole = self._limit(
+                        rows.pick(points), *tolerance, digits + step_digits, is_last
+                    )
+                    result.put(pending, limit.pick(pending[points]))
+                    diverges[pending] = is_pole[pending[points]]
+            verdict = np.where(result.is_within(*tolerance).all(axis=1), ACCURATE, INACCURATE)
+            result.fill(diverges, _NAN)
+            return np.stack(result), np.where(diverges.any(axis=1), POLE, verdict)
 
-    def _limit(self, rows: Rows, goal: "_Goal", shift: int, last: bool) -> tuple[Array, Array]:
+    def _limit(
+        self, rows: Rows, digits: int, floor: Decimal, step_digits: int, is_last: bool
+    ) -> tuple[Estimate, Array]:
         """The value as t → 0, and where there is none."""
-        finer = _Goal(goal.digits + 1, goal.floor / 10)
-        far, near = (self._converge(rows, finer, s) for s in (shift, shift + _SECOND_SHIFT))
-        settled = finer.met(far) & finer.met(near)
-        growth = 10 ** (_SECOND_SHIFT - 2)
-        grows = settled & (_modulus(near) > growth * (_modulus(far) + far[2] + goal.floor))
-        shrinks = _modulus(far) > growth * _modulus(near)
-        near[2] += far[2] + _modulus(near - far)
-        if last:
-            near[:, settled & shrinks & ~goal.met(near)] = Decimal(0)
-            grows |= ~goal.met(near) & (settled | ~(near[2] == near[2]))  # the direction matters
-        return near, grows
+        finer = digits + 1, floor / 10  # which leaves room for the difference of the two values
+        far = self._raise_precision(rows, *finer, step_digits)
+        near = self._raise_precision(rows, *finer, step_digits + _STEP_RATIO_DIGITS)
+        converged = far.is_within(*finer) & near.is_within(*finer)
+        is_pole = converged & (near.modulus > _GROWTH * (far.modulus + far.error + floor))
+        difference = abs(near.re - far.re) + abs(near.im - far.im)
+        limit = near._replace(error=near.error + far.error + difference)
+        if not is_last:
+            return limit, is_pole
 
-    def _converge(self, rows: Rows, goal: "_Goal", shift: int | None) -> Array:
-        """Evaluate with more and more digits, wherever the denominators are resolved."""
-        lost = 0 if shift is None else shift * self._lift_power + 20
-        most = goal.digits + 400 + lost * (2 + self._programs.plan(False, Stage()).counts.degree)
-        digits = goal.digits + _GUARD + 2 * lost
-        result = self._run(rows, digits, shift)
-        index = np.arange(len(rows.re))
+        disagree = ~limit.is_within(digits, floor)
+        tends_to_zero = disagree & converged & (far.modulus > _GROWTH * near.modulus)
+        # What is left depends on the direction of the step, or is singular in every direction.
+        is_pole |= disagree & ~tends_to_zero & (converged | ~limit.is_finite)
+        points = tends_to_zero.any(axis=1)
+        if not floor:
+            limit.fill(tends_to_zero, _ZERO)
+        elif points.any() and 2 * step_digits <= _MOST_STEP_DIGITS:
+            closer, is_pole[points] = self._limit(
+                rows.pick(points), digits, floor, 2 * step_digits, is_last
+            )
+            limit.put(points, closer)
+        return limit, is_pole
+
+    def _raise_precision(
+        self, rows: Rows, digits: int, floor: Decimal, step_digits: int | None = None
+    ) -> Estimate:
+        """Double the working digits until the tolerance is met, with or without a step t."""
+        working = digits + _GUARD_DIGITS
+        most = np.full(len(rows.re), working + _CANCELLING_DIGITS)
+        if step_digits is not None:
+            # Adding t to an input costs its digits, and so does each factor 1/t in a term.
+            cost = step_digits * self._line_step_power + _GAP_DIGITS
+            working += 2 * cost
+            most += (2 + self._programs.degree) * (cost + _decades_of_inputs(rows))
+        result = self._run(rows, working, step_digits)
+        first_error = result.error.copy()
         while True:
-            part = result[:, index]
-            unsettled = ~goal.met(part) & (part[2] == part[2]) & (part[2] != Decimal("inf"))
-            if shift is not None and digits < most:  # t may have been rounded away
-                unsettled |= ~goal.met(part)
-            if not unsettled.any():
-                return result
-            index = index[unsettled.any(axis=1)]
-            if digits >= most:
-                part = result[:, index]
-                part[:, (_modulus(part) <= part[2]) & (part[2] < Decimal("1e-300"))] = Decimal(0)
-                result[:, index] = part
-                return result
-            digits = min(most, 2 * digits + 10)
-            result[:, index] = self._run(rows.pick(index), digits, shift)
+            pending = ~result.is_within(digits, floor)
+            if step_digits is None:  # more digits do not help a denominator that is 0
+                pending &= result.is_finite
+            points = pending.any(axis=1) & (working < most)
+            if not points.any():
+                break
+            working = min(2 * working, int(most[points].max()))
+            result.put(points, self._run(rows.pick(points), working, step_digits))
+        if not floor:
+            # A zero has no relative error. Its bound falls, and stays above the value.
+            fall = Decimal(10) ** (_GUARD_DIGITS - _CANCELLING_DIGITS)
+            has_fallen = result.error < first_error * fall
+            result.fill(pending & has_fallen & (result.modulus <= result.error), _ZERO)
+        return result
 
-    def _run(self, rows: Rows, digits: int, shift: int | None) -> Array:
-        programs, formulas = self._programs, self._formulas
-        program = programs.program if shift is None else programs.lifted
+    def _run(self, rows: Rows, digits: int, step_digits: int | None) -> Estimate:
+        """One run of the program, at ``digits``."""
         with precision(digits):
-            lifts = rows.re[:, :0]
-            if shift is not None:
-                n, n_lifts = formulas.n_energies, program.n_inputs[0] - len(formulas.basis)
-                steps = _steps(rows, n + n_lifts, shift)
-                lifts = steps[:, n:] * Decimal(10) ** (shift * (1 - self._lift_power))
-                rows = Rows(np.hstack([rows.re[:, :n] + steps[:, :n], rows.re[:, n:]]), rows.im)
-            points = self._points(rows, lifts, digits)
-            key = program is programs.program, points.complex_energies
-            if key not in self._tilers:
-                self._tilers[key] = Tiler(
-                    Plan(program, key[1], formulas.exact_energies), scan=False
-                )
-            return _run_in_decimals(self._tilers[key], points)
+            line_steps = rows.re[:, :0]
+            if step_digits is not None:
+                rows, line_steps = self._perturb(rows, step_digits)
+            points = self._points(rows, line_steps, digits)
+            plan = self._programs.plan(points.complex_energies, Stage(), step_digits is not None)
+            if plan not in self._tilers:
+                self._tilers[plan] = Tiler(plan, scan=False)
+            return _run_in_decimals(self._tilers[plan], points, digits)
 
-    def _points(self, rows: Rows, lifts: Array, digits: int) -> Points:
+    def _perturb(self, rows: Rows, step_digits: int) -> tuple[Rows, Array]:
+        """The rows with each energy moved by about t, and the steps of single lines."""
+        n = self._formulas.n_energies
+        n_columns = n + self._programs.n_line_steps
+        direction = np.random.default_rng(step_digits).uniform(1, 2, n_columns)
+        ratio = Decimal(10) ** -step_digits
+        steps = _scales(rows).min(axis=1, keepdims=True) * elementwise(Decimal, direction) * ratio
+        moved = np.hstack([rows.re[:, :n] + steps[:, :n], rows.re[:, n:]])
+        return Rows(moved, rows.im), steps[:, n:] * ratio ** (self._line_step_power - 1)
+
+    def _points(self, rows: Rows, line_steps: Array, digits: int) -> Points:
+        """The inputs of the program. Until the end, a last axis holds real and imaginary parts."""
         formulas, n = self._formulas, self._formulas.n_energies
-        table = np.stack([rows.re, rows.im], axis=-1)
+        table = np.stack(rows, axis=-1)
         energies, frequencies, factors = table[:, :n], table[:, n:-1], table[:, :0]
         if not formulas.trivial:
-            values = np.array([self._evaluate(row, digits) for row in table], object)
+            values = evaluate_formulas(formulas, rows, digits)
             energies, factors = np.split(values, [len(formulas.basis)], axis=1)
-        energies = np.hstack([energies, np.stack([lifts, lifts * 0], axis=-1)])
+        energies = np.hstack([energies, np.stack([line_steps, line_steps * 0], axis=-1)])
         is_complex = bool((energies[..., 1] != 0).any())
-        zero = np.full((len(table), 1), Decimal(0))
-        reach = np.hstack([zero, _columns(abs(frequencies))]).max(axis=1, keepdims=True)
+        # The formulas have twice the working digits, so they add no uncertainty of their own.
+        zero = np.full((len(table), 1), _ZERO)
         factors = np.concatenate([factors, factors[..., :1] * 0], axis=-1)
+        largest_frequency = np.hstack([zero, _columns(abs(frequencies))]).max(axis=1, keepdims=True)
         return Points(
             _columns(energies) if is_complex else energies[..., 0],
-            np.hstack([rows.re[:, -1:], reach, zero]),
+            np.hstack([rows.re[:, -1:], largest_frequency, zero]),
             np.hstack([_columns(frequencies), _columns(factors)])[:, None],
             is_complex,
         )
 
-    def _evaluate(self, row: Array, digits: int) -> list[list[Decimal]]:
-        bits = 7 * digits  # twice the digits, for what cancels within a formula
-        numbers = [
-            mpmath.mp.make_mpc((to_mpf(re, bits), to_mpf(im, bits)))
-            if im
-            else mpmath.mp.make_mpf(to_mpf(re, bits))
-            for re, im in row
-        ]
-        return [[*map(from_mpf, x._mpc_)] for x in self._formulas.precise(numbers, 2 * digits)]
+
+def exact_rows(table: Array) -> Rows:
+    """Floats or mpmath numbers as decimals, without rounding."""
+    if table.dtype != object:
+        return Rows(elementwise(exact_decimal, table.real), elementwise(exact_decimal, table.imag))
+    return Rows(
+        elementwise(lambda x: exact_decimal(x.real), table),
+        elementwise(lambda x: exact_decimal(x.imag), table),
+    )
 
 
-def _steps(rows: Rows, count: int, shift: int) -> Array:
-    """For each point, ``count`` unrelated numbers ``shift`` digits below all of its inputs."""
-    moduli = abs(rows.re[:, :-1]) + abs(rows.im[:, :-1])
-    temperature = 1 / rows.re[:, -1:]
-    smallest = np.hstack([np.where(moduli > 0, moduli, temperature), temperature]).min(axis=1)
-    direction = elementwise(Decimal, np.random.default_rng(shift).uniform(1, 2, count))
-    return smallest[:, None] * direction * Decimal(10) ** -shift
+def evaluate_formulas(formulas: Formulas, rows: Rows, digits: int) -> Array:
+    """The basis and the factors in decimals, with the axes (point, formula, real or imaginary).
+
+    mpmath evaluates them with twice the ``digits``, for what cancels within a formula.
+    """
+    bits = mpmath.libmp.dps_to_prec(2 * digits)
+
+    def as_mpmath(re: Decimal, im: Decimal) -> mpmath.mpf | mpmath.mpc:
+        if im:
+            return mpmath.mp.make_mpc((to_mpf(re, bits), to_mpf(im, bits)))
+        return mpmath.mp.make_mpf(to_mpf(re, bits))
+
+    values = (
+        formulas.precise([*map(as_mpmath, *row)], 2 * digits) for row in zip(*rows, strict=True)
+    )
+    return np.array([[[*map(from_mpf, x._mpc_)] for x in row] for row in values], object)
 
 
-class _Goal(NamedTuple):
-    digits: int
-    floor: Decimal
-
-    def met(self, result: Array) -> Array:
-        allowed = _modulus(result) * Decimal(10) ** -self.digits + self.floor
-        return allowed - result[2] >= 0  # NaN, and so false, for an infinite value
+def _scales(rows: Rows) -> Array:
+    """The temperature, and the moduli of the inputs' real and imaginary parts that are not 0."""
+    moduli, temperature = abs(np.hstack([rows.re[:, :-1], rows.im[:, :-1]])), 1 / rows.re[:, -1:]
+    return np.hstack([np.where(moduli > 0, moduli, temperature), temperature])
 
 
-def _modulus(result: Array) -> Array:
-    return abs(result[0]) + abs(result[1])
+def _decades_of_inputs(rows: Rows) -> Array:
+    """The powers of ten between the smallest and the largest scale of each point."""
+    scales = _scales(rows)
+    decades = elementwise(Decimal.adjusted, scales.max(axis=1) / scales.min(axis=1))
+    return np.minimum(decades, _MOST_STEP_DIGITS).astype(np.int64)
 
 
 def _columns(table: Array) -> Array:
     return table.reshape(len(table), table.shape[1] * table.shape[2])
 
 
-def exact_rows(table: Array) -> Rows:
-    """Floats or mpmath numbers as decimals, without rounding."""
-    if table.dtype != object:
-        return Rows(elementwise(Decimal, table.real), elementwise(Decimal, table.imag))
-    with precision(decimal.getcontext().prec + 4 * mpmath.mp.dps + 100):
-        return Rows(
-            elementwise(lambda x: from_mpf(x.real._mpf_), table),
-            elementwise(lambda x: from_mpf(x.imag._mpf_), table),
-        )
-
-
-def _run_in_decimals(tiler: Tiler, points: Points) -> Array:
-    """The real part, imaginary part and error of single points, at the current precision.
-
-    The axes are (those three, point, output).
-    """
-    digits = decimal.getcontext().prec
+def _run_in_decimals(tiler: Tiler, points: Points, digits: int) -> Estimate:
     reals, stage = Decimals(digits), Stage()
     constants = Settings(*map(reals.constant, settings(reals, stage, tiler.plan.counts, 0, 0)))
     operations = Operations(reals, stage, constants, State())
-    out = np.empty((3, len(points.energies), len(tiler.plan.program.outputs)), object)
-    for rows, _, result in tiler.run(operations, points, bytes_a_real=112 + digits // 2):
-        for target, plane in zip(out, result, strict=False):
-            target[rows, None].T[...] = plane
+    out = Estimate(*np.empty((3, len(points.energies), len(tiler.plan.program.outputs)), object))
+    for rows, _, result in tiler.run(operations, points, _BYTES_OF_A_DECIMAL + digits // 2):
+        for target, part in zip(out, (result.re, result.im, result.error), strict=True):
+            target[rows, None].T[...] = part
     return out

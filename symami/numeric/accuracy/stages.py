@@ -1,13 +1,24 @@
-"""Error control: run all points quickly, then ever fewer of them with ever more care."""
+"""Error control: run all points quickly, and then ever fewer of them with ever more care.
+
+Every run gives a value and a bound on its error (``arithmetic.operations`` derives it). The first
+pass, in doubles, sorts the points into three kinds, and each later stage takes those that it suits:
+
+    ACCURATE     the bound is within rtol      done
+    DEGENERATE   a denominator is about 0      the confluent recursion, in doubles
+    INACCURATE   digits have cancelled         the same program, in double-doubles
+
+What is left of both kinds goes to the confluent recursion in double-doubles, then to the test for
+exact zeros, and last to arbitrary precision. A point leaves as soon as its own bound is met, so the
+other points of its batch can change the way that it takes, but its value only within rtol.
+"""
 
 from collections.abc import Callable, Iterator
 from math import ceil, log10
-from typing import Any
 
 import numpy as np
 
 from symami.numeric.accuracy.arbitrary_precision import ArbitraryPrecision, exact_rows
-from symami.numeric.accuracy.exact_zeros import vanish_by_symmetry
+from symami.numeric.accuracy.exact_zeros import ExactZeros
 from symami.numeric.arithmetic.operations import FLOOR
 from symami.numeric.arithmetic.plan import Plan
 from symami.numeric.points import (
@@ -20,24 +31,31 @@ from symami.numeric.points import (
     Stage,
     Values,
 )
-from symami.numeric.programs import Programs
+from symami.numeric.programs import CONFLUENT, Programs
 
-Verdicts = tuple[int, ...]
+Failures = tuple[int, ...]
+"""The ways in which the points of a stage have failed the first pass."""
 
 BEST_RTOL = 5e-16
 """A complex double can promise no more."""
 
-_CONFLUENT = Stage(gap_order=0)
-"""For denominators that are zero but for rounding."""
-_DOUBLED = Stage(doubled=True)
-"""For plain cancellation."""
-_BOTH = Stage(doubled=True, gap_order=4)
-"""For both at once, and for several small denominators."""
+_DOUBLE_DOUBLE = Stage(doubled=True)
+_CONFLUENT_DOUBLE_DOUBLE = Stage(doubled=True, gap_order=4)
+"""To fourth order in the gaps, it also covers denominators that are small but not zero."""
 
-_PRECISE_NUMBERS = 20_000
+_FEWEST_DIGITS = 13
+"""Fewer digits would not make the last stage any quicker."""
+_ROUNDING = 2.0**-53
+"""The relative error of rounding to a double."""
+_DECIMALS_AT_ONCE = 20_000
+"""The inputs and outputs in one call of the last stage. This bounds its memory."""
+_CALLS_OF_SCALAR = 1000
+"""``scalar`` is for long loops, so it has the stages that pay for about this many hard points."""
 
 
 class ErrorControl:
+    """The stages of one sum, on one back end. With ``rtol=None`` there is only the first pass."""
+
     def __init__(
         self,
         programs: Programs,
@@ -45,10 +63,52 @@ class ErrorControl:
         rtol: float | None,
     ) -> None:
         self._programs, self._backend = programs, backend
-        self._rescue = rtol is not None
+        self._is_checked = rtol is not None
         self._rtol = max(rtol or 0, BEST_RTOL)
         self._runners: dict[tuple[Stage, bool, bool], Runner] = {}
-        self._precise = ArbitraryPrecision(programs)
+        self._exact_zeros = ExactZeros(programs)
+        self._arbitrary_precision = ArbitraryPrecision(programs)
+        self._n_slow_points = 0
+        """How many points have taken the last stage, in all calls."""
+
+    def evaluate(self, arguments: Arguments, out: Values, want_error: bool) -> None:
+        """Fill ``out``. Numbers that are not doubles, such as a huge β, need the last stage."""
+        if any(array.dtype == object for array in arguments):
+            rows, columns = np.indices(arguments.shape).reshape(2, -1)
+            found = self._last_stage(arguments.pick(rows, columns).table(), out)
+            for target, part in zip(out, found, strict=True):
+                target[rows, columns] = part[:, 0]
+            return
+        self._run(Stage(checked=self._is_checked or want_error), arguments, out, want_error)
+        if not self._is_checked:
+            out.verdict[...] = ACCURATE
+        elif np.count_nonzero(out.verdict):
+            self._refine(arguments, out)
+
+    def runners(self, complex_energies: bool) -> list[tuple[Runner, Failures]]:
+        """The stages for single points, if the program takes the caller's numbers as they are."""
+        if not self._programs.formulas.trivial:
+            return []
+        stages: list[tuple[Stage, Failures]] = [(Stage(checked=self._is_checked), (ACCURATE,))]
+        if self._is_checked:
+            stages += self._later_stages(lambda _: _CALLS_OF_SCALAR)
+        return [(self._runner(stage, complex_energies, False), kinds) for stage, kinds in stages]
+
+    def _later_stages(self, count: Callable[[Failures], int]) -> Iterator[tuple[Stage, Failures]]:
+        """Each stage that is worth running, with its points. ``count`` says how many are left."""
+
+        def is_useful(stage: Stage, failures: Failures) -> bool:
+            n_points = count(failures)
+            return n_points > 0 and self._programs.offers(stage, n_points + self._n_slow_points)
+
+        if is_useful(CONFLUENT, (DEGENERATE,)):
+            yield CONFLUENT, (DEGENERATE,)
+        elif is_useful(_DOUBLE_DOUBLE, (DEGENERATE,)):
+            yield _DOUBLE_DOUBLE, (DEGENERATE,)
+        if is_useful(_DOUBLE_DOUBLE, (INACCURATE,)):
+            yield _DOUBLE_DOUBLE, (INACCURATE,)
+        if is_useful(_CONFLUENT_DOUBLE_DOUBLE, (INACCURATE, DEGENERATE)):
+            yield _CONFLUENT_DOUBLE_DOUBLE, (INACCURATE, DEGENERATE)
 
     def _runner(self, stage: Stage, complex_energies: bool, scan: bool) -> Runner:
         key = stage, complex_energies, scan
@@ -57,82 +117,63 @@ class ErrorControl:
             self._runners[key] = self._backend(plan, stage, scan, self._rtol)
         return self._runners[key]
 
-    def _rescues(self, wanted: Callable[[Verdicts], Any]) -> Iterator[tuple[Stage, Verdicts]]:
-        """Each stage that exists and is wanted, with the first pass's verdicts that it is for."""
-        either, exists = (INACCURATE, DEGENERATE), self._programs.program_for
-        if wanted((DEGENERATE,)):
-            if exists(_CONFLUENT):
-                yield _CONFLUENT, (DEGENERATE,)
-            elif exists(_DOUBLED):
-                yield _DOUBLED, (DEGENERATE,)
-        if wanted((INACCURATE,)) and exists(_DOUBLED):
-            yield _DOUBLED, (INACCURATE,)
-        if wanted(either) and exists(_BOTH):
-            yield _BOTH, either
-
-    def runners(self, complex_energies: bool) -> list[tuple[Runner, Verdicts]]:
-        """All stages for single points, if the program takes the caller's numbers as they are."""
-        if not self._programs.formulas.trivial:
-            return []
-        stages = [
-            (Stage(checked=self._rescue), (ACCURATE,)),
-            *self._rescues(lambda _: self._rescue),
-        ]
-        return [(self._runner(stage, complex_energies, False), v) for stage, v in stages]
-
-    def evaluate(self, arguments: Arguments, out: Values, want_error: bool) -> None:
-        self._run(Stage(checked=self._rescue or want_error), arguments, out, want_error)
-        if not self._rescue:
-            out.verdict[...] = ACCURATE
-        elif np.count_nonzero(out.verdict):
-            self._redo(arguments, out)
-
     def _run(self, stage: Stage, arguments: Arguments, out: Values, want_error: bool) -> None:
         points = self._programs.formulas.points(arguments, stage.doubled)
         runner = self._runner(stage, points.complex_energies, points.shape[1] > 1)
         runner.run(points, out, want_error)
 
-    def _redo(self, arguments: Arguments, out: Values) -> None:
+    def _refine(self, arguments: Arguments, out: Values) -> None:
+        """Take the points that have failed the first pass through the later stages."""
         rows, columns = np.divmod(np.flatnonzero(out.verdict != ACCURATE), out.verdict.shape[1])
 
-        def among(verdicts: Verdicts) -> Array:
-            return (out.verdict[rows, columns, None] == verdicts).any(axis=1)
+        def failed(failures: Failures) -> Array:
+            return (out.verdict[rows, columns, None] == failures).any(axis=1)
 
-        for stage, verdicts in self._rescues(lambda verdicts: among(verdicts).any()):
-            chosen = among(verdicts)
+        for stage, failures in self._later_stages(lambda kinds: np.count_nonzero(failed(kinds))):
+            chosen = failed(failures)
             cells = rows[chosen], columns[chosen]
-            redone = out.blank((len(cells[0]), 1))
-            self._run(stage, arguments.pick(*cells), redone, want_error=True)
-            out.value[cells], out.error[cells] = redone.value[:, 0], redone.error[:, 0]
-            out.verdict[cells] *= redone.verdict[:, 0] != ACCURATE
+            found = out.blank((len(cells[0]), 1))
+            self._run(stage, arguments.pick(*cells), found, want_error=True)
+            out.value[cells], out.error[cells] = found.value[:, 0], found.error[:, 0]
+            # A point that fails again keeps the kind of its first failure.
+            out.verdict[cells] *= found.verdict[:, 0] != ACCURATE
         if out.verdict.any():
-            self._last_resort(arguments, out)
+            self._finish(arguments, out)
 
-    def _last_resort(self, arguments: Arguments, out: Values) -> None:
+    def _finish(self, arguments: Arguments, out: Values) -> None:
+        """Each distinct point that is left is an exact zero, or goes to the last stage."""
         cells = np.nonzero(out.verdict)
         table, copies = np.unique(arguments.pick(*cells).table(), axis=0, return_inverse=True)
-        copies = copies.ravel()
-        maybe_zero = np.zeros(len(table), bool)
-        maybe_zero[copies] = (abs(out.value[cells]) <= out.error[cells]).all(axis=1)
-        redone = out.blank((len(table), 1))
-        finite = np.isfinite(table).all(axis=1)
-        zero = maybe_zero & finite
-        zero[zero] = vanish_by_symmetry(table[zero], self._programs.formulas, self._solve)
-        redone.value[zero], redone.error[zero] = 0, FLOOR
-        redone.value[~finite], redone.error[~finite] = complex(np.nan, np.nan), np.nan
-        todo = np.flatnonzero(finite & ~zero)
-        step = max(1, _PRECISE_NUMBERS // (table.shape[1] + out.value.shape[2]))
-        for start in range(0, len(todo), step):
-            rows = todo[start : start + step]
-            for target, part in zip(redone, self._solve(table[rows]), strict=True):
-                target[rows, 0] = part
-        for target, part in zip(out, redone, strict=True):
+        copies, value = copies.ravel(), out.value[cells]
+        is_zero = np.zeros(len(table), bool)
+        is_zero[copies] = (np.isfinite(value) & (abs(value) <= out.error[cells])).all(axis=1)
+        is_zero &= np.isfinite(table).all(axis=1)
+        if is_zero.any():
+            is_zero[is_zero] = self._exact_zeros.among(table[is_zero])
+        found = out.blank((len(table), 1))
+        found.value[is_zero], found.error[is_zero] = 0, FLOOR
+        for target, part in zip(found, self._last_stage(table[~is_zero], out), strict=True):
+            target[~is_zero] = part
+        for target, part in zip(out, found, strict=True):
             target[cells] = part[copies, 0]
 
-    def _solve(self, table: Array) -> Values:
-        digits = max(13, ceil(-log10(self._rtol)) + 1)
-        result, verdict = self._precise.solve(exact_rows(table), digits, FLOOR)
-        re, im, error = result.astype(float)
-        value = np.stack([re, im], axis=-1).view(complex)[..., 0] + 0
-        verdict[np.isinf(value).any(axis=1) & (verdict == ACCURATE)] = INACCURATE
-        return Values(value, error + 2.0**-53 * abs(value) + FLOOR, verdict)
+    def _last_stage(self, table: Array, like: Values) -> Values:
+        """The values at the rows of an ``Arguments.table``, in arbitrary precision."""
+        found = like.blank((len(table), 1))
+        found.value[...], found.error[...] = complex(np.nan, np.nan), np.nan
+        digits = max(_FEWEST_DIGITS, ceil(-log10(self._rtol)) + 1)
+        size = max(1, _DECIMALS_AT_ONCE // (table.shape[1] + like.value.shape[2]))
+        for start in range(0, len(table), size):
+            rows = exact_rows(table[start : start + size])
+            index = np.flatnonzero(rows.is_finite)
+            if not len(index):
+                continue
+            self._n_slow_points += len(index)
+            result, verdict = self._arbitrary_precision.solve(rows.pick(index), digits, FLOOR)
+            re, im, error = result.astype(float)
+            value = np.stack([re, im], axis=-1).view(complex)[..., 0] + 0  # which turns −0 into 0
+            verdict[np.isinf(value).any(axis=1) & (verdict == ACCURATE)] = INACCURATE
+            error += _ROUNDING * abs(value) + FLOOR
+            for target, part in zip(found, (value, error, verdict), strict=True):
+                target[start + index, 0] = part
+        return found

@@ -1,4 +1,14 @@
-"""Numbers: one program of operations, its back ends, and error control."""
+"""Numbers: a sum becomes one program of operations, which a back end runs under error control.
+
+specification   what is to be computed, exactly
+programs        its programs, one for each stage of the error control
+inputs/         from the caller's arguments to the inputs of a program
+arithmetic/     what each operation computes, and its error bound, for any kind of real number
+arrays/         a program on NumPy arrays
+accuracy/       the stages that bring each value within the tolerance
+backends/       NumPy, Numba and mpmath
+evaluator       the callable, which ties these together
+"""
 
 from collections.abc import Sequence
 
@@ -20,7 +30,40 @@ def lambdify_products(
     rtol: float | None = 1e-10,
     threads: int | None = None,
 ) -> Evaluator:
-    """A callable for Σ prefactor · (the Matsubara sum of the product)."""
+    """A callable for Σ prefactor · (the Matsubara sum of the product).
+
+    Parameters
+    ----------
+    parts : sequence of (sympy.Expr, Product)
+        Each prefactor, with its product of lines.
+    variables : Variables
+        The energies and frequencies that the coefficients of the lines refer to.
+    backend, rtol, threads
+        As for ``Solution.lambdify``.
+
+    Returns
+    -------
+    Evaluator
+        The callable.
+
+    Raises
+    ------
+    SymamiError
+        If an option is invalid, or a formula holds a function that has no numerical value.
+    TooLargeError
+        If the program would be too long.
+
+    Examples
+    --------
+    The sum of 2/(z − a) over a fermionic z is 2·f(a).
+
+    >>> from symami.algebra.forms import Form
+    >>> a, z = sp.symbols("a z")
+    >>> variables = Variables((a,), basis=(a,), internal=(z,), external=(), bosonic=(False,))
+    >>> line = Product((Form(alpha=(1,), epsilon=(1,)),), n_internal=1, bosonic=(False,))
+    >>> print(lambdify_products([(sp.S(2), line)], variables)([0.0], beta=1).real)
+    1.0
+    """
     return Evaluator(Specification([list(parts)], variables, stacked=False), backend, rtol, threads)
 
 
@@ -33,6 +76,42 @@ def lambdify_monomials(
     rtol: float | None = 1e-10,
     threads: int | None = None,
 ) -> Evaluator:
-    """A callable for Σ prefactor · monomial: one value a group if ``stacked``, else the total."""
+    """A callable for Σ prefactor · monomial, in which the Matsubara sums are done already.
+
+    Parameters
+    ----------
+    groups : sequence of sequence of (sympy.Expr, Monomial)
+        Each prefactor, with its product of occupations over denominators.
+    variables : Variables
+        The energies and frequencies that the coefficients of the lines refer to.
+    stacked : bool
+        Whether to give one value per group, on a last axis, in place of their total.
+    backend, rtol, threads
+        As for ``Solution.lambdify``.
+
+    Returns
+    -------
+    Evaluator
+        The callable.
+
+    Raises
+    ------
+    SymamiError
+        If an option is invalid, or a formula holds a function that has no numerical value.
+    TooLargeError
+        If the program would be too long.
+
+    Examples
+    --------
+    f(a) and a·f(a), side by side:
+
+    >>> from symami.algebra.forms import Occupation
+    >>> a = sp.Symbol("a")
+    >>> variables = Variables((a,), basis=(a,), internal=(), external=(), bosonic=())
+    >>> fermi = Monomial(1, 0, (Occupation(bosonic=False, energy=(1,)),), denominators=())
+    >>> groups = [[(sp.S.One, fermi)], [(a, fermi)]]
+    >>> lambdify_monomials(groups, variables, stacked=True)([-2.0], beta=100).real
+    array([ 1., -2.])
+    """
     lists = [list(group) for group in groups] if stacked else [[p for g in groups for p in g]]
     return Evaluator(Specification(lists, variables, stacked), backend, rtol, threads)

@@ -1,4 +1,15 @@
-"""The callable that ``lambdify`` returns."""
+"""The callable that ``lambdify`` returns. A call takes these steps:
+
+1. Check the arguments (``inputs.arguments``), and cut them into blocks (``inputs.blocks``).
+2. In each block, set the sums of frequencies that nearly vanish to zero (``inputs.snapping``).
+3. Replace β = ∞ by a β that is as good (``accuracy.zero_temperature``).
+4. Run the program under error control: ``accuracy.stages`` for doubles, ``backends.wide_inputs``
+   for inputs with more digits, and ``backends.mpmath`` for results with more digits.
+5. Warn of the points that have no accurate value (``accuracy.diagnosis``).
+
+A back end in doubles is a ``points.Runner``. To add one, name it in ``BACKENDS`` and choose it in
+``Evaluator.__init__``.
+"""
 
 from __future__ import annotations
 
@@ -11,42 +22,48 @@ from typing import TYPE_CHECKING, Any
 
 import mpmath
 import numpy as np
+from mpmath.libmp import prec_to_dps
 
-from symami.errors import AccuracyWarning, DivergenceWarning, SymamiError
+from symami.errors import AccuracyWarning, SymamiError
 from symami.extras import require
-from symami.numeric.accuracy import zero_temperature
+from symami.numeric.accuracy import diagnosis, zero_temperature
 from symami.numeric.accuracy.stages import BEST_RTOL, ErrorControl
-from symami.numeric.backends.mpmath import WorkingPrecision
+from symami.numeric.backends.mpmath import WorkingPrecision, for_the_user
 from symami.numeric.backends.numpy import NumpyRunner
+from symami.numeric.backends.wide_inputs import WideInputs
 from symami.numeric.inputs import snapping
-from symami.numeric.inputs.arguments import Batch, assemble, checked_beta, numbers
-from symami.numeric.points import INACCURATE, NO_LIMIT, POLE, ZERO_MODE, Arguments, Array, Values
+from symami.numeric.inputs.arguments import checked_arguments, is_wide
+from symami.numeric.inputs.blocks import Batch, assemble
+from symami.numeric.points import DOUBLE_BITS, Arguments, Array, Values
 from symami.numeric.programs import Programs
 from symami.numeric.specification import Specification
 
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    BlockEvaluator = Callable[[Arguments, Values, bool], Array | None]
+    """Fills the values of a block, and their errors if asked. It counts the points that fail."""
+
 BACKENDS = ("numpy", "numba", "mpmath")
 
-_BLOCK_BYTES = 24 << 20
-_BLOCK_OPERATIONS = 500_000_000
-"""Keeps a block short enough to interrupt."""
-_WORTH_A_THREAD = 1_000_000
-
-_CAUSES = {
-    POLE: "a denominator vanishes (a real frequency exactly on a pole, or a singular term)",
-    ZERO_MODE: "a bosonic line, or the argument of a Bose function, has zero energy",
-    NO_LIMIT: "there is no zero-temperature limit, as a line has zero energy",
-}
+_UNCHECKED_RTOL = 1e-6
+"""Without ``rtol``, a value that changes by less than this as β grows has reached its limit."""
+_BYTES_PER_DOUBLE, _BYTES_PER_MPMATH_NUMBER = 8, 800
 
 
 class Evaluator:
-    """A Matsubara sum as a function of numbers. ``lambdify`` makes one; it pickles.
+    """A Matsubara sum as a function of numbers.
+
+    ``Solution.lambdify`` and ``Terms.lambdify`` make one, and describe its options. It pickles,
+    and threads may share it. See ``__call__`` for its arguments.
+
+    Examples
+    --------
+    The bubble is (f(a) − f(b))/(iΩ + a − b). At a = b = 0 and Ω = 0 that is f′(0) = −β/4.
 
     >>> import symami as sa
     >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum().lambdify()
-    >>> print(bubble([0.0, 0.0], 0, beta=2.0))  # the limit, f′(0) = −β/4
+    >>> print(bubble([0.0, 0.0], 0, beta=2.0))
     (-0.5+0j)
     """
 
@@ -62,8 +79,7 @@ class Evaluator:
         self._options = specification, backend, rtol, threads
         self._specification, self._backend = specification, backend
         self._rtol = None if rtol is None else float(rtol)
-        self._precise = backend == "mpmath"
-        self._threads = 1 if self._precise else int(threads or 1)
+        self._threads = 1 if backend == "mpmath" else int(threads or 1)
         runner: Callable[..., Any] = NumpyRunner
         if backend == "numba":
             numba = require("numba", "numba")
@@ -71,11 +87,9 @@ class Evaluator:
 
             self._threads = int(threads or numba.config.NUMBA_NUM_THREADS)
         self._programs = programs = Programs(specification)
-        self._engine = (
-            WorkingPrecision(programs)
-            if self._precise
-            else ErrorControl(programs, runner, self._rtol)
-        )
+        self._in_doubles = ErrorControl(programs, runner, self._rtol)
+        self._with_wide_inputs = WideInputs(programs, runner, self._rtol)
+        self._in_mpmath = WorkingPrecision(programs)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Evaluator, self._options
@@ -91,136 +105,184 @@ class Evaluator:
     def __call__(
         self, energies: Any, *frequencies: Any, beta: Any, return_error: bool = False
     ) -> Any:
-        """The sum at each point, as complex numbers.
+        """Evaluate the sum at each point.
 
-        ``energies`` has the shape ``(..., len(solution.energies))``. Each external frequency
-        z = iν and ``beta`` broadcast against ``energies.shape[:-1]``. With ``return_error``,
-        gives the values and a bound on the absolute error of each.
+        Every number counts as given: a ``Fraction``, a long double or ``sympy.pi`` is not taken
+        for the nearest double.
+
+        Parameters
+        ----------
+        energies : array_like, shape (..., len(solution.energies))
+            Real or complex, in the order of ``solution.energies``.
+        *frequencies : array_like
+            One for each of ``solution.frequencies``. They include the i: iν, or ω + iΓ. Each
+            broadcasts against ``energies.shape[:-1]``.
+        beta : array_like
+            The inverse temperature, which is positive or ``numpy.inf``. It broadcasts likewise.
+        return_error : bool, default False
+            Whether to return the error bounds too.
+
+        Returns
+        -------
+        value : complex or ndarray
+            Of the broadcast shape. For ``Terms``, a last axis runs over the terms. With
+            ``backend="mpmath"`` these are mpmath numbers, at the working precision.
+        error : float or ndarray
+            A bound on the absolute error of each value, if ``return_error`` is set.
+
+        Raises
+        ------
+        SymamiError
+            If an argument is not numeric, the shapes do not fit, or β is not positive.
+
+        Warns
+        -----
+        DivergenceWarning
+            If the sum diverges at some points. Their values are NaN.
+        AccuracyWarning
+            If some values miss ``rtol``.
+
+        Examples
+        --------
+        >>> import numpy as np, symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum().lambdify()
+        >>> value, error = bubble([-1.0, 1.0], 0, beta=np.inf, return_error=True)
+        >>> print(value.real, error < 1e-12)
+        -0.5 True
+
+        Five frequencies at each of 100 pairs of energies:
+
+        >>> energies = np.random.default_rng(0).normal(size=(100, 1, 2))
+        >>> bubble(energies, 2j * np.pi * np.arange(5) / 10, beta=10).shape
+        (100, 5)
         """
-        energies, arrays = self._checked(energies, frequencies)
-        beta = checked_beta(beta, self._precise)
-        n_outputs, dtype = len(self._specification.groups), object if self._precise else complex
-        if energies.ndim == 1 and not beta.ndim and not any(z.ndim for z in arrays):
-            out = Values.around(np.empty((1, 1, n_outputs), dtype))
-            arguments = assemble(energies[None], beta[None], np.array([[[z[()] for z in arrays]]]))
-            with np.errstate(all="ignore"):
-                tally = self._evaluate(arguments, out, return_error)
-            results = [out.value[0, 0], out.error[0, 0]]
-        else:
-            batch = Batch(energies, arrays, beta)
-            tables = [np.empty((batch.n_sets, batch.n_scan, n_outputs), dtype)]
-            tables += [Values.around(tables[0]).error] if return_error else []
-            tally = self._fill(batch, *tables) if tables[0].size else None
-            results = [batch.restore(table) for table in tables]
-        self._warn(tally)
+        # This is the only place where the user's precision is read.
+        bits = mpmath.mp.prec if self._backend == "mpmath" else None
+        variables, digits = self._specification.variables, bits and prec_to_dps(bits)
+        with np.errstate(all="ignore"):
+            energies, zs, beta = checked_arguments(variables, energies, frequencies, beta, digits)
+            evaluate = self._block_evaluator(energies, zs, beta, bits)
+            n_outputs, dtype = len(self._specification.groups), object if bits else complex
+            if energies.ndim == 1 and not beta.ndim and not any(z.ndim for z in zs):
+                out = Values.around(np.empty((1, 1, n_outputs), dtype))
+                point = assemble(energies[None], beta[None], np.array([[[z[()] for z in zs]]]))
+                failures = evaluate(point, out, return_error)
+                results = [out.value[0, 0], out.error[0, 0]] if return_error else [out.value[0, 0]]
+            else:
+                batch = Batch(energies, zs, beta)
+                tables = [np.empty((batch.n_sets, batch.n_scan, n_outputs), dtype)]
+                tables += [Values.around(tables[0]).error] if return_error else []
+                failures = self._fill(batch, evaluate, *tables) if tables[0].size else None
+                results = [batch.restore(table) for table in tables]
+            if bits:
+                results = [for_the_user(result) for result in results]
+
+        if self._rtol is not None and self._rtol < BEST_RTOL and not bits:
+            message = (
+                f"rtol={self._rtol:g} cannot be met in double precision, whose limit is "
+                f'{BEST_RTOL:g}; backend="mpmath" gives more digits'
+            )
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        if failures is not None:
+            diagnosis.warn(failures)
         if not self._specification.stacked:
             results = [result[..., 0][()] for result in results]
         return tuple(results) if return_error else results[0]
 
     @cached_property
     def scalar(self) -> Callable[..., complex]:
-        """``scalar(energies, *frequencies, beta)`` for one point, callable from ``@njit`` code.
+        """The sum at one point, as a function that ``@njit`` code can call.
 
-        It needs ``backend="numba"``, and controls the error like the callable itself.
+        Returns
+        -------
+        callable
+            ``scalar(energies, *frequencies, beta)`` takes a one-dimensional array of energies and
+            plain numbers, all as doubles. It controls the error like the callable itself.
+
+        Raises
+        ------
+        SymamiError
+            Unless the callable comes from ``solution.lambdify(backend="numba")``.
+
+        Examples
+        --------
+        >>> import numpy as np, symami as sa
+        >>> solution = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> scalar = solution.lambdify(backend="numba").scalar
+        >>> scalar(np.zeros(2), 0j, 2.0).real
+        -0.5
         """
-        if (
-            not isinstance(self._engine, ErrorControl)
-            or self._backend != "numba"
-            or self._specification.stacked
-        ):
+        if self._backend != "numba" or self._specification.stacked:
             raise SymamiError('scalar needs solution.lambdify(backend="numba")')
         from symami.numeric.backends.numba.scalar import scalar_entry
 
-        return scalar_entry(
-            self, self._engine, self._programs.program.n_inputs[:2], self._programs.combinations
-        )
+        n_inputs = self._programs.program.n_inputs[:2]
+        return scalar_entry(self, self._in_doubles, n_inputs, self._programs.combinations)
 
-    def _checked(self, energies: Any, frequencies: tuple[Any, ...]) -> tuple[Array, list[Array]]:
-        symbols, external = (
-            self._specification.variables.energies,
-            self._specification.variables.external,
-        )
-        energies = numbers("energies", energies, self._precise)
-        if energies.shape[-1:] != (len(symbols),):
-            raise SymamiError(
-                f"energies must have shape (..., {len(symbols)}), for {list(symbols)}, "
-                f"not {energies.shape}"
-                if symbols
-                else "energies must be [], as this sum has none"
-            )
-        if len(frequencies) != len(external):
-            raise SymamiError(
-                f"frequencies: the sum takes {len(external)}, {external}, and "
-                f"{len(frequencies)} were given; each is an argument of its own, and beta a keyword"
-            )
-        return energies, [numbers("frequencies", z, self._precise) for z in frequencies]
+    def _block_evaluator(
+        self, energies: Array, frequencies: list[Array], beta: Array, bits: int | None
+    ) -> BlockEvaluator:
+        """Steps 2 to 4 for the blocks of one call, whose arguments choose the error control."""
+        programs, forms = self._programs, self._programs.combinations
+        frequency_bits = snapping.roundoff_bits(frequencies, bits or DOUBLE_BITS)
 
-    def _fill(self, batch: Batch, value: Array, error: Array | None = None) -> Array | None:
-        def fill(block: tuple[slice, slice]) -> Array | None:
+        def in_mpmath(arguments: Arguments, out: Values, _: bool) -> None:
+            self._in_mpmath.evaluate(arguments, out, bits or DOUBLE_BITS, frequency_bits)
+
+        def with_wide_inputs(arguments: Arguments, out: Values, _: bool) -> None:
+            self._with_wide_inputs.evaluate(arguments, out, frequency_bits)
+
+        def in_doubles(arguments: Arguments, out: Values, want_error: bool) -> None:
+            if len(forms):
+                snapped = snapping.snap_doubles(arguments.frequencies, forms, frequency_bits)
+                arguments = arguments._replace(frequencies=snapped)
+            self._in_doubles.evaluate(arguments, out, want_error)
+
+        fill: Callable[[Arguments, Values, bool], None] = in_doubles
+        if bits:
+            fill = in_mpmath
+        elif any(map(is_wide, (energies, beta, *frequencies))):
+            fill = with_wide_inputs
+
+        def evaluate(arguments: Arguments, out: Values, want_error: bool) -> Array | None:
+            if np.count_nonzero(arguments.beta == np.inf):
+                rtol = max(self._rtol or _UNCHECKED_RTOL, BEST_RTOL)
+                digits = prec_to_dps(bits) if bits else -log10(rtol)
+                zero_temperature.evaluate(programs, fill, arguments, out, digits)
+            else:
+                fill(arguments, out, want_error)
+            return diagnosis.count_failures(programs, arguments, out.verdict)
+
+        return evaluate
+
+    def _fill(
+        self,
+        batch: Batch,
+        evaluate: BlockEvaluator,
+        value: Array,
+        error: Array | None = None,
+    ) -> Array | None:
+        """Fill the tables block by block, and add up the counts of failed points."""
+
+        def fill_block(block: tuple[slice, slice]) -> Array | None:
             out = Values.around(value[block])
-            with np.errstate(all="ignore"):
-                tally = self._evaluate(batch.arguments(*block), out, error is not None)
+            with np.errstate(all="ignore"):  # each thread has its own error state
+                failures = evaluate(batch.arguments(*block), out, error is not None)
             if error is not None:
                 error[block] = out.error
-            return tally
+            return failures
 
-        formulas, n_points = self._programs.formulas, batch.n_sets * batch.n_scan
         n_operations = len(self._programs.program.instructions)
-        threads = max(1, min(self._threads, n_points * n_operations // _WORTH_A_THREAD))
-        columns = 4 + formulas.n_columns + 3 * value.shape[2]
-        size = min(
-            _BLOCK_BYTES // (8 * columns * threads * (100 if self._precise else 1)),
-            _BLOCK_OPERATIONS // n_operations,
-        )
-        if threads > 1:  # short blocks, so that a slow core holds up no other
-            size = min(size, 25 * _WORTH_A_THREAD // n_operations + 256)
-        n_blocks = threads * -(-n_points // (threads * max(1, size)))
-        blocks = batch.blocks(-(-n_points // n_blocks))
+        # Per point: the inputs, the three of ``Points.common``, the status, and for each output
+        # its real part, imaginary part and error.
+        n_numbers = self._programs.formulas.n_columns + 3 + 1 + 3 * value.shape[2]
+        size = _BYTES_PER_MPMATH_NUMBER if value.dtype == object else _BYTES_PER_DOUBLE
+        threads = batch.useful_threads(self._threads, n_operations)
+        blocks = batch.blocks(threads, n_operations, n_numbers * size)
         if threads == 1:
-            tallies = list(map(fill, blocks))
+            counts = list(map(fill_block, blocks))
         else:
             with ThreadPoolExecutor(threads) as pool:
-                tallies = list(pool.map(fill, blocks))
-        troubled = [tally for tally in tallies if tally is not None]
-        return np.sum(troubled, axis=0) if troubled else None
-
-    def _evaluate(self, arguments: Arguments, out: Values, want_error: bool) -> Array | None:
-        """Fill ``out``. If any point is in trouble, gives the number of each verdict."""
-        if len(self._programs.combinations) and arguments.frequencies.dtype != object:
-            z = arguments.frequencies.reshape(-1, arguments.frequencies.shape[2]).copy()
-            z.imag = snapping.snap(z.real, z.imag, self._programs.combinations)
-            arguments = arguments._replace(frequencies=z.reshape(arguments.frequencies.shape))
-        if not np.count_nonzero(arguments.beta == np.inf):
-            self._engine.evaluate(arguments, out, want_error)
-        else:
-            digits = mpmath.mp.dps if self._precise else -log10(max(self._rtol or 1e-6, BEST_RTOL))
-            zero_temperature.evaluate(self._programs, self._engine.evaluate, arguments, out, digits)
-        if not np.count_nonzero(out.verdict):
-            return None
-        rows = np.flatnonzero((out.verdict == POLE).any(axis=1))
-        if len(rows):
-            some = Arguments(*(array.astype(complex) for array in arguments.sets(rows)))
-            bosons = self._programs.occupied_energies(some._replace(beta=some.beta.real), True)
-            rows = rows[(bosons == 0).any(axis=1)]
-            out.verdict[rows] = np.where(out.verdict[rows] == POLE, ZERO_MODE, out.verdict[rows])
-        return np.bincount(out.verdict.ravel(), minlength=NO_LIMIT + 1)
-
-    def _warn(self, tally: Array | None) -> None:
-        if self._rtol is not None and self._rtol < BEST_RTOL and not self._precise:
-            message = (
-                f"rtol={self._rtol:g} cannot be met in double precision, whose limit is "
-                f'{BEST_RTOL:g}; backend="mpmath" gives more digits'
-            )
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
-        if tally is None:
-            return
-        causes = [f"at {tally[v]:,} point(s) {text}" for v, text in _CAUSES.items() if tally[v]]
-        if causes:
-            message = f"the sum diverges, and is NaN: {'; '.join(causes)}"
-            warnings.warn(message, DivergenceWarning, stacklevel=3)
-        if tally[INACCURATE]:
-            message = (
-                f"rtol is not met at {tally[INACCURATE]:,} point(s), where the value overflows or "
-                "too many digits cancel; return_error=True shows which"
-            )
-            warnings.warn(message, AccuracyWarning, stacklevel=3)
+                counts = list(pool.map(fill_block, blocks))
+        failures = [count for count in counts if count is not None]
+        return np.sum(failures, axis=0) if failures else None

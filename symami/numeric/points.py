@@ -1,4 +1,10 @@
-"""A block of points as the back ends take it, and what they give back."""
+"""A block of points on its way through a callable.
+
+    the caller's numbers → Arguments → Points → a Runner → Values
+
+A block has M sets of energies and β, each with K sets of frequencies. What does not depend on the
+frequencies is computed M times, and only the rest M·K times.
+"""
 
 from typing import Any, NamedTuple, Protocol
 
@@ -7,11 +13,24 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-# The verdict on a point. A degenerate one is inaccurate, and has a denominator of about 0.
+DOUBLE_BITS = 53
+DOUBLE_ROUNDOFF = 2.0**-DOUBLE_BITS
+"""The largest relative error of rounding to a double."""
+SMALLEST_DOUBLE = 2.0**-1022
+"""The smallest double that has all its digits. It bounds the absolute error of an underflow."""
+
+# The status of a point:
+#   ACCURATE    its error bound meets the tolerance
+#   INACCURATE  it does not
+#   DEGENERATE  it does not, and a denominator is zero to rounding
+#   POLE        the sum diverges
+#   ZERO_MODE   it diverges because a bosonic line has zero energy
+#   NO_LIMIT    it diverges as β → ∞
 ACCURATE, INACCURATE, DEGENERATE, POLE, ZERO_MODE, NO_LIMIT = range(6)
 
 
 def _pick(per_set: Array, rows: Array) -> Array:
+    """Some rows of an array, unless its one row serves all sets."""
     return per_set[rows] if len(per_set) > 1 else per_set
 
 
@@ -45,6 +64,7 @@ class Arguments(NamedTuple):
         return np.hstack([np.broadcast_to(x, (len(self.energies), x.shape[1])) for x in parts])
 
     def sets(self, rows: Array) -> "Arguments":
+        """Some sets of energies, each with all of its frequencies."""
         return Arguments(self.energies[rows], _pick(self.beta, rows), _pick(self.frequencies, rows))
 
 
@@ -65,15 +85,18 @@ class Points(NamedTuple):
 
 
 class Values(NamedTuple):
+    """The results for a block, which the stages of error control fill in place."""
+
     value: Array
     """(M, K, outputs), complex."""
     error: Array
-    """Like ``value``, real."""
+    """(M, K, outputs): a bound on the absolute error."""
     verdict: Array
-    """(M, K)"""
+    """(M, K): the status of each point."""
 
     @classmethod
     def around(cls, value: Array) -> "Values":
+        """Results whose values go into the given array."""
         error = np.empty(value.shape, object if value.dtype == object else float)
         return cls(value, error, np.zeros(value.shape[:2], np.uint8))
 
@@ -86,18 +109,21 @@ class Stage(NamedTuple):
     """One way to run the program."""
 
     doubled: bool = False
+    """Whether the arithmetic is double-double."""
     gap_order: int | None = None
     """The order of the confluent recursion, or None for the quickest."""
     checked: bool = True
+    """Whether an error bound is carried along."""
 
 
 class Runner(Protocol):
     """A back end, set up for one plan and one stage."""
 
     def run(self, points: Points, out: Values, want_error: bool) -> None:
-        """Fill the values, the errors if wanted, and the verdicts, which start as ACCURATE."""
+        """Fill the values, the errors if wanted, and the statuses, which start as ACCURATE."""
 
 
 def even_slices(length: int, most: int) -> list[slice]:
+    """The fewest slices of at most ``most`` that cover ``length``, all of about one size."""
     size = -(-length // -(-length // most))
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]

@@ -87,7 +87,7 @@ def test_reference_values_with_mpmath(case):
 @pytest.mark.parametrize("block_bytes", [1000, None])
 def test_broadcasting(lead, z_shape, beta_shape, backend, rtol, block_bytes, monkeypatch):
     if block_bytes:
-        monkeypatch.setattr("symami.numeric.evaluator._BLOCK_BYTES", block_bytes)
+        monkeypatch.setattr("symami.numeric.inputs.blocks._BLOCK_BYTES", block_bytes)
     rng = np.random.default_rng(1)
     energies = np.asfortranarray(rng.uniform(-1, 1, (*lead, 3)))
     z, beta = rng.normal(size=z_shape) + 0.3j, rng.uniform(1, 3, beta_shape)

@@ -1,37 +1,59 @@
-"""The mpmath back end: mpmath numbers in and out, at mpmath's working precision."""
+"""The mpmath back end: numbers of any precision in, and mpmath numbers out.
+
+It sends every point to the last stage of the error control, which raises its precision until the
+error bound is met. The inputs reach that stage as decimals, with more digits than it can use.
+"""
+
+from decimal import Decimal
 
 import mpmath
 import numpy as np
 
-from symami.numeric.accuracy.arbitrary_precision import ArbitraryPrecision, exact_rows
-from symami.numeric.arithmetic.decimals import from_mpf, precision, to_mpf
+from symami.numeric.accuracy.arbitrary_precision import ArbitraryPrecision, Rows
+from symami.numeric.arithmetic.decimals import elementwise, from_mpf, precision, to_mpf
 from symami.numeric.inputs import snapping
-from symami.numeric.points import Arguments, Values
+from symami.numeric.inputs.arguments import as_mpmath, wide_context
+from symami.numeric.inputs.precise_formulas import fixed_context
+from symami.numeric.points import Arguments, Array, Values
 from symami.numeric.programs import Programs
+
+_GUARD_DIGITS = 3
+"""So that the error of a value is that of its last rounding."""
 
 
 class WorkingPrecision:
-    def __init__(self, programs: Programs) -> None:
-        self._n_energies = programs.formulas.n_energies
-        self._combinations = programs.combinations
-        self._precise = ArbitraryPrecision(programs)
+    """Evaluates a program to a number of bits that each call chooses."""
 
-    def evaluate(self, arguments: Arguments, out: Values, want_error: bool) -> None:
-        context = mpmath.mp
+    def __init__(self, programs: Programs) -> None:
+        self._frequency_columns = slice(programs.formulas.n_energies, -1)
+        self._combinations = programs.combinations
+        self._solver = ArbitraryPrecision(programs)
+
+    def evaluate(self, arguments: Arguments, out: Values, bits: int, frequency_bits: Array) -> None:
+        """Fill ``out`` with numbers of a private context, which has a precision of ``bits``."""
+        context = fixed_context(bits)
+        wide = wide_context(context.dps)
         out.value[...], out.error[...] = context.mpc("nan", "nan"), context.nan
         rows, columns = np.indices(arguments.shape).reshape(2, -1)
-        table = np.frompyfunc(context.convert, 1, 1)(arguments.pick(rows, columns).table())
-        finite = np.frompyfunc(context.isfinite, 1, 1)(table).astype(bool).all(axis=1)
+        table = as_mpmath(arguments.pick(rows, columns).table(), wide)
+        finite = elementwise(wide.isfinite, table).astype(bool).all(axis=1)
         if not finite.any():
             return
-        exact = exact_rows(table[finite])
-        if len(self._combinations):
-            with precision(4 * context.dps + 100):
-                re, im = (part[:, self._n_energies : -1] for part in (exact.re, exact.im))
-                im[...] = snapping.snap(re, im, self._combinations, from_mpf((+context.eps)._mpf_))
-        result, verdict = self._precise.solve(exact, context.dps + 3, 0)
-        re, im, error = np.frompyfunc(lambda x: context.mpf(to_mpf(x, context.prec)), 1, 1)(result)
+        with precision(wide.dps):
+            re = elementwise(lambda x: from_mpf(x.real._mpf_), table[finite])
+            im = elementwise(lambda x: from_mpf(x.imag._mpf_), table[finite])
+            if len(self._combinations):
+                z = self._frequency_columns
+                roundoff = np.array([Decimal(2) ** -int(n) for n in frequency_bits])
+                im[:, z] = snapping.snap(re[:, z], im[:, z], self._combinations, roundoff)
+            result, status = self._solver.solve(Rows(re, im), context.dps + _GUARD_DIGITS, 0)
+            re, im, error = elementwise(lambda x: context.mpf(to_mpf(x, bits)), result)
         cells = rows[finite], columns[finite]
         out.value[cells] = np.frompyfunc(context.mpc, 2, 1)(re, im)
         out.error[cells] = error + (abs(re) + abs(im)) * (+context.eps)
-        out.verdict[cells] = verdict
+        out.verdict[cells] = status
+
+
+def for_the_user(results: Array) -> Array:
+    """Numbers of a private context as those of ``mpmath.mp``, with all of their digits."""
+    return np.asarray(elementwise(mpmath.mp.convert, results), object)

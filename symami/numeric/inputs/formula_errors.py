@@ -1,39 +1,62 @@
-"""Evaluate SymPy formulas on arrays, in doubles or double-doubles, with a bound on the error."""
+"""Evaluate SymPy formulas on arrays, in doubles or double-doubles, with a bound on the error.
 
-from collections.abc import Callable
+This is a running error analysis (Higham, Accuracy and Stability of Numerical Algorithms). Each
+value x carries a bound δx on its absolute error. With u the unit roundoff,
+
+    δ(x + y) = δx + δy + u·|x + y|
+    δ(x·y)   = δx·(|y| + δy) + |x|·δy + u·|x·y|
+    δ(1/x)   = |1/x|·(r/(1 − r) + u),  where r = δx/|x|
+    δ(√x)    = δx/max(√x, √δx) + u·√x
+    δ(g(x))  = max |g(x ± 2·δx) − g(x)| + the error of g itself.
+
+A point whose bound is too large, infinite or NaN goes on to a later stage of the error control.
+"""
+
 from fractions import Fraction
 from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
+from mpmath.libmp import to_rational
 
 from symami.numeric.arithmetic.numbers import Arithmetic, Number
 from symami.numeric.arithmetic.reals import Reals
-from symami.numeric.points import Array
+from symami.numeric.inputs import array_functions
+from symami.numeric.inputs.mpmath_functions import RELATIONS
+from symami.numeric.inputs.precise_formulas import precise_values
+from symami.numeric.points import DOUBLE_ROUNDOFF, SMALLEST_DOUBLE, Array
 
-_DOUBLE = float(Reals.unit)
 _MAX_POWER = 64
+"""Up to this exponent a power is a product, which keeps the digits of a double-double."""
+_CONSTANT_DIGITS = 40
+"""More than a double-double holds."""
+_LARGEST_ROOT = 2.0**500
+"""The square of a number above this is about to overflow."""
+_NO_CUTS = sp.exp, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.polygamma
+"""Meromorphic functions, whose slope is the same in all directions of the complex plane."""
 
 
 class Bounded(NamedTuple):
+    """A value, and a bound on its absolute error."""
+
     value: Number
     error: Any
 
 
-@lru_cache(256)
-def lambdified(
-    arguments: tuple[sp.Expr, ...], expr: sp.Basic, modules: str | None = None
-) -> Callable[..., Any]:
-    dummies = [sp.Dummy() for _ in arguments]  # the user's names stay out of generated code
-    return sp.lambdify(dummies, expr.xreplace(dict(zip(arguments, dummies, strict=True))), modules)
-
-
 class Evaluation(Arithmetic):
-    def __init__(self, reals: Reals, symbols: dict[sp.Expr, Array]) -> None:
+    """The values of formulas where each symbol has an array of values.
+
+    ``rounding`` is the relative error of those arrays.
+    """
+
+    def __init__(self, reals: Reals, symbols: dict[sp.Expr, Array], rounding: float = 0) -> None:
         super().__init__(reals, checked=False)
         self._unit = float(reals.unit)
-        self._known = {symbol: Bounded(self._lift(x), 0.0) for symbol, x in symbols.items()}
+        self._known = {
+            symbol: Bounded(self._from_doubles(x), rounding * abs(x) if rounding else 0.0)
+            for symbol, x in symbols.items()
+        }
 
     def __call__(self, expr: sp.Expr) -> Bounded:
         if expr not in self._known:
@@ -44,76 +67,143 @@ class Evaluation(Arithmetic):
         if expr.is_number:
             return self._constant(expr)
         if expr.is_Add or expr.is_Mul:
-            return reduce(self._plus if expr.is_Add else self._by, map(self, expr.args))
-        if expr.is_Pow and (2 * expr.exp).is_Integer and abs(expr.exp) <= _MAX_POWER:
-            base = self(expr.base) if expr.exp.is_Integer else self._root(self(expr.base))
-            if base is not None:
-                power = reduce(self._by, [base] * abs(expr.exp.p))
-                return power if expr.exp > 0 else self._inverse(power)
+            return reduce(self._sum if expr.is_Add else self._product, map(self, expr.args))
+        if (
+            expr.is_Pow
+            and expr.exp.is_Rational
+            and expr.exp.q <= 2
+            and abs(expr.exp.p) <= _MAX_POWER
+        ):
+            base = self(expr.base) if expr.exp.is_Integer else self._square_root(expr.base)
+            power = reduce(self._product, [base] * abs(expr.exp.p))
+            return power if expr.exp.p > 0 else self._inverse(power)
+        if isinstance(expr, sp.Piecewise):
+            return self._piecewise(expr)
         if isinstance(expr, sp.sin | sp.cos) and self.reals.n_words > 1:
             x, error = self(expr.args[0])
             if x.im is None:
                 sine, versine = self.reals.sine_and_versine(x.re)
                 value = sine if isinstance(expr, sp.sin) else self.reals.constant(1) - versine
+                # The slope is at most 1. The series takes 8 roundings, and reducing x modulo π
+                # one of the size of x.
                 return Bounded(Number(value), error + self._unit * (8 + self._modulus(x)))
-        return self._in_doubles(expr)
+        return self._function(expr)
 
-    def _lift(self, x: Any) -> Number:
+    def _from_doubles(self, x: Any) -> Number:
         gather = self.reals.gather
         return Number(gather([np.real(x)]), gather([np.imag(x)]) if np.iscomplexobj(x) else None)
 
+    def _to_doubles(self, x: Number) -> Array:
+        re = self.reals.round(x.re)
+        return np.asarray(re if x.im is None else re + 1j * self.reals.round(x.im))
+
     def _constant(self, expr: sp.Expr) -> Bounded:
-        parts = expr.evalf(40).as_real_imag()
-        re, im = (self.reals.constant(Fraction(str(part))) for part in parts)
+        parts, exact = _constant_parts(expr)
+        if parts is None:
+            return Bounded(self._from_doubles(np.float64("nan")), np.nan)
+        re, im = map(self.reals.constant, parts)
         number = Number(re, im if parts[1] else None)
-        exact = expr.is_Rational and sp.Rational(float(expr)) == expr
-        return Bounded(number, 0.0 if exact else self._unit * self._modulus(number))
+        error = 0.0 if exact else self._unit * self._modulus(number) + SMALLEST_DOUBLE
+        return Bounded(number, error)
 
-    def _plus(self, a: Bounded, b: Bounded) -> Bounded:
-        rounding = self._unit * (self._modulus(a.value) + self._modulus(b.value))
-        return Bounded(self.add(a.value, b.value), a.error + b.error + rounding)
+    def _sum(self, a: Bounded, b: Bounded) -> Bounded:
+        total = self.add(a.value, b.value)
+        if self.reals.n_words == 1:
+            size = self._modulus(total)
+        else:  # a sum of double-doubles is accurate only relative to its terms
+            size = self._modulus(a.value) + self._modulus(b.value)
+        return Bounded(total, a.error + b.error + self._unit * size)
 
-    def _by(self, a: Bounded, b: Bounded) -> Bounded:
+    def _product(self, a: Bounded, b: Bounded) -> Bounded:
         x, y = self._modulus(a.value), self._modulus(b.value)
         roundings = 1 if a.value.im is None or b.value.im is None else 3
         error = a.error * (y + b.error) + x * (b.error + roundings * self._unit * y)
+        error += SMALLEST_DOUBLE  # the product may have underflowed
         return Bounded(self.multiply(a.value, b.value), error)
 
     def _inverse(self, x: Bounded) -> Bounded:
         inverse = self._invert(x.value)
         size = self._modulus(inverse)
         relative = x.error * size
-        return Bounded(inverse, size * (6 * self._unit + relative / np.maximum(0, 1 - relative)))
+        # A complex inverse is x̄/|x|², which takes up to 6 roundings, and |x|² may overflow.
+        error = size * (6 * self._unit + relative / np.maximum(0, 1 - relative))
+        return Bounded(inverse, np.where(size < 1 / _LARGEST_ROOT, np.inf, error))
 
-    def _root(self, x: Bounded) -> Bounded | None:
-        """The square root, if it is real."""
-        reals, square = self.reals, x.value.re
+    def _square_root(self, radicand: sp.Expr) -> Bounded:
+        reals, x = self.reals, self(radicand)
+        square = x.value.re
         if x.value.im is not None or np.any(reals.lead(square) < 0):
-            return None
+            return self._function(sp.Pow(radicand, sp.S.Half, evaluate=False))
+        # One step of Newton's method doubles the digits. SMALLEST_DOUBLE keeps √0 from being 0/0.
         first = np.sqrt(reals.round(square))
-        root, tiny = reals.gather([first]), np.finfo(float).tiny
-        root = root + (square - root * root) / reals.gather([2 * first + tiny])
-        error = x.error / (np.maximum(first, np.sqrt(x.error)) + tiny)
+        root = reals.gather([first])
+        root = root + (square - root * root) / reals.gather([2 * first + SMALLEST_DOUBLE])
+        error = x.error / (np.maximum(first, np.sqrt(x.error)) + SMALLEST_DOUBLE)
         return Bounded(Number(root), error + 2 * self._unit * first)
 
-    def _in_doubles(self, expr: sp.Expr) -> Bounded:
-        """Any other function. Its arguments are moved to see how their errors spread."""
-        plain = all(isinstance(arg, sp.Expr) for arg in expr.args)
-        inner = tuple(
-            {x: 0 for x in (expr.args if plain else expr.free_symbols) if not x.is_number}
-        )
-        function, values, steps = lambdified(inner, expr), [], []
-        for x, error in map(self, inner):
-            re = self.reals.round(x.re)
-            values.append(re if x.im is None else re + 1j * self.reals.round(x.im))
-            steps.append(2 * (error + _DOUBLE * abs(values[-1]) * (error > 0)))
-        result = function(*values)
-        if (expr.is_Pow or isinstance(expr, sp.log)) and np.isnan(result).any():
-            values = [value + 0j for value in values]  # the root of a negative number
-            result = function(*values)
-        error = 4 * _DOUBLE * abs(result)
-        for index, step in enumerate(steps):
-            for sign in (1, -1) if np.any(step) else ():
-                moved = [x + sign * step if i == index else x for i, x in enumerate(values)]
-                error = error + abs(function(*moved) - result) / 2
-        return Bounded(self._lift(result + 0.0), error)
+    def _function(self, call: sp.Expr) -> Bounded:
+        """Any other function, in doubles. Each argument is moved to see how its error spreads."""
+        operands = sp.flatten(call.args, cls=sp.Tuple)
+        bounded = [self(operand) for operand in operands]
+        values = [self._to_doubles(x.value) for x in bounded]
+        result, roundings = array_functions.evaluate(call, operands, values)
+        error = DOUBLE_ROUNDOFF * roundings + SMALLEST_DOUBLE
+        for operand, value, (_, uncertainty) in zip(operands, values, bounded, strict=True):
+            if not np.any(uncertainty):
+                continue
+            # The step must survive being added to the value.
+            step = 2 * (uncertainty + DOUBLE_ROUNDOFF * abs(value) * (uncertainty > 0))
+            may_cross_a_cut = np.iscomplexobj(value) and not isinstance(call, _NO_CUTS)
+            change = 0.0
+            for move in (step, -step, 1j * step, -1j * step) if may_cross_a_cut else (step, -step):
+                pairs = zip(operands, values, strict=True)
+                moved = [x + move if other == operand else x for other, x in pairs]
+                nearby = array_functions.evaluate(call, operands, moved)[0]
+                change = np.maximum(change, abs(nearby - result))
+            error = error + change
+        return Bounded(self._from_doubles(result), error)
+
+    def _piecewise(self, expr: sp.Piecewise) -> Bounded:
+        """The first piece whose condition holds. If a condition is in doubt, so is the value."""
+        where, zero = self.reals.where, self.reals.constant(0)
+        value, error = self._from_doubles(np.float64("nan")), np.nan
+        for piece, condition in reversed(expr.args):
+            (x, own_error), (holds, doubtful) = self(piece), self._condition(condition)
+            im = None
+            if x.im is not None or value.im is not None:
+                im = where(holds, *(zero if y.im is None else y.im for y in (x, value)))
+            value = Number(where(holds, x.re, value.re), im)
+            error = np.where(doubtful, np.inf, np.where(holds, own_error, error))
+        return Bounded(value, error)
+
+    def _condition(self, condition: sp.Basic) -> tuple[Any, Any]:
+        """Where a condition holds, and where rounding errors leave that in doubt."""
+        if type(condition) in RELATIONS:
+            left, right = map(self, condition.args)
+            difference, error = self._sum(left, Bounded(self._negate(right.value), right.error))
+            gap = self._to_doubles(difference)
+            doubtful = ~(abs(gap) > error) & (error != 0)
+            if isinstance(condition, sp.Eq | sp.Ne):
+                return RELATIONS[type(condition)](gap, 0), doubtful
+            return RELATIONS[type(condition)](gap.real, 0), doubtful | (gap.imag != 0)
+        if not condition.args:
+            return bool(condition), False
+        holds, doubts = zip(*map(self._condition, condition.args), strict=True)
+        doubtful = reduce(np.logical_or, doubts)
+        if isinstance(condition, sp.Not):
+            return np.logical_not(holds[0]), doubtful
+        join = np.logical_and if isinstance(condition, sp.And) else np.logical_or
+        return reduce(join, holds), doubtful
+
+
+@lru_cache(1024)
+def _constant_parts(expr: sp.Expr) -> tuple[list[Fraction] | None, bool]:
+    """The real and imaginary part, or None if they overflow, and whether doubles hold them."""
+    (value,) = precise_values([expr], {}, _CONSTANT_DIGITS)
+    if not np.isfinite(complex(value)):
+        return None, False
+    parts = [
+        Fraction(*map(int, to_rational(x))) if complex(value) else Fraction() for x in value._mpc_
+    ]
+    exact = expr is sp.I or (expr.is_Number and sp.Rational(expr) == sp.Rational(float(parts[0])))
+    return parts, exact

@@ -1,4 +1,14 @@
-"""Make combinations of imaginary frequencies that are zero but for rounding exactly zero."""
+"""Make combinations of imaginary frequencies that are zero but for rounding exactly zero.
+
+At coinciding energies a sum has a static term, such as β·δ(ν₁ + ν₂ − ν₃), which is there only if
+the combination vanishes exactly. Rounded Matsubara frequencies miss that by a few roundings. So a
+combination Σ cⱼzⱼ that the sum depends on counts as zero if its real part is zero and
+
+    |Σ cⱼνⱼ| < ROUNDINGS · Σ |cⱼνⱼ|·uⱼ,
+
+where uⱼ is the roundoff of the type in which zⱼ = ωⱼ + iνⱼ came. All such relations of a point are
+then solved together, for some of the νⱼ in terms of the others.
+"""
 
 from collections.abc import Sequence
 from functools import lru_cache
@@ -8,20 +18,35 @@ import numpy as np
 import sympy as sp
 
 from symami.algebra.forms import Vector
-from symami.numeric.points import Array
+from symami.numeric.points import DOUBLE_BITS, Array
 
 ROUNDINGS = 16
-"""A combination counts as zero within this many roundings of the frequencies in it."""
+"""Allows for the few operations, such as (2n + 1)·π/β, that made each frequency."""
+_SINGLE_BITS = 24
 
 
 def combinations(frequency_sums: Sequence[Vector]) -> Array:
-    return np.array([form for form in frequency_sums if np.count_nonzero(form) > 1], int)
+    """The coefficients cⱼ of the sums that hold more than one frequency, a row for each."""
+    return np.array([form for form in frequency_sums if np.count_nonzero(form) > 1], np.int64)
 
 
-def snap(re: Array, im: Array, forms: Array, rounding: Any = 2.0**-53) -> Array:
-    """The imaginary parts, moved by a few roundings. Each row holds the frequencies of a point."""
-    reach = abs(im) @ abs(forms).T
-    vanishing = (abs(im @ forms.T) < ROUNDINGS * rounding * reach) & (re @ forms.T == 0)
+def roundoff_bits(frequencies: Sequence[Array], mpmath_bits: int) -> Array:
+    """−log₂ uⱼ for each frequency. Long doubles count as doubles, as ``numpy.pi`` is one."""
+    bits = {"F": _SINGLE_BITS, "O": mpmath_bits}  # by NumPy's codes for complex64 and for objects
+    return np.array([bits.get(z.dtype.char, DOUBLE_BITS) for z in frequencies])
+
+
+def snap_doubles(frequencies: Array, forms: Array, bits: Array) -> Array:
+    """Complex doubles, with the frequencies of a point on the last axis, after snapping."""
+    z = frequencies.reshape(-1, frequencies.shape[-1]).copy()
+    z.imag = snap(z.real, z.imag, forms, 0.5**bits)
+    return z.reshape(frequencies.shape)
+
+
+def snap(re: Array, im: Array, forms: Array, roundoff: Any) -> Array:
+    """The νⱼ, moved by a few roundings. A row holds the doubles or decimals of one point."""
+    allowed = ROUNDINGS * (abs(im) * roundoff) @ abs(forms).T
+    vanishing = (abs(im @ forms.T) < allowed) & (re @ forms.T == 0)
     rows = np.flatnonzero(vanishing.any(axis=1))
     if not len(rows):
         return im
@@ -34,11 +59,10 @@ def snap(re: Array, im: Array, forms: Array, rounding: Any = 2.0**-53) -> Array:
         cells = np.ix_(rows[members.ravel() == index], involved)
         if im.dtype == object:
             im[cells] = im[cells][:, free] @ solution / denominator
-        else:  # on a common grid, the sums are exact
-            grid = 2 * np.spacing(abs(im[cells]).max(axis=1, keepdims=True))
-            im[cells] = (
-                np.rint(im[cells][:, free] / (grid * denominator)).astype(int) @ solution * grid
-            )
+        else:  # whole multiples of a common spacing add without rounding
+            spacing = 2 * np.spacing(abs(im[cells]).max(axis=1, keepdims=True))
+            multiples = np.rint(im[cells][:, free] / (spacing * denominator)).astype(np.int64)
+            im[cells] = multiples @ solution * spacing
     return im
 
 
@@ -51,4 +75,4 @@ def _solve(relations: tuple[Vector, ...]) -> tuple[list[int], Array, int]:
     basis = matrix.nullspace()
     denominator = int(sp.ilcm(1, 1, *(entry.q for vector in basis for entry in vector)))
     solution = [[int(entry * denominator) for entry in vector] for vector in basis]
-    return free, np.array(solution, int).reshape(len(free), matrix.cols), denominator
+    return free, np.array(solution, np.int64).reshape(len(free), matrix.cols), denominator

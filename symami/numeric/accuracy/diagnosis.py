@@ -1,0 +1,48 @@
+"""Say why points have no value, or no accurate one: one warning per call for each kind.
+
+Each block counts its points by their status, and the counts of all blocks are added. A divergence
+is put down to a zero mode if a bosonic occupation has zero energy there, and else to a pole.
+"""
+
+import warnings
+
+import numpy as np
+
+from symami.errors import AccuracyWarning, DivergenceWarning
+from symami.numeric.points import INACCURATE, NO_LIMIT, POLE, ZERO_MODE, Arguments, Array
+from symami.numeric.programs import Programs
+
+_CAUSES = {
+    POLE: "a denominator vanishes (a real frequency exactly on a pole, or a singular term)",
+    ZERO_MODE: "a bosonic line, or the argument of a Bose function, has zero energy",
+    NO_LIMIT: "there is no zero-temperature limit, as a line has zero energy",
+}
+_CALLER = 3
+"""The stack level of the user's code, above ``warn`` and the callable."""
+
+
+def count_failures(programs: Programs, arguments: Arguments, status: Array) -> Array | None:
+    """The number of points of a block that have each status, or None if all are accurate."""
+    if not np.count_nonzero(status):
+        return None
+    rows = np.flatnonzero((status == POLE).any(axis=1))
+    if len(rows):
+        some = Arguments(*(array.astype(complex) for array in arguments.sets(rows)))
+        bosons = programs.occupied_energies(some._replace(beta=some.beta.real), True)
+        rows = rows[(bosons == 0).any(axis=1)]
+        status[rows] = np.where(status[rows] == POLE, ZERO_MODE, status[rows])
+    return np.bincount(status.ravel(), minlength=NO_LIMIT + 1)
+
+
+def warn(counts: Array) -> None:
+    """Report the counts of a whole call."""
+    causes = [f"at {counts[key]:,} point(s) {text}" for key, text in _CAUSES.items() if counts[key]]
+    if causes:
+        message = f"the sum diverges, and is NaN: {'; '.join(causes)}"
+        warnings.warn(message, DivergenceWarning, stacklevel=_CALLER)
+    if counts[INACCURATE]:
+        message = (
+            f"rtol is not met at {counts[INACCURATE]:,} point(s), where the value overflows or "
+            "too many digits cancel; return_error=True shows which"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=_CALLER)

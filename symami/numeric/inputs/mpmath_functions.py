@@ -1,0 +1,154 @@
+"""The SymPy functions that a formula may hold, and their values in a context of mpmath.
+
+SymPy takes its own numerical values from mpmath, so the two agree on every branch cut. We call
+mpmath directly because ``evalf`` sets the precision of ``mpmath.mp``, which belongs to the user
+and is shared by all threads. Whatever is in neither table below is refused by name.
+"""
+
+import operator
+from collections.abc import Callable, Container
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symami.errors import SymamiError
+from symami.symbols.fermi_bose import Bose, Fermi
+from symami.symbols.fermi_bose_values import occupation_mpmath
+
+Context = Any
+"""An ``mpmath.MPContext``."""
+
+_CONSTANT_DIGITS = 60
+"""For a constant that only SymPy can evaluate: enough to spare when a double's 16 cancel thrice."""
+
+_SAME_NAME = """
+    exp log sin cos tan cot sec csc sinc asin acos atan acot asec acsc
+    sinh cosh tanh coth sech csch asinh acosh atanh acoth asech acsch re im sign floor frac
+    gamma loggamma factorial binomial beta betainc zeta polylog lerchphi stieltjes
+    erf erfc erfi erfinv expint li fresnels fresnelc airyai airybi
+    besselj bessely besseli besselk hankel1 hankel2 hyper meijerg appellf1
+    legendre hermite gegenbauer jacobi
+"""
+_OTHER_NAME = {
+    sp.Pow: "power",
+    sp.Abs: "fabs",
+    sp.conjugate: "conj",
+    sp.ceiling: "ceil",
+    sp.LambertW: "lambertw",
+    sp.RisingFactorial: "rf",
+    sp.FallingFactorial: "ff",
+    sp.Ei: "ei",
+    sp.Si: "si",
+    sp.Ci: "ci",
+    sp.Shi: "shi",
+    sp.Chi: "chi",
+    sp.uppergamma: "gammainc",
+    sp.elliptic_k: "ellipk",
+    sp.elliptic_f: "ellipf",
+    sp.elliptic_e: "ellipe",
+    sp.elliptic_pi: "ellippi",
+    sp.chebyshevt: "chebyt",
+    sp.chebyshevu: "chebyu",
+}
+
+RELATIONS = {
+    sp.Lt: operator.lt,
+    sp.Le: operator.le,
+    sp.Gt: operator.gt,
+    sp.Ge: operator.ge,
+    sp.Eq: operator.eq,
+    sp.Ne: operator.ne,
+}
+
+
+def _named(name: str) -> Callable[..., Any]:
+    return lambda context, *arguments: getattr(context, name)(*arguments)
+
+
+def _plain(function: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda _, *arguments: function(*arguments)
+
+
+def _polygamma(context: Context, order: Any, x: Any) -> Any:
+    if context.isint(order) and order >= 0:
+        return context.psi(order, x)
+    # Espinosa and Moll's continuation in the order, which is SymPy's.
+    zeta, slope = (context.zeta(order + 1, x, derivative) for derivative in (0, 1))
+    return (slope + (context.euler + context.psi(0, -order)) * zeta) * context.rgamma(-order)
+
+
+def _atan2(context: Context, y: Any, x: Any) -> Any:
+    if x.imag or y.imag:
+        return -context.j * context.log((x + context.j * y) / context.sqrt(x * x + y * y))
+    return context.atan2(y, x) if x or y else context.nan
+
+
+FUNCTIONS: dict[type, Callable[..., Any]] = {
+    **{getattr(sp, name): _named(name) for name in _SAME_NAME.split()},
+    **{function: _named(name) for function, name in _OTHER_NAME.items()},
+    **{relation: _plain(compare) for relation, compare in RELATIONS.items()},
+    sp.Add: lambda context, *terms: context.fsum(terms),
+    sp.Mul: lambda context, *factors: context.fprod(factors),
+    sp.And: lambda _, *conditions: all(conditions),
+    sp.Or: lambda _, *conditions: any(conditions),
+    sp.Not: _plain(operator.not_),
+    sp.Max: _plain(max),
+    sp.Min: _plain(min),
+    sp.Mod: lambda context, x, y: context.nan if x.imag or y.imag else x % y,
+    sp.arg: lambda context, x: context.arg(x) if x else context.nan,
+    sp.atan2: _atan2,
+    sp.polygamma: _polygamma,
+    sp.lowergamma: lambda context, s, x: context.gammainc(s, 0, x),
+    sp.betainc_regularized: lambda context, *x: context.betainc(*x, regularized=True),
+    sp.airyaiprime: lambda context, x: context.airyai(x, derivative=1),
+    sp.airybiprime: lambda context, x: context.airybi(x, derivative=1),
+    sp.laguerre: lambda context, n, x: context.laguerre(n, 0, x),
+    sp.assoc_laguerre: _named("laguerre"),
+    sp.assoc_legendre: _named("legenp"),
+    Fermi: lambda _, x, beta, order: occupation_mpmath(1, x, beta, int(order)),
+    Bose: lambda _, x, beta, order: occupation_mpmath(-1, x, beta, int(order)),
+}
+"""For each SymPy class, its value as ``function(context, *arguments)``."""
+
+_DEFINITIONS: dict[Any, Callable[[Any], sp.Basic]] = {
+    # Whatever SymPy can write in terms of the functions above.
+    (sp.Sum, sp.Product, sp.Derivative, sp.Subs, sp.UnevaluatedExpr): lambda f: f.doit(),
+    (sp.Heaviside, sp.KroneckerDelta, sp.SingularityFunction): lambda f: f.rewrite(sp.Piecewise),
+    (sp.ITE, sp.Xor, sp.Implies, sp.Equivalent): lambda f: f.to_nnf(),
+    (sp.harmonic, sp.dirichlet_eta, sp.riemann_xi): lambda f: f.rewrite(sp.zeta),
+    (sp.jn, sp.hn1, sp.hn2): lambda f: f.rewrite(sp.besselj),
+    sp.yn: lambda f: f.rewrite(sp.bessely),
+    sp.catalan: lambda f: f.rewrite(sp.gamma),
+    sp.erf2: lambda f: f.rewrite(sp.erf),
+    sp.erfcinv: lambda f: f.rewrite(sp.erfinv),
+    sp.Li: lambda f: f.rewrite(sp.li),
+    sp.Ynm: lambda f: f.expand(func=True),
+    sp.DiracDelta: lambda f: sp.Piecewise((0, sp.Ne(f.args[0], 0))),
+}
+
+
+def evaluable(expr: sp.Basic, symbols: Container[sp.Basic] = ()) -> sp.Basic:
+    """``expr`` in terms of ``symbols``, numbers, ``Piecewise`` and ``FUNCTIONS`` alone.
+
+    Raises a ``SymamiError`` that names the first function for which that cannot be done.
+    """
+    if expr in symbols or expr.is_Number or expr.is_NumberSymbol:
+        return expr
+    if expr in (sp.I, sp.true, sp.false):
+        return expr
+    if type(expr) in FUNCTIONS or isinstance(expr, sp.Piecewise | sp.Tuple):
+        arguments = tuple(evaluable(argument, symbols) for argument in expr.args)
+        return expr if arguments == expr.args else expr.func(*arguments)
+    for classes, define in _DEFINITIONS.items():
+        if isinstance(expr, classes) and not (defined := define(expr)).has(expr):
+            return evaluable(defined, symbols)
+    if getattr(expr, "is_number", False):
+        re, im = expr.evalf(_CONSTANT_DIGITS).as_real_imag()
+        if re.is_Number and im.is_Number:
+            return re + sp.I * im
+    if isinstance(expr, AppliedUndef):
+        problem = f"{expr} has no numerical value"
+    else:
+        problem = f"symami cannot evaluate {type(expr).__name__}, as in {expr}"
+    raise SymamiError(f"{problem}: put a symbol or a formula in its place before lambdify")

@@ -23,7 +23,7 @@ from symami.errors import TooLargeError
 from symami.numeric.arithmetic.plan import Plan
 from symami.numeric.inputs import snapping
 from symami.numeric.inputs.formulas import Formulas
-from symami.numeric.points import Arguments, Array, Stage
+from symami.numeric.points import DOUBLE_ROUNDOFF, Arguments, Array, Stage
 from symami.numeric.specification import Specification
 
 CONFLUENT = Stage(gap_order=0)
@@ -31,8 +31,6 @@ CONFLUENT = Stage(gap_order=0)
 
 _CHEAP_TO_WRITE = 10_000
 """A confluent program with this many steps takes about a second to write, and always pays."""
-_ROUNDING = 2.0**-53
-"""The relative error of one operation on doubles."""
 
 Variant = tuple[int | None, bool, bool]
 """The order in the gaps, whether inputs have two words, and whether lines have steps."""
@@ -52,7 +50,7 @@ class Programs:
         self._plans: dict[tuple[Variant, bool], Plan] = {}
 
     def plan(self, complex_energies: bool, stage: Stage, line_steps: bool = False) -> Plan:
-        """The plan of a stage that is on offer. Stages that share a program share its plan."""
+        """The plan of a stage that has a program. Stages that share a program share its plan."""
         variant = self._variant(stage, line_steps)
         if (variant, complex_energies) not in self._plans:
             program = self._program(variant)
@@ -62,15 +60,15 @@ class Programs:
             self._plans[variant, complex_energies] = plan
         return self._plans[variant, complex_energies]
 
-    def offers(self, stage: Stage, n_points: int) -> bool:
-        """Whether a stage has a program, and one that is worth writing for so many points."""
+    def program_for(self, stage: Stage, n_points: int = 1) -> Program | None:
+        """The program of a stage, unless it has none, or none worth writing for so few points."""
         variant = self._variant(stage)
         if variant not in self._programs and stage.gap_order is not None:
             # A step of writing takes about as long as an instruction of the last stage per point.
             steps = sum(2**v * v for v in self._vertex_counts) * (1 + stage.gap_order)
             if not 0 < steps <= _CHEAP_TO_WRITE + n_points * len(self.program.instructions):
-                return False
-        return self._program(variant) is not None
+                return None
+        return self._program(variant)
 
     @property
     def confluent_program(self) -> Program | None:
@@ -128,7 +126,7 @@ class Programs:
         roundings = np.where(
             n_terms > 1, n_terms, 0
         )  # a single term loses no more than its last bit
-        errors = abs(basis.real) @ (abs(forms) * roundings * _ROUNDING)
+        errors = abs(basis.real) @ (abs(forms) * roundings * DOUBLE_ROUNDOFF)
         if not self.formulas.exact_energies:
             errors += points.common[:, 2:] * abs(forms).sum(axis=0)
         return basis @ forms, errors

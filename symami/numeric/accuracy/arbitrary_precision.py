@@ -30,6 +30,7 @@ from symami.numeric.arithmetic.decimals import (
 from symami.numeric.arithmetic.operations import Operations, Settings, State, settings
 from symami.numeric.arithmetic.plan import Plan
 from symami.numeric.arrays.tiles import Tiler
+from symami.numeric.inputs.arguments import as_mpmath, is_wide, wide_context
 from symami.numeric.inputs.formulas import Formulas
 from symami.numeric.points import ACCURATE, INACCURATE, POLE, Array, Points, Stage
 from symami.numeric.programs import Programs
@@ -227,7 +228,7 @@ class ArbitraryPrecision:
             energies, factors = np.split(values, [len(formulas.basis)], axis=1)
         energies = np.hstack([energies, np.stack([line_steps, line_steps * 0], axis=-1)])
         is_complex = bool((energies[..., 1] != 0).any())
-        # The formulas have twice the working digits, so they add no uncertainty of their own.
+        # The formulas are right to more than the working digits, so they add no uncertainty of their own.
         zero = np.full((len(table), 1), _ZERO)
         factors = np.concatenate([factors, factors[..., :1] * 0], axis=-1)
         largest_frequency = np.hstack([zero, _columns(abs(frequencies))]).max(axis=1, keepdims=True)
@@ -241,8 +242,8 @@ class ArbitraryPrecision:
 
 def exact_rows(table: Array) -> Rows:
     """Floats or mpmath numbers as decimals, without rounding."""
-    if table.dtype != object:
-        return Rows(elementwise(exact_decimal, table.real), elementwise(exact_decimal, table.imag))
+    if is_wide(table):
+        table = as_mpmath(table, wide_context(None))
     return Rows(
         elementwise(lambda x: exact_decimal(x.real), table),
         elementwise(lambda x: exact_decimal(x.imag), table),
@@ -252,17 +253,17 @@ def exact_rows(table: Array) -> Rows:
 def evaluate_formulas(formulas: Formulas, rows: Rows, digits: int) -> Array:
     """The basis and the factors in decimals, with the axes (point, formula, real or imaginary).
 
-    mpmath evaluates them with twice the ``digits``, for what cancels within a formula.
+    They are evaluated with twice the ``digits``, as a formula may magnify the rounding of an input.
     """
     bits = mpmath.libmp.dps_to_prec(2 * digits)
 
-    def as_mpmath(re: Decimal, im: Decimal) -> mpmath.mpf | mpmath.mpc:
+    def as_binary(re: Decimal, im: Decimal) -> mpmath.mpf | mpmath.mpc:
         if im:
             return mpmath.mp.make_mpc((to_mpf(re, bits), to_mpf(im, bits)))
         return mpmath.mp.make_mpf(to_mpf(re, bits))
 
     values = (
-        formulas.precise([*map(as_mpmath, *row)], 2 * digits) for row in zip(*rows, strict=True)
+        formulas.precise([*map(as_binary, *row)], 2 * digits) for row in zip(*rows, strict=True)
     )
     return np.array([[[*map(from_mpf, x._mpc_)] for x in row] for row in values], object)
 

@@ -190,6 +190,8 @@ class _RandomPoint:
     def _evaluate(self, expr: sp.Expr) -> int:
         if isinstance(expr, ExactDecimal):
             return self._value(expr.doit())
+        if expr.is_Float:
+            return self._value(sp.Rational(expr))
         if expr.is_Rational:
             return _from_fraction(Fraction(expr.p, expr.q))
         if expr.is_Add or expr.is_Mul:

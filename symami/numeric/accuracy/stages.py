@@ -24,6 +24,7 @@ from symami.numeric.arithmetic.plan import Plan
 from symami.numeric.points import (
     ACCURATE,
     DEGENERATE,
+    DOUBLE_ROUNDOFF,
     INACCURATE,
     Arguments,
     Array,
@@ -45,8 +46,6 @@ _CONFLUENT_DOUBLE_DOUBLE = Stage(doubled=True, gap_order=4)
 
 _FEWEST_DIGITS = 13
 """Fewer digits would not make the last stage any quicker."""
-_ROUNDING = 2.0**-53
-"""The relative error of rounding to a double."""
 _DECIMALS_AT_ONCE = 20_000
 """The inputs and outputs in one call of the last stage. This bounds its memory."""
 _CALLS_OF_SCALAR = 1000
@@ -72,8 +71,8 @@ class ErrorControl:
         """How many points have taken the last stage, in all calls."""
 
     def evaluate(self, arguments: Arguments, out: Values, want_error: bool) -> None:
-        """Fill ``out``. Numbers that are not doubles, such as a huge β, need the last stage."""
-        if any(array.dtype == object for array in arguments):
+        """Fill ``out``. A β beyond the range of doubles is an mpmath number, for the last stage."""
+        if arguments.beta.dtype == object:
             rows, columns = np.indices(arguments.shape).reshape(2, -1)
             found = self._last_stage(arguments.pick(rows, columns).table(), out)
             for target, part in zip(out, found, strict=True):
@@ -99,7 +98,8 @@ class ErrorControl:
 
         def is_useful(stage: Stage, failures: Failures) -> bool:
             n_points = count(failures)
-            return n_points > 0 and self._programs.offers(stage, n_points + self._n_slow_points)
+            in_all = n_points + self._n_slow_points
+            return n_points > 0 and self._programs.program_for(stage, in_all) is not None
 
         if is_useful(CONFLUENT, (DEGENERATE,)):
             yield CONFLUENT, (DEGENERATE,)
@@ -173,7 +173,7 @@ class ErrorControl:
             re, im, error = result.astype(float)
             value = np.stack([re, im], axis=-1).view(complex)[..., 0] + 0  # which turns −0 into 0
             verdict[np.isinf(value).any(axis=1) & (verdict == ACCURATE)] = INACCURATE
-            error += _ROUNDING * abs(value) + FLOOR
+            error += DOUBLE_ROUNDOFF * abs(value) + FLOOR
             for target, part in zip(found, (value, error, verdict), strict=True):
                 target[start + index, 0] = part
         return found

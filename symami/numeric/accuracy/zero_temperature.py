@@ -26,6 +26,7 @@ import sympy as sp
 
 from symami.numeric.accuracy.arbitrary_precision import evaluate_formulas, exact_rows
 from symami.numeric.arithmetic.decimals import Decimals, elementwise, precision
+from symami.numeric.inputs.arguments import is_wide
 from symami.numeric.points import ACCURATE, NO_LIMIT, Arguments, Array, Values
 from symami.numeric.programs import Programs
 from symami.symbols.decimals import with_fractions
@@ -98,7 +99,7 @@ def _at_powers_of_two(
     at_finite_beta: AtFiniteBeta, arguments: Arguments, exponents: Array, out: Values
 ) -> None:
     """Evaluate at β = 2^exponent, which is an mpmath number where it cannot be a double."""
-    is_double = (abs(exponents) <= _LARGEST_EXPONENT) & (arguments.beta.dtype != object)
+    is_double = abs(exponents) <= _LARGEST_EXPONENT
     if is_double.all():
         at_finite_beta(arguments._replace(beta=np.ldexp(1.0, exponents.astype(np.intc))), out, True)
     elif not is_double.any():
@@ -145,7 +146,7 @@ def _smallest_energy(programs: Programs, arguments: Arguments) -> tuple[Array, A
     n_sets = len(arguments.energies)
     if not programs.program.occupied:
         return np.full(n_sets, np.inf), np.zeros(n_sets, bool), np.zeros(n_sets, bool)
-    if any(array.dtype == object for array in arguments):
+    if any(map(is_wide, arguments)):
         smallest, oscillates = _smallest_energy_in_decimals(programs, arguments.energies)
         return smallest, np.ones(n_sets, bool), oscillates
 
@@ -155,12 +156,14 @@ def _smallest_energy(programs: Programs, arguments: Arguments) -> tuple[Array, A
     smallest = np.log10(np.where(is_resolved, real - uncertainty, np.inf).min(axis=1))
     may_vanish, oscillates = ~is_resolved.all(axis=1), np.zeros(n_sets, bool)
     rows = np.flatnonzero(may_vanish)
+    if not len(rows):
+        return smallest, may_vanish, oscillates
     if programs.formulas.exact_energies:
         finest = _extremes(_log_moduli(arguments.energies[rows].real))[0] - _DOUBLE_DIGITS
         is_rounded = (~is_resolved[rows] & (uncertainty[rows] > 0)).any(axis=1)
         smallest[rows] = np.where(is_rounded, np.fmin(finest, smallest[rows]), smallest[rows])
         oscillates[rows] = (~is_resolved[rows] & (energies[rows].imag != 0)).any(axis=1)
-    elif len(rows):
+    else:
         found = _smallest_energy_in_decimals(programs, arguments.energies[rows])
         smallest[rows], oscillates[rows] = found
     return smallest, may_vanish, oscillates
@@ -194,7 +197,7 @@ def _log_scales(programs: Programs, arguments: Arguments) -> Array:
 
 
 def _real_and_imaginary(numbers: Array) -> tuple[Array, Array]:
-    return exact_rows(numbers) if numbers.dtype == object else (numbers.real, numbers.imag)
+    return exact_rows(numbers) if is_wide(numbers) else (numbers.real, numbers.imag)
 
 
 def _log_moduli(reals: Array) -> Array:

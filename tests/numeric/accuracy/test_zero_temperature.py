@@ -1,5 +1,7 @@
 """β = ∞ gives the limit, for any units and any spread of energies, or says that there is none."""
 
+from fractions import Fraction
+
 import mpmath
 import numpy as np
 import pytest
@@ -82,3 +84,12 @@ def test_complex_energies_with_a_tiny_real_part(backend):
 def test_finite_and_infinite_beta_in_one_batch(backend):
     values = summed(1 / (z - a)).lambdify(backend=backend)([-1e-300], beta=[1e300, np.inf, 1])
     assert_close(values, [fermi(-1, 1), 1, 0.5])
+
+
+@pytest.mark.parametrize("one", [Fraction(1), np.longdouble(1), mpmath.mpf(1)], ids=repr)
+def test_inputs_that_are_wider_than_doubles(one, backend):
+    tiny = one / 2**600 / 2**600
+    if not tiny:
+        pytest.skip("a long double is a double here")
+    f = summed(1 / (z - a)).lambdify(backend=backend)
+    assert_close(f([[-tiny], [tiny], [one / 3], [0 * one]], beta=np.inf), [1, 0, 0, 0.5])

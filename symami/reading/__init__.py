@@ -8,5 +8,8 @@
 4. `numerators` divides the summed frequencies out of the numerators.
 5. `summand` writes the energies as integer vectors, and `times` reads the factors exp(−zτ).
 
-A new kind of summand is a further step, which rewrites it into what the next step takes.
+A new kind of summand is a further step, which rewrites it into what the next step takes. The steps
+share `zeros` and `probes`, which find zeros in disguise, `shifts`, for Matsubara frequencies inside
+an energy, and `sizes`, which keeps SymPy from multiplying out too much. `vectors` reads the integer
+vectors of `Integrand.from_vectors`, which need none of these steps.
 """

@@ -77,7 +77,7 @@ class Problem:
         """The same kind of sum, of another summand."""
         return _read(summand, variables, self.convergence, self.skip_zero_mode)
 
-    def with_fractions(self, fractions: Fractions) -> "Problem":
+    def with_lines(self, fractions: Fractions) -> "Problem":
         """The sum of products of lines derived from these parts, without their infinite terms."""
         parts, variables = read_parts(with_visible_relations(fractions), self.variables)
         return Problem(None, parts, variables, self.convergence)

@@ -9,7 +9,6 @@ factorised, and an irreducible factor is split at its roots, as in z² − E² =
 import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence, Set
-from contextlib import suppress
 from functools import reduce
 from math import gcd, lcm
 from typing import NamedTuple
@@ -73,28 +72,33 @@ def with_external_lines(
 
     A sum leaves a factor such as 1/(W² − (iΩ)²) whole, but a limit in W must see its poles.
     """
-    external = variables.external
-    all_summed = variables._replace(internal=variables.internal + external, external=())
+    return add_fractions(
+        term
+        for shape, prefactor in fractions.items()
+        for term in _multiply(
+            {shape: sp.S.One}, _external_lines(prefactor, variables, symbols)
+        ).items()
+    )
 
-    def is_wanted(part: sp.Expr) -> bool:
-        return part.is_Pow and part.exp.is_Integer and not symbols.isdisjoint(part.free_symbols)
 
-    terms: list[tuple[Shape, sp.Expr]] = []
-    for shape, numerator in fractions.items():
-        parts = [part for part in numerator.atoms(sp.Pow, sp.Function) if part.has(*external)]
-        names = {
-            part: sp.Dummy() for part in parts if not is_wanted(part) and not part.is_polynomial()
-        }
-        split = {Shape(): numerator}
-        if any(is_wanted(part) and part.exp < 0 for part in parts):
-            # A denominator that does not split into lines stays a prefactor.
-            with suppress(SymamiError):
-                found = _fractions(numerator.xreplace(names), all_summed)
-                if not any(line.energy.has(*names.values()) for x in found for line in x.lines):
-                    meanings = {name: part for part, name in names.items()}
-                    split = {x: rest.xreplace(meanings) for x, rest in found.items()}
-        terms += _multiply({shape: sp.S.One}, split).items()
-    return add_fractions(terms)
+def _external_lines(prefactor: sp.Expr, variables: Variables, symbols: Set[sp.Symbol]) -> Fractions:
+    external, whole = variables.external, {Shape(): prefactor}
+    parts = [x for x in prefactor.atoms(sp.Pow, sp.Function) if x.has(*external)]
+    rational = [x for x in parts if x.is_Pow and x.exp.is_Integer]
+    rational = [x for x in rational if x.exp > 0 or not symbols.isdisjoint(x.free_symbols)]
+    if not any(x.exp < 0 for x in rational):
+        return whole
+    # The external frequencies are read as summed ones, with names for what is to stay whole.
+    names = {x: sp.Dummy() for x in parts if x not in rational}
+    as_summed = variables._replace(internal=variables.internal + external, external=())
+    try:
+        found = _fractions(prefactor.xreplace(names), as_summed)
+    except SymamiError:  # A denominator that does not split into lines stays a prefactor.
+        return whole
+    if any(line.energy.has(*names.values()) for shape in found for line in shape.lines):
+        return whole
+    meanings = {name: x for x, name in names.items()}
+    return {shape: numerator.xreplace(meanings) for shape, numerator in found.items()}
 
 
 def _fractions(expr: sp.Expr, variables: Variables) -> Fractions:

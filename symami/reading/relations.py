@@ -10,16 +10,16 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import product as choices
 from math import lcm
 
-import mpmath
 import numpy as np
 import sympy as sp
 
 from symami.algebra.linear import rank
 from symami.errors import SymamiError
+from symami.reading.probes import Probe, digits_for, new_context
 from symami.reading.rational import Fractions, Line, add_fractions, in_order
 from symami.reading.shifts import FIRST_FREQUENCY
 from symami.reading.sizes import can_expand
-from symami.reading.zeros import digits_for, is_monomial, is_zero, value_at
+from symami.reading.zeros import is_monomial, is_zero
 from symami.symbols.decimals import with_fractions
 
 Coefficients = dict[sp.Expr, sp.Rational]
@@ -32,7 +32,6 @@ _DIGITS_PER_ENERGY = 4
 _MAX_STEPS = 100_000
 # Rounding to doubles leaves a dependent set with a singular value of about 1e-16.
 _INDEPENDENT = 1e-9
-_DOUBLE_DIGITS = 30
 # Larger energies stay as they were typed, as nobody would read them multiplied out.
 _MAX_TERMS = 2_000
 
@@ -100,9 +99,9 @@ def _hidden_relation(energies: Sequence[Coefficients]) -> Coefficients | None:
     """A combination of the energies and of iπ/β that is zero, though its terms do not cancel."""
     if _are_independent(energies):
         return None
-    sums = list(dict.fromkeys(with_fractions(_as_sum(energy)) for energy in energies if energy))
-    spelled = {with_fractions(_as_sum(energy)): _as_sum(energy) for energy in energies}
-    for candidate in _integer_relations([*sums, FIRST_FREQUENCY]):
+    # The key has exact numbers, and the value has them as they were written.
+    spelled = {with_fractions(_as_sum(energy)): _as_sum(energy) for energy in energies if energy}
+    for candidate in _integer_relations([*spelled, FIRST_FREQUENCY]):
         combination = sp.Add(*(c * spelled.get(energy, energy) for energy, c in candidate.items()))
         if (relation := coefficients(combination)) and is_zero(with_fractions(combination)):
             return relation
@@ -111,15 +110,15 @@ def _hidden_relation(energies: Sequence[Coefficients]) -> Coefficients | None:
 
 def _are_independent(energies: Sequence[Coefficients]) -> bool:
     """A quick proof for the usual case, in which the terms are independent as functions."""
-    terms = [*{term for energy in energies for term in energy} | {FIRST_FREQUENCY}]
-    rows = []
-    for point in range(len(terms) + 1):
-        values = [value_at(with_fractions(term), point, _DOUBLE_DIGITS) for term in terms]
-        if None in values:
-            return False
-        rows.append(np.array(values, dtype=complex))
+    distinct = {with_fractions(term) for energy in energies for term in energy}
+    terms = sorted(distinct | {FIRST_FREQUENCY}, key=sp.default_sort_key)
+    context = new_context(digits_for(terms))
+    probes = [Probe(context, index) for index in range(len(terms) + 1)]
+    rows = [list(map(probe.value, terms)) for probe in probes]
+    if any(value is None for row in rows for value in row):
+        return False
     # A term that is tiny everywhere may be a zero in disguise, so the columns are not rescaled.
-    matrix = np.array(rows)
+    matrix = np.array([list(map(complex, row)) for row in rows])
     if not np.isfinite(matrix).all():
         return False
     singular_values = np.linalg.svd(matrix, compute_uv=False).tolist()
@@ -128,33 +127,29 @@ def _are_independent(energies: Sequence[Coefficients]) -> bool:
 
 def _integer_relations(energies: Sequence[sp.Expr]) -> Iterator[dict[sp.Expr, int]]:
     """Small integer combinations of the energies that vanish at one pseudo-random point."""
-    context = mpmath.MPContext()
-    context.dps = digits_for(energies) + _DIGITS_PER_ENERGY * len(energies)
-    values = {}
+    context = new_context(digits_for(energies) + _DIGITS_PER_ENERGY * len(energies))
+    probe, values = Probe(context, 0), {}
     for energy in energies:
-        if (value := value_at(energy, 0, context.dps)) is not None:
-            # Both parts must vanish, which a transcendental weight lets one real number say.
-            real, imaginary = (context.mpf(sp.Float(x, context.dps)) for x in value.as_real_imag())
-            values[energy] = real + context.euler * imaginary
+        if (value := probe.value(energy)) is not None:
+            # Both parts must vanish, which a weight unrelated to them lets one real number say.
+            values[energy] = value.real + context.euler * value.imag
     tolerance = context.eps**0.75  # The last quarter of the digits is left to rounding.
-    for energy, value in list(values.items()):
-        if abs(value) < context.sqrt(tolerance):  # The root of a hidden zero has half the digits.
-            yield {energy: 1}
-            del values[energy]
-    while len(values) > 1:
-        size = context.norm(list(values.values()))
-        scaled = [value / size for value in values.values()]
-        if min(map(abs, scaled)) < tolerance:
-            # PSLQ cannot see the others beside so large a number.
-            del values[max(values, key=lambda energy: abs(values[energy]))]
-            continue
-        found = context.pslq(scaled, tolerance, _MAX_COEFFICIENT, _MAX_STEPS)
-        if found is None:
-            return
-        relation = {energy: c for energy, c in zip(values, found, strict=True) if c}
-        yield relation
-        # This relation was no hidden one. Any other can be written without one of its energies.
-        del values[min(relation, key=lambda energy: abs(relation[energy]))]
+    tiny = context.sqrt(tolerance)  # The root of a hidden zero has only half the digits.
+    yield from ({energy: 1} for energy, value in values.items() if abs(value) < tiny)
+    values = {energy: value for energy, value in values.items() if value}
+    while values:
+        # PSLQ cannot see a tiny number beside a large one, so each size has its turn.
+        largest = max(map(abs, values.values()))
+        group = {e: x / largest for e, x in values.items() if abs(x) > tiny * largest}
+        values = {energy: value for energy, value in values.items() if energy not in group}
+        while len(group) > 1:
+            found = context.pslq(list(group.values()), tolerance, _MAX_COEFFICIENT, _MAX_STEPS)
+            if found is None:
+                break
+            relation = {energy: c for energy, c in zip(group, found, strict=True) if c}
+            yield relation
+            # That was no hidden relation. Any other can be written without one of its energies.
+            del group[min(relation, key=lambda energy: abs(relation[energy]))]
 
 
 def _eliminated(energies: Sequence[Coefficients], relation: Coefficients) -> list[Coefficients]:

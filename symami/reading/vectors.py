@@ -14,6 +14,7 @@ from symami.errors import SymamiError, TooLargeError
 from symami.symbols.frequencies import bosonic, fermionic, is_bosonic
 from symami.symbols.variables import Variables
 
+# Both are far beyond any diagram that can be summed, and catch a mistaken array at once.
 MAX_LINES = 200
 MAX_COEFFICIENT = 10**6
 

@@ -105,7 +105,7 @@ def _constant_term(fractions: Fractions, values: Values, problem: Problem, stati
         where += ", where a bosonic external frequency is zero"
 
     def sums_to_zero(terms: Fractions) -> bool:
-        return _sums_to_zero(problem.with_fractions(terms))
+        return _sums_to_zero(problem.with_lines(terms))
 
     limit: Fractions | None = None
     for path in _paths(values):
@@ -129,7 +129,7 @@ def _constant_term(fractions: Fractions, values: Values, problem: Problem, stati
                 "energy at a time, or declare its symbol positive"
             )
     nonzero = {shape: x for shape, x in (limit or {}).items() if x != 0}
-    return problem.with_fractions(nonzero)
+    return problem.with_lines(nonzero)
 
 
 def _paths(values: Values) -> Iterator[Values]:

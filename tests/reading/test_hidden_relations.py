@@ -33,6 +33,7 @@ SPELLINGS = [
     (sp.sqrt(u**2 + 2 * u * v + v**2), u + v),
     (sp.log(u * v), sp.log(u) + sp.log(v)),
     (f(a), 1 - f(-a)),
+    (sp.acos(a), sp.pi / 2 - sp.asin(a)),
     (a + ZERO, a),
     (ZERO, sp.S.Zero),
     (sp.sqrt(ZERO + a**2 + b**2), sp.sqrt(a**2 + b**2)),
@@ -64,6 +65,17 @@ def test_relations_depend_on_neither_units_nor_precision(unit, pair):
     assert precise(result, VALUES | {sa.beta: BETA / unit}) * unit == pytest.approx(expected)
 
 
+def test_a_relation_among_tiny_energies():
+    tiny = sp.exp(-1000)
+    result = sa.matsubara_sum(1 / ((z - tiny * sp.log(4)) * (z - 2 * tiny * sp.log(2))), z)
+    assert precise(result, VALUES) == pytest.approx(-BETA / 4)
+
+
+def test_an_identity_that_cannot_be_proved_is_refused():
+    with pytest.raises(sa.SymamiError, match="cannot tell whether"):
+        sa.matsubara_sum(1 / ((z - sp.Max(a, b) - sp.Min(a, b)) * (z - a - b)), z)
+
+
 def test_a_sum_of_poles_meets_a_third():
     summand = 1 / ((z - sp.log(2)) ** 2 * (p - sp.log(3)) ** 2 * (z + p - sp.log(6)))
     assert_all_forms_are_literal(summand, [z, p], VALUES)
@@ -89,6 +101,8 @@ def test_a_dispersion_with_its_argument_spelled_in_two_ways():
         (sp.exp(-1000) + a, a),
         (sp.tanh(1e20 * a), sp.tanh(2e20 * a)),
         (sp.Max(u, 5), 5),
+        (a + sp.KroneckerDelta(b, c), a),
+        (sp.cos(sp.exp(1e20 * u)), a),
     ],
     ids=str,
 )

@@ -64,6 +64,11 @@ def _summands(expr: sp.Expr) -> tuple[sp.Expr, ...]:
     return sp.Add.make_args(sp.expand_mul(expr, deep=False))
 
 
+def _multiplied_out(expr: sp.Expr) -> sp.Expr:
+    """`sympy.expand`, but a user's decimals do not turn into long fractions."""
+    return expr.expand(basic=False)
+
+
 def _length(groups: Sequence[Group]) -> tuple[int, int, int]:
     """The number of terms, of poles in the external frequencies, and of symbols."""
     forms = [form for group in groups for form in group[0][1].denominators]
@@ -130,7 +135,7 @@ def _with_coherence_factors(terms: Sequence[Weighted], notation: Notation) -> It
     for term in terms:
         by_poles[tuple(form for form in term[1].denominators if any(form.alpha))].append(term)
     powers = sp.Tuple(*notation.variables.basis).atoms(sp.Pow)
-    as_typed = {power.base.expand(): power.base for power in powers}
+    as_typed = {_multiplied_out(power.base): power.base for power in powers}
     for poles, found in by_poles.items():
         common: Counter[Form] = Counter()
         for _, monomial in found:
@@ -141,7 +146,8 @@ def _with_coherence_factors(terms: Sequence[Weighted], notation: Notation) -> It
             for m in expanded([monomial]):
                 weight = rational(m.coefficient) * prefactor * missing
                 weights[m.beta_power, m.occupations].append(weight)
-        totals = {key: total for key, ws in weights.items() if (total := sp.Add(*ws).expand()) != 0}
+        totals = {key: _multiplied_out(sp.Add(*shares)) for key, shares in weights.items()}
+        totals = {key: total for key, total in totals.items() if total != 0}
         if totals and not poles:
             yield from found
             continue

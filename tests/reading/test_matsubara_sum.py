@@ -247,6 +247,11 @@ def test_floats_keep_all_their_digits():
     assert float(sa.matsubara_sum(1 / (z - energy), z).args[0]) == energy
 
 
+def test_decimals_stay_decimals_in_coherence_factors():
+    result = sa.matsubara_sum((z + np.e) / ((z**2 - np.pi) * (z + q - 0.1234567)), z)
+    assert "(sqrt(3.141592653589793) + 2.718281828459045)" in str(result)
+
+
 def test_long_floats_read_as_decimals_and_stay_exact():
     solution = sa.Integrand.from_expr(1 / ((z - np.pi) * (z + q - np.sqrt(2))), z).sum()
     for text in str(solution.expr), repr(solution), solution.latex(), sp.latex(solution.expr):

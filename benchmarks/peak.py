@@ -10,7 +10,8 @@ import harness
 import numpy as np
 
 from symami.numeric.arithmetic.doubles import ArrayReals
-from symami.numeric.arithmetic.operations import Operations, Settings, State
+from symami.numeric.arithmetic.error_bound import Settings, State
+from symami.numeric.arithmetic.operations import Operations
 from symami.numeric.arrays.tiles import Tiler
 from symami.numeric.points import Points, Stage
 
@@ -30,12 +31,17 @@ class Counted:
         return NotImplemented if isinstance(other, np.ndarray) else self
 
     __add__ = __sub__ = __mul__ = __rmul__ = __truediv__ = _count
-    __neg__ = __abs__ = __lt__ = __gt__ = __le__ = __ge__ = _free
+    __neg__ = __abs__ = __lt__ = __gt__ = __le__ = __ge__ = __or__ = _free
 
 
 class Counting(ArrayReals):
+    """Reals that count the operations of the Numba kernel, at an ordinary point."""
+
     def constant(self, number: Fraction | float) -> Any:
         return Counted()
+
+    def where_rarely(self, mask: Any, compute: Any, usual: Any) -> Any:
+        return usual
 
     def power_of_two(self, exponent: Any) -> Any:
         return exponent
@@ -66,7 +72,7 @@ if __name__ == "__main__":
     points = harness.energies("order9", 100_000)
     seconds = harness.best(lambda: f(points, harness.Z, beta=harness.BETA)) / len(points)
     flops, peak = count_flops("order9"), harness.isolated(matrix_product_rate)
-    print(f"order9: {flops:,} flops a point in {harness.duration(seconds)}")
+    print(f"order9: {flops:,} flops per point in {harness.duration(seconds)}")
     print(
         f"{flops / seconds / 1e9:.1f} GFLOP/s, {flops / seconds / peak:.0%} of a matrix product's"
     )

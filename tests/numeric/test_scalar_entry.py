@@ -2,6 +2,7 @@
 
 import re
 import runpy
+from fractions import Fraction
 from pathlib import Path
 
 import numba
@@ -57,3 +58,56 @@ def test_the_markov_chain_example_agrees_with_quadrature(capsys):
     runpy.run_path(str(Path(__file__).parents[2] / "examples" / "markov_chain.py"))
     chain, quadrature = map(float, re.findall(r"([\d.]+)i", capsys.readouterr().out))
     assert chain == pytest.approx(quadrature, rel=0.02)
+
+
+@pytest.fixture(scope="module")
+def bubble():
+    solution = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+    return solution.lambdify(backend="numba").scalar
+
+
+def lindhard(a, b, z, beta=2):
+    return (1 / (np.exp(beta * a) + 1) - 1 / (np.exp(beta * b) + 1)) / (z + a - b)
+
+
+@pytest.mark.parametrize(
+    "energies",
+    [
+        [1, 0.5],
+        [0.5, 1],
+        (1, 0.5),
+        [1, 2],
+        [1, 0.5 + 0.1j],
+        [np.float32(0.5), np.int8(1)],
+        [Fraction(1, 4), 1],
+        np.array([1, 2]),
+        np.array([1, 0.5], np.float16),
+        np.array([1, 0.5], ">f8"),
+        np.array([1.0, 7, 0.5])[::2],
+        range(2),
+    ],
+    ids=repr,
+)
+def test_scalar_takes_any_sequence_of_numbers_from_python(bubble, energies):
+    expected = lindhard(*map(complex, energies), 1j)
+    assert bubble(energies, 1j, beta=2.0) == pytest.approx(expected, rel=1e-12)
+
+
+@pytest.mark.parametrize(("z", "beta"), [(3, np.int32(2)), (Fraction(3), 2), (3, np.longdouble(2))])
+def test_scalar_takes_any_number_as_frequency_and_beta(bubble, z, beta):
+    assert bubble([1, 0.5], z, beta) == pytest.approx(lindhard(1, 0.5, 3), rel=1e-12)
+
+
+@pytest.mark.parametrize("energies", [["1", "2"], [1, None], [1, [2]], [[1, 2]], {0: 1, 1: 2}, 1.0])
+def test_scalar_says_what_is_wrong_with_its_energies(bubble, energies):
+    with pytest.warns(RuntimeWarning, match="energies must|one point"):
+        assert np.isnan(bubble(energies, 1j, 2.0))
+
+
+def test_scalar_takes_lists_and_tuples_inside_njit(bubble):
+    @numba.njit
+    def each(scalar, typed):
+        return scalar([1, 0.5], 1j, 2.0), scalar((1, 0.5), 1j, 2.0), scalar(typed, 1j, 2.0)
+
+    values = each(bubble, numba.typed.List([1.0, 0.5]))
+    assert values == pytest.approx([lindhard(1, 0.5, 1j)] * 3, rel=1e-12)

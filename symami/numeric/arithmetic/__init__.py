@@ -1,1 +1,11 @@
-"""The operations of a program and their error bounds, for any kind of real numbers."""
+"""The operations of a program and their error bound, written once for any kind of real numbers.
+
+Read in this order:
+
+- ``reals``: the arithmetic that a back end supplies, and exp and sin on top of it;
+- ``doubles``, ``double_double``, ``decimals``: that arithmetic in 16, 31 and any number of digits;
+- ``numbers``: complex numbers, each with the magnitude that the error bound needs;
+- ``operations``: what each instruction of a program computes;
+- ``error_bound``: the bound on the error of a result, and its derivation;
+- ``plan``: what is known before a program runs, such as the counts in that bound.
+"""

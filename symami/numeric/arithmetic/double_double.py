@@ -1,6 +1,13 @@
-"""Double-double arithmetic: 31 digits from pairs of doubles, after Dekker.
+"""Double-double arithmetic: 31 digits from the unevaluated sum of two doubles.
 
-Sums are accurate relative to their operands, not to their result. The error bound asks no more.
+It rests on two error-free transformations, which give a rounded result and exactly what was lost:
+
+    a + b = s + e    by Knuth's two-sum (The Art of Computer Programming, volume 2)
+    a · b = p + e    by ``Reals.product_error``
+
+The sum, product and quotient of pairs are those of Dekker (A floating-point technique for extending
+the available precision, 1971). Sums are accurate relative to their operands, not to their result.
+The error bound asks no more.
 """
 
 from __future__ import annotations
@@ -8,11 +15,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cache
+from math import isfinite
 
-from symami.numeric.arithmetic.reals import Mask, Real, Reals
+from symami.numeric.arithmetic.reals import Mask, Real, Reals, nearest_double
 
 
 def _two_sum(a: Real, b: Real) -> tuple[Real, Real]:
+    """The rounded a + b, and its rounding error."""
     total = a + b
     from_b = total - a
     return total, (a - (total - from_b)) + (b - from_b)
@@ -27,6 +36,7 @@ class Pair:
         self.plain, self.high, self.low = plain, high, low
 
     def _normalised(self, high: Real, low: Real) -> Pair:
+        """Dekker's fast two-sum, which makes the low part a rounding error of the high one."""
         total = high + low
         return Pair(self.plain, total, low - (total - high))
 
@@ -49,6 +59,7 @@ class Pair:
         )
 
     def __truediv__(self, other: Pair) -> Pair:
+        # Long division: the remainder of the first quotient gives the second.
         plain, high = self.plain, self.high / other.high
         product = high * other.high
         rest = (self.high - product) - plain.product_error(high, other.high, product)
@@ -57,14 +68,16 @@ class Pair:
 
 @cache
 def split_constant(number: Fraction | float) -> tuple[float, float]:
-    high = float(number)
-    return high, float(Fraction(number) - Fraction(high))
+    """The high and the low word of a constant."""
+    high = nearest_double(number)
+    return high, float(Fraction(number) - Fraction(high)) if isfinite(high) else 0.0
 
 
 class DoubleDoubles(Reals):
     """Pairs of another back end's doubles."""
 
     unit = Fraction(1, 2**102)
+    """16 times the square of a double's, as each operation drops a few terms of that order."""
     n_parts, n_words = 3, 2
     exp_terms, angle_terms = 22, 17
 

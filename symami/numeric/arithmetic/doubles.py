@@ -1,10 +1,28 @@
-"""Reals that are NumPy arrays."""
+"""Reals that are NumPy arrays.
 
+NumPy has no fused multiply-add, so the rounding error of a product comes from Dekker's algorithm
+(A floating-point technique for extending the available precision, 1971). Veltkamp's splitting cuts
+each factor into two halves of 26 bits, whose four products are exact.
+"""
+
+from collections.abc import Callable
 from fractions import Fraction
 
 import numpy as np
 
-from symami.numeric.arithmetic.reals import Mask, Real, Reals
+from symami.numeric.arithmetic.reals import (
+    EXPONENT_BIAS,
+    MANTISSA_BITS,
+    Mask,
+    Real,
+    Reals,
+    nearest_double,
+)
+
+_VELTKAMP = 2.0**27 + 1
+"""Splits the 53 bits of a double into 26 and 26, and the sign of the lower half."""
+
+_LARGEST = np.finfo(float).max
 
 
 class ArrayReals(Reals):
@@ -16,16 +34,18 @@ class ArrayReals(Reals):
     def maximum(self, a: Real, b: Real) -> Real:
         return np.maximum(a, b)
 
-    def peak(self, record: Real, x: Real) -> Real:
+    def running_maximum(self, record: Real, x: Real) -> Real:
         return self.maximum(record, x.max(axis=0) if np.ndim(x) == 3 else x)
 
-    def tally(self, record: Real, x: Real) -> Real:
+    def running_sum(self, record: Real, x: Real) -> Real:
         return record + (x.sum(axis=0) if np.ndim(x) == 3 else x)
 
 
 class Doubles(ArrayReals):
+    """Arrays of float64. A constant stays a Python float, which NumPy broadcasts."""
+
     def constant(self, number: Fraction | float) -> Real:
-        return float(number)
+        return nearest_double(number)
 
     def maximum(self, a: Real, b: Real) -> Real:
         # Against a scalar np.maximum is not vectorised, and it mostly changes nothing.
@@ -33,6 +53,9 @@ class Doubles(ArrayReals):
             if isinstance(bound, float) and isinstance(array, np.ndarray) and array.min() >= bound:
                 return array
         return np.maximum(a, b)
+
+    def where_rarely(self, mask: Mask, compute: Callable[[], Real], usual: Real) -> Real:
+        return np.where(mask, compute(), usual) if np.count_nonzero(mask) else usual
 
     def sort(self, mask: Mask, a: Real, b: Real) -> tuple[Real, Real]:
         # np.where mispredicts a branch for every other entry.
@@ -54,7 +77,11 @@ class Doubles(ArrayReals):
         return ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low
 
     def power_of_two(self, exponent: Real) -> Real:
-        return ((np.asarray(exponent).astype(np.int64) + 1023) << 52).view(np.float64)
+        biased = np.asarray(exponent).astype(np.int64) + EXPONENT_BIAS
+        return (biased << MANTISSA_BITS).view(np.float64)
+
+    def log2(self, x: Real) -> Real:
+        return np.log2(np.minimum(x, _LARGEST))  # finite, as it may be multiplied by 0
 
     def exp(self, x: Real) -> Real:
         return np.exp(x)
@@ -68,15 +95,13 @@ class Doubles(ArrayReals):
 
 def _spare(temporary: Real, other: Real) -> Real:
     """``temporary``, if it can hold a result. Writing over it spares the cache."""
-    fits = isinstance(temporary, np.ndarray) and getattr(other, "shape", ()) in (
-        (),
-        temporary.shape,
-    )
-    return temporary if fits else None
+    if not isinstance(temporary, np.ndarray):
+        return None
+    return temporary if getattr(other, "shape", ()) in ((), temporary.shape) else None
 
 
 def _halves(x: Real) -> tuple[Real, Real]:
-    """Two parts of 26 bits each, whose products are exact (Veltkamp)."""
-    spread = x * (2.0**27 + 1)
-    high = spread - (spread - x)
+    """Two parts of 26 bits each, whose products are exact."""
+    scaled = x * _VELTKAMP
+    high = scaled - (scaled - x)
     return high, x - high

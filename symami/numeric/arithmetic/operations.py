@@ -1,265 +1,212 @@
-"""What each operation computes, and the error bound that it carries, for any kind of reals.
+"""What each instruction of a program computes, for any kind of reals.
 
-Beside each value runs its size: the same program on absolute values. Every term of the result has
-a small relative error, so the error of the result is that times its size. Three things make it up:
+Two things keep the digits of the factors of a term:
 
-- roundings, counted beforehand, and those in the arguments of exp;
-- the blur, the absolute uncertainty of a linear form, times the steepest factor;
-- in the confluent recursion, the first power of the tiny denominators that is left out.
+- Sums of energies and frequencies are exact, however much cancels in them. Each input is cut
+  into parts that lie on grids common to the whole point, and parts on one grid add without
+  rounding. This is the error-free extraction of Rump, Ogita and Oishi (Accurate floating-point
+  summation, part I, 2008).
+- Occupations come from e = exp(−β|x|), which cannot overflow. For x > 0,
+
+      f = e/(1 + e),    1 − f = 1/(1 + e),    n = e/(1 − e),    1 + n = 1/(1 − e),
+
+  and f(−x) = 1 − f(x) and n(−x) = −(1 + n(x)) give the rest. None of them is a difference.
+
+Each operation also updates the records from which ``error_bound`` bounds the error of the result.
 """
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
+from symami.numeric.arithmetic.error_bound import FLOOR as FLOOR
+from symami.numeric.arithmetic.error_bound import ErrorBound, Settings, State
+from symami.numeric.arithmetic.error_bound import settings as settings
 from symami.numeric.arithmetic.numbers import Arithmetic, LinearForm, Number
-from symami.numeric.arithmetic.plan import Counts
-from symami.numeric.arithmetic.reals import Mask, Real, Reals
+from symami.numeric.arithmetic.reals import MANTISSA_BITS, Mask, Real, Reals
 from symami.numeric.points import Stage
-
-FLOOR = 1e-280
-"""An absolute error below this counts as underflow."""
-
-ROUNDING_GAP = 2e-14
-"""A denominator below this, relative to the largest input, is zero but for rounding."""
-
-
-class Settings(NamedTuple):
-    """The constants of one run, as plain reals."""
-
-    rtol: Any
-    floor: Any
-    unit: Any
-    roundings: Any
-    degree: Any
-    chain: Any
-    reuse: Any
-    pivot: Any
-    blur: Any
-    weight: Any
-    gap_by_scale: Any
-    gap_by_temperature: Any
-
-
-def settings(
-    reals: Reals, stage: Stage, counts: Counts, rtol: Fraction | float, floor: float = FLOOR
-) -> Settings:
-    """The constants as exact or floating-point numbers, for a back end to convert."""
-    weight = counts.weight
-    finest_grid = Fraction(4 * weight, 2**52) ** (reals.n_parts - 1)
-    by_scale, by_temperature = (2e-4, 3e-3) if stage.gap_order else (ROUNDING_GAP, 1e-10)
-    return Settings(
-        rtol=rtol,
-        floor=floor,
-        unit=reals.unit,
-        roundings=counts.roundings,
-        degree=counts.degree,
-        chain=counts.chain,
-        reuse=counts.reuse,
-        pivot=4 * weight,
-        blur=weight**2 * reals.plain.unit * finest_grid,
-        weight=weight,
-        gap_by_scale=by_scale,
-        gap_by_temperature=by_temperature,
-    )
-
-
-@dataclass
-class State:
-    """What is kept for each point while the program runs."""
-
-    steepest: Real = None
-    """The largest logarithmic derivative of a factor by its linear form."""
-    exponents: Real = None
-    """The sum of the exponents −β|x|. Each costs a rounding of its own size."""
-    phases: Real = None
-    """The same for complex energies, whose occupations can be far more sensitive."""
-    gap: Real = None
-    """The largest denominator that counts as tiny."""
-    beta: Real = None
-    pivot: Real = None
-    blur: Real = None
-    radius: Real = None
-    """Denominators up to this count as tiny."""
 
 
 class Result(NamedTuple):
+    """An output of a program, in plain reals. An unchecked one has ``re`` and ``im`` alone."""
+
     re: Real
     im: Real
     error: Real = None
     accurate: Mask = None
+    """The error is within rtol."""
     regular: Mask = None
     """No denominator vanishes, even to rounding."""
 
 
 class Operations(Arithmetic):
+    """The instructions of ``algebra.program.Op``. Call ``start`` first and ``finish`` last."""
+
     def __init__(self, reals: Reals, stage: Stage, constants: Settings, state: State) -> None:
         super().__init__(reals, stage.checked)
-        self.gap_order, self.constants, self.state = stage.gap_order, constants, state
+        self.constants, self.state = constants, state
+        self.bound = ErrorBound(reals, stage.gap_order, constants, state)
 
     # Inputs
 
-    def start(self, energies: Sequence[Real], beta: Real, reach: Real, blur: Real) -> None:
-        """``reach`` is the largest frequency, and ``blur`` the uncertainty of an energy."""
+    def start(
+        self, energies: Sequence[Real], beta: Real, largest_frequency: Real, energy_error: Real
+    ) -> None:
+        """Set up the state of each point. Every threshold is relative to that point's inputs."""
         plain, constants, state = self.plain, self.constants, self.state
-        scale = reach
+        scale = largest_frequency
         for energy in energies:
             scale = plain.maximum(scale, abs(energy))
-        state.beta = beta
-        state.pivot = scale * constants.pivot
-        overflow = state.pivot * state.pivot * plain.constant(0)  # NaN if |x|² would overflow
-        state.blur = plain.fma(scale, constants.blur, plain.fma(blur, constants.weight, overflow))
-        state.steepest = state.exponents = state.phases = state.gap = plain.constant(0)
-
-    def start_clusters(self) -> None:
-        state, constants = self.state, self.constants
-        by_scale = state.pivot * (constants.gap_by_scale / constants.pivot)
-        state.radius = -self.plain.maximum(-by_scale, -constants.gap_by_temperature / state.beta)
+        state.beta, state.scale, state.sigma = beta, scale, scale * constants.sigma_per_scale
+        if self.checked:
+            self.bound.start(energy_error)
+        if self.bound.gap_order is not None:
+            by_scale = scale * constants.tiny_per_scale
+            by_temperature = constants.tiny_per_temperature / beta
+            state.tiny = plain.where(by_scale < by_temperature, by_scale, by_temperature)
 
     def split(self, re: Real, im: Real | None) -> LinearForm:
+        """An energy or a frequency, in parts that add exactly.
+
+        (x + σ) − σ is x rounded to the spacing of the doubles near σ, and what remains of x is
+        exact too. Sums of such rounded parts stay on that grid and below σ, so they never round.
+        """
         gather = self.reals.gather
         if im is None:
             return LinearForm(self._parts(re), None, Number(gather([re])))
         return LinearForm(self._parts(re), self._parts(im), Number(gather([re]), gather([im])))
 
     def _parts(self, x: Real) -> list[Real]:
-        parts, pivot = [], self.state.pivot
+        parts, sigma = [], self.state.sigma
         for index in range(self.reals.n_parts - 1):
-            if index:
-                pivot = pivot * (self.constants.pivot * self.plain.constant(2.0**-52))
-            coarse = x + pivot
-            coarse -= pivot
+            if index:  # what remains is below the spacing of the last grid
+                spacing = self.plain.constant(2.0**-MANTISSA_BITS)
+                sigma = sigma * (self.constants.sigma_per_scale * spacing)
+            coarse = x + sigma
+            coarse -= sigma
             parts.append(coarse)
             x = x - coarse
         return [*parts, x]
 
-    def factor(self, re: Real, im: Real, error: Real) -> Number:
+    def prefactor(self, re: Real, im: Real, error: Real) -> Number:
+        """A prefactor with an absolute ``error``, which counts as a rounding of its magnitude."""
         number = Number(self.reals.gather([re]), self.reals.gather([im]))
         if self.checked:
-            number.size = abs(re) + abs(im) + error / self.constants.unit
+            number.magnitude = abs(re) + abs(im) + error / self.constants.unit
+            self.bound.record("largest_prefactor", number.magnitude)
+            inverse = self.plain.constant(1) / number.magnitude
+            self.bound.record("largest_inverse_prefactor", inverse)
         return number
 
     def beta(self, power: int) -> Number:
+        """β or 1/β, for a ``power`` of 1 or −1."""
         beta = self.reals.gather([self.state.beta])
         return Number(beta if power > 0 else self.reals.constant(1) / beta)
 
     # Functions of a linear form
 
     def reciprocal(self, form: LinearForm) -> Number:
-        return self._note_slope(self._invert(self._collapse(form)))
+        """1/D."""
+        return self._recorded(self._invert(self._value(form)))
 
     def cluster(self, form: LinearForm, frequency: LinearForm | None) -> tuple[Number, ...]:
-        reals, state = self.reals, self.state
-        x = self._collapse(form)
+        """(0, 1, D) where D is tiny and the ``frequency`` in it is 0, and (1/D, 0, 0) elsewhere."""
+        reals = self.reals
+        x = self._value(form)
         zero, one = Number(reals.constant(0), reals.constant(0)), Number(reals.constant(1))
-        tiny = self._modulus(x) <= state.radius
+        tiny = self._modulus(x) <= self.state.tiny
         if frequency is not None:
-            tiny = tiny & (self._modulus(self._collapse(frequency)) <= self.plain.constant(0))
+            tiny = tiny & (self._modulus(self._value(frequency)) <= self.plain.constant(0))
         gap = self._select(tiny, x, zero)
         if self.checked:
-            state.gap = self.plain.peak(state.gap, self._modulus(gap))
+            self.bound.record("largest_gap", self._modulus(gap))
         regular = self._select(~tiny, self._invert(x), zero)
-        return self._note_slope(regular), self._select(tiny, one, zero), gap
+        return self._recorded(regular), self._select(tiny, one, zero), gap
 
-    def occupations(self, form: LinearForm, bosonic: bool, blurred: bool) -> tuple[Number, Number]:
-        """f and 1 − f, or n and 1 + n, from exp(−β|x|), which cannot overflow."""
-        reals, plain, state = self.reals, self.plain, self.state
-        x, one = self._collapse(form), reals.constant(1)
+    def occupations(self, form: LinearForm, bosonic: bool, rounded: bool) -> tuple[Number, Number]:
+        """f and 1 − f, or n and 1 + n. The form is ``rounded`` unless it is an exact input."""
+        reals, plain = self.reals, self.plain
+        x = self._value(form)
         positive = reals.lead(x.re) > plain.constant(0)
-        minus_beta = reals.gather([-state.beta])
+        minus_beta = reals.gather([-self.state.beta])
         exponent = reals.modulus(x.re) * minus_beta
         if x.im is None:
-            if bosonic:
-                boltzmann, expm1 = reals.exp_and_expm1(exponent)
-                large = -one / expm1
-            else:
-                boltzmann = reals.exp(exponent)
-                large = one / (one + boltzmann)
-            small = boltzmann * large
-            full, empty = map(Number, reals.sort(positive, small, large))
+            small, large = self._real_occupations(exponent, bosonic)
+            full, empty = map(Number, reals.sort(positive, small.re, large.re))
         else:
             angle = reals.where(positive, x.im, -x.im) * minus_beta
             small, large = self._complex_occupations(exponent, angle, bosonic)
             full, empty = self._select(positive, small, large), self._select(positive, large, small)
-        if bosonic:  # n(−x) = −(1 + n(x))
+        if bosonic:
             full, empty = (self._select(positive, n, self._negate(n)) for n in (full, empty))
         if self.checked:
-            self._note_sensitivity(x, reals.lead(exponent), (full, empty), blurred)
+            self.bound.record_exponent(reals.lead(exponent), rounded)
+            if bosonic or x.im is not None:
+                self.bound.record("largest_occupation", self._modulus(large))
+            if rounded or x.im is not None:
+                both = self._modulus(small) + self._modulus(large)
+                complex_modulus = None if x.im is None else self._modulus(x)
+                self.bound.record_slope(reals.lead(exponent), both, complex_modulus, rounded)
         return full, empty
 
-    def _note_sensitivity(
-        self, x: Number, exponent: Real, occupations: tuple[Number, Number], blurred: bool
-    ) -> None:
-        """Record how much a rounding of βx, or the blur of x, can change the occupations."""
-        plain, state = self.plain, self.state
-        zero, one = plain.constant(0), plain.constant(1)
-        state.exponents = plain.tally(state.exponents, exponent + exponent if blurred else exponent)
-        if x.im is None and not blurred:
-            return
-        spread = state.beta * state.blur
-        saturated = exponent + spread < plain.constant(-self.reals.underflow)
-        slope = plain.where(saturated, zero, plain.gather([*map(self._modulus, occupations)]))
-        if blurred:  # a step within the blur is infinitely steep
-            steepness = slope * state.beta / plain.where(saturated | (spread < one), one, zero)
-            state.steepest = plain.peak(state.steepest, steepness)
-        if x.im is not None:  # there may be a pole nearby
-            state.phases = plain.tally(state.phases, slope * self._modulus(x) * state.beta)
+    def _real_occupations(self, exponent: Real, bosonic: bool) -> tuple[Number, Number]:
+        """e/(1 ± e) and 1/(1 ± e) for e = exp(exponent)."""
+        reals, one = self.reals, self.reals.constant(1)
+        if bosonic:
+            boltzmann, expm1 = reals.exp_and_expm1(exponent)
+            large = -one / expm1
+        else:
+            boltzmann = reals.exp(exponent)
+            large = one / (one + boltzmann)
+        return Number(boltzmann * large), Number(large)
 
     def _complex_occupations(self, re: Real, im: Real, bosonic: bool) -> tuple[Number, Number]:
         """e/(1 ± e) and 1/(1 ± e) for e = exp(re + i·im)."""
         reals = self.reals
         modulus, expm1 = reals.exp_and_expm1(re)
         sine, versine = reals.sine_and_versine(im)
-        drop = modulus * versine
+        drop = modulus * versine  # |e| − Re e
         boltzmann = Number(modulus - drop, modulus * sine)
-        if bosonic:
+        if bosonic:  # 1 − Re e as the sum of two positive numbers
             large = self._invert(Number(drop - expm1, -boltzmann.im))
         else:
             large = self._invert(Number(reals.constant(1) + boltzmann.re, boltzmann.im))
         return Number(*self._times(boltzmann, large)), large
 
-    def _note_slope(self, reciprocal: Number) -> Number:
+    def _value(self, form: LinearForm) -> Number:
+        if form.whole is not None:
+            return form.whole
+        gather = self.reals.gather
+        return Number(gather(form.re), None if form.im is None else gather(form.im))
+
+    def _recorded(self, reciprocal: Number) -> Number:
         if self.checked:
-            self.state.steepest = self.plain.peak(self.state.steepest, self.size(reciprocal))
+            self.bound.record("largest_reciprocal", self.magnitude(reciprocal))
         return reciprocal
 
     # The result
 
-    def tolerance(self) -> tuple[Real, Mask] | None:
-        """The relative error of a term, and whether all denominators are clear of zero."""
+    def error_terms(self) -> tuple[Real, Real, Mask] | None:
+        """What all outputs of a point share: ε, the underflow error, and ``Result.regular``."""
         if not self.checked:
             return None
-        plain, constants, state = self.plain, self.constants, self.state
-        # A term whose exponents add up to more than this has underflowed.
-        exponents = plain.maximum(state.exponents, plain.constant(-2 * self.reals.underflow - 200))
-        cost = constants.unit * constants.reuse
-        error = plain.fms(
-            exponents, cost, constants.roundings * constants.unit + (cost + cost) * state.phases
-        )
-        error = plain.fma(state.steepest, state.blur * constants.degree, error)
-        if self.gap_order is not None:
-            rate = plain.fma(state.steepest, constants.chain, state.beta)
-            first = omitted = (state.gap + state.blur) * constants.chain * rate
-            for _ in range(self.gap_order):
-                omitted = omitted * first
-            error = error + (omitted + omitted)
-        threshold = state.pivot * (plain.constant(ROUNDING_GAP) / constants.pivot)
-        return error, state.steepest * threshold < plain.constant(1)
+        relative, regular = self.bound.relative_error()
+        return relative, self.bound.underflow_error(), regular
 
-    def finish(self, x: Number, tolerance: tuple[Real, Mask] | None) -> Result:
-        plain, lead, constants = self.plain, self.reals.round, self.constants
-        re, im = lead(x.re), plain.constant(0)
+    def finish(self, x: Number, error_terms: tuple[Real, Real, Mask] | None) -> Result:
+        """Round an output to plain reals, and test its error M·ε + underflow against rtol."""
+        plain, constants = self.plain, self.constants
+        re, im = self.reals.round(x.re), plain.constant(0)
         if x.im is not None:
-            im = im + lead(x.im)  # which turns −0 into 0
-        if tolerance is None:
+            im = im + self.reals.round(x.im)  # which turns −0 into 0
+        if error_terms is None:
             return Result(re, im)
-        error = plain.fma(self.size(x), tolerance[0], constants.floor)
-        least = plain.maximum(abs(re), abs(im))
-        if self.reals is not plain:
-            error = plain.fma(least, plain.constant(2 * plain.unit), error)
+        relative, underflow, regular = error_terms
+        error = plain.fma(self.magnitude(x), relative, underflow)
+        larger_part = plain.maximum(abs(re), abs(im))  # at most |value|
+        if self.reals is not plain:  # the rounding of both parts, just above
+            error = plain.fma(larger_part, plain.constant(2 * plain.unit), error)
+        allowed = plain.fma(larger_part, constants.rtol, constants.floor + constants.floor)
         # The difference is NaN, and so fails the test, where the value is infinite.
-        margin = plain.fma(least, constants.rtol, constants.floor + constants.floor) - error
-        return Result(re, im, error, margin >= plain.constant(0), tolerance[1])
+        return Result(re, im, error, allowed - error >= plain.constant(0), regular)

@@ -1,8 +1,19 @@
-"""What can be known about a program before it runs: kinds of values, roundings, registers."""
+"""What is known about a program before it runs.
+
+Three passes over its instructions find:
+
+- the kind of each value, so that real values take real arithmetic;
+- the counts in the error bound, each the worst case over the terms of the expanded result. A
+  count adds up over the factors of a product, and is the maximum over the terms of a sum;
+- a row of memory for each value. A row is reused after its value is last read, as in linear-scan
+  register allocation (Poletto and Sarkar, 1999).
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum
+from math import log2
+from operator import add
 from typing import NamedTuple
 
 from symami.algebra.program import Instruction, Op, Program
@@ -11,68 +22,82 @@ from symami.algebra.program import Instruction, Op, Program
 class Kind(IntEnum):
     """A product or a sum is of the largest kind among its operands."""
 
-    TIGHT = 0
-    """Real, and no sum went into it: it is its own size."""
+    SINGLE_TERM = 0
+    """Real, and no sum went into it. So its magnitude is its absolute value, and is not stored."""
     REAL = 1
     COMPLEX = 2
     REAL_FORM = 3
+    """A linear form in the inputs, kept in parts that add exactly."""
     COMPLEX_FORM = 4
 
 
 class Counts(NamedTuple):
-    """The worst case over the terms of the result, as the error bound needs it."""
+    """The worst case over the terms of the result, as ``error_bound`` needs it."""
 
     roundings: int
+    """The relative error of a term from rounding, in units of the roundoff u."""
     degree: int
-    """The number of factors that depend on a linear form."""
-    weight: int
+    """The number of factors in a term that depend on a linear form."""
+    form_weight: int
     """The sum of the absolute coefficients of a linear form."""
-    chain: int
-    reuse: int
+    cluster_size: int
+    """How many tiny denominators a term of the confluent recursion can hold."""
+    occupation_reuse: int
+    """How often the occupations of one energy can stand in a term."""
+    log2_coefficients: float
+    """log₂ of (the number of terms) · (the operations in one) · (its constants above 1)."""
+    log2_inverse_constants: float
+    """−log₂ of the product of a term's constants below 1."""
+
+    # How many factors of each sort a term can hold.
+    n_reciprocals: int
+    n_betas: int
+    n_temperatures: int
+    n_gaps: int
+    n_large_occupations: int
+    """Those that can exceed 1: Bose functions, and those of complex energies."""
+    n_prefactors: int
+
+    @property
+    def n_factors(self) -> int:
+        """How many factors of a term can exceed 1, apart from constants."""
+        of_forms = self.n_reciprocals + self.n_gaps + self.n_large_occupations
+        return of_forms + self.n_betas + self.n_temperatures + self.n_prefactors
 
 
-# The roundings in a function of a real and of a complex form.
-_ROUNDINGS = {Op.RECIPROCAL: (2, 6), Op.CLUSTER: (2, 6), Op.OCCUPATION: (6, 24)}
+_FUNCTION_ROUNDINGS = {Op.RECIPROCAL: (2, 6), Op.CLUSTER: (2, 6), Op.OCCUPATION: (6, 24)}
+"""The roundings in a function of a real and of a complex form, with that of the form itself."""
+
+_PRODUCT_ROUNDINGS = 1, 3
+"""The same for a product. A complex one is off by less than 2√2 u."""
 
 
 class Plan:
-    """A program, typed for real or for complex energies."""
+    """A program, typed for real or for complex energies.
+
+    With ``exact_energies`` the inputs are the caller's own numbers, and not rounded formulas.
+    """
 
     def __init__(self, program: Program, complex_energies: bool, exact_energies: bool) -> None:
         self.program = program
         self.exact_energies = exact_energies
         self.complex_energies = complex_energies
-        self.kinds = [Kind.TIGHT] * program.n_values
-        self.energy_columns = sorted(i.data for i in program.instructions if i.op is Op.ENERGY)
-        roundings, degrees, weights = ([0] * program.n_values for _ in range(3))
-        largest_weight = 1
+        self.kinds = [Kind.SINGLE_TERM] * program.n_values
+        self._by_op: dict[Op, list[Instruction]] = defaultdict(list)
+        self._arithmetic: list[Instruction] = []
         for instruction in program.instructions:
-            op, results, operands, signs, last, _ = instruction
-            kind = self._kind(instruction)
-            rounding, degree, weight = 1, 0, 1
-            if op in (Op.PRODUCT, Op.SUM):
-                pairs = list(zip(operands[::2], operands[1::2], strict=True))
-                cost = 3 if kind is Kind.COMPLEX else 1
-                rounding = max(roundings[a] + roundings[b] for a, b in pairs) + len(pairs) - 1
-                rounding += cost + (roundings[last] + cost if last else 0)
-                degree = max(degrees[a] + degrees[b] for a, b in pairs) + degrees[last]
-            elif operands:
-                weight = sum(abs(w) * weights[x] for w, x in zip(signs, operands, strict=True))
-                largest_weight = max(largest_weight, weight)
-                if op is not Op.LINEAR:
-                    rounding, degree = _ROUNDINGS[op][kind is Kind.COMPLEX], 1
+            op, results, kind = instruction.op, instruction.results, self._kind(instruction)
             for value in results:
                 self.kinds[value] = kind
-                roundings[value], degrees[value], weights[value] = rounding, degree, weight
             if op is Op.CLUSTER:
-                self.kinds[results[1]] = Kind.TIGHT
-        self.counts = Counts(
-            max((roundings[output] for output in program.outputs), default=0),
-            max((degrees[output] for output in program.outputs), default=0),
-            largest_weight,
-            program.longest_chain,
-            program.reuse,
-        )
+                self.kinds[results[1]] = Kind.SINGLE_TERM  # it is 0 or 1
+            is_arithmetic = op is Op.PRODUCT or op is Op.SUM
+            (self._arithmetic if is_arithmetic else self._by_op[op]).append(instruction)
+        step = 1 + complex_energies
+        used = sorted(instruction.data for instruction in self._by_op[Op.ENERGY])
+        self.energy_columns = [step * index + part for index in used for part in range(step)]
+        """The columns of ``Points.energies`` that the program reads."""
+        self.counts = self._count()
 
     def _kind(self, instruction: Instruction) -> Kind:
         op = instruction.op
@@ -82,16 +107,96 @@ class Plan:
             return Kind.COMPLEX_FORM
         if op is Op.FACTOR:
             return Kind.COMPLEX
-        largest = max((self.kinds[value] for value in instruction.operands), default=Kind.TIGHT)
+        largest = max(map(self.kinds.__getitem__, instruction.operands), default=Kind.SINGLE_TERM)
         if op is Op.SUM:
             return max(largest, self.kinds[instruction.last], Kind.REAL)
-        if op in _ROUNDINGS:
-            return Kind.COMPLEX if largest is Kind.COMPLEX_FORM else Kind.TIGHT
+        if op in _FUNCTION_ROUNDINGS:
+            return Kind.COMPLEX if largest is Kind.COMPLEX_FORM else Kind.SINGLE_TERM
         return largest
 
-    def is_blurred(self, occupation: Instruction) -> bool:
-        """Whether the argument of an occupation has been rounded."""
+    def has_rounded_argument(self, occupation: Instruction) -> bool:
+        """Whether the argument of an occupation is anything but an exact input."""
         return not self.exact_energies or occupation.weights != (1,)
+
+    # The counts
+
+    def _count(self) -> Counts:
+        by_op, program = self._by_op, self.program
+
+        def most(values: Iterable[int]) -> int:
+            return int(self._worst_term(dict.fromkeys(values, 1)))
+
+        functions = [i for op in _FUNCTION_ROUNDINGS for i in by_op[op]]
+        large = [i for i in by_op[Op.OCCUPATION] if i.data or self.complex_energies]
+        constants = {
+            i.results[0]: log2(abs(i.data.numerator)) - log2(i.data.denominator)
+            for i in by_op[Op.CONSTANT]
+            if i.data
+        }
+        roundings = self._roundings()
+        log2_terms = self._worst_term(
+            {value: max(0, size) for value, size in constants.items()},
+            lambda instruction: log2(len(instruction.operands) // 2),
+        )
+        return Counts(
+            roundings=roundings,
+            degree=most(value for i in functions for value in i.results),
+            form_weight=self._form_weight(),
+            cluster_size=program.longest_chain,
+            occupation_reuse=program.reuse,
+            log2_coefficients=log2_terms + log2(max(1, roundings)),
+            log2_inverse_constants=self._worst_term({v: -x for v, x in constants.items() if x < 0}),
+            n_reciprocals=most(i.results[0] for i in by_op[Op.RECIPROCAL] + by_op[Op.CLUSTER]),
+            n_betas=most(i.results[0] for i in by_op[Op.BETA] if i.data > 0),
+            n_temperatures=most(i.results[0] for i in by_op[Op.BETA] if i.data < 0),
+            n_gaps=most(i.results[2] for i in by_op[Op.CLUSTER]),
+            n_large_occupations=most(value for i in large for value in i.results),
+            n_prefactors=most(i.results[0] for i in by_op[Op.FACTOR]),
+        )
+
+    def _worst_term(
+        self,
+        of_factors: dict[int, float],
+        of_instruction: Callable[[Instruction], float] | None = None,
+    ) -> float:
+        """The largest total in a term, of a count for its factors and for its sums and products."""
+        if not of_factors and of_instruction is None:
+            return 0
+        totals: list[float] = [0] * self.program.n_values
+        for value, count in of_factors.items():
+            totals[value] = count
+        for instruction in self._arithmetic:
+            operands = map(totals.__getitem__, instruction.operands)
+            total = max(map(add, operands, operands))  # each step takes the next pair
+            own = of_instruction(instruction) if of_instruction else 0
+            totals[instruction.results[0]] = total + totals[instruction.last] + own
+        return max((totals[output] for output in self.program.outputs), default=0)
+
+    def _roundings(self) -> int:
+        def is_complex(instruction: Instruction) -> bool:
+            return self.kinds[instruction.results[0]] is Kind.COMPLEX
+
+        def of_arithmetic(instruction: Instruction) -> int:
+            additions, products = len(instruction.operands) // 2 - 1, 1 + bool(instruction.last)
+            return additions + products * _PRODUCT_ROUNDINGS[is_complex(instruction)]
+
+        of_factors: dict[int, float] = {
+            value: _FUNCTION_ROUNDINGS.get(op, (1, 1))[is_complex(instruction)]
+            for op, instructions in self._by_op.items()
+            for instruction in instructions
+            for value in instruction.results
+        }
+        return int(self._worst_term(of_factors, of_arithmetic))
+
+    def _form_weight(self) -> int:
+        weights: dict[int, int] = {}  # that of an input is 1
+        for op in (Op.LINEAR, *_FUNCTION_ROUNDINGS):
+            for instruction in self._by_op[op]:
+                terms = zip(instruction.weights, instruction.operands, strict=True)
+                weights[instruction.results[0]] = sum(abs(c) * weights.get(x, 1) for c, x in terms)
+        return max(weights.values(), default=1)
+
+    # The order of the instructions, and their memory
 
     def phases(self, scan: bool) -> tuple[list[Instruction], list[Instruction]]:
         """What runs once for a set of energies, and what runs for each of its frequencies."""

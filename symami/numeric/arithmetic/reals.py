@@ -1,97 +1,146 @@
-"""What a back end must supply, and the elementary functions written on top of it.
+"""The arithmetic that a back end must supply, and the elementary functions written on top of it.
 
-A "real" is whatever holds many real numbers at once and has Python's arithmetic operators:
-a NumPy array, a vector register, an array of decimals, or a pair of any of these.
+A "real" holds one real number per point and has Python's arithmetic operators: a NumPy array, a
+vector register, an array of decimals, or a pair of any of these. No formula branches on a value,
+so a real may also be something that only records the operations, to compile or print them.
+
+The elementary functions reduce their argument, and then sum a Taylor series by Horner's rule:
+
+    exp x = 2^k exp r        with x = k ln 2 + r,    |r| ≤ (ln 2)/2
+    sin y = 2 sin r cos r    with y/2 = k π + r,     |r| ≤ π/2
+
+The period is subtracted in two parts, so that r keeps its digits (Cody and Waite, Software Manual
+for the Elementary Functions, 1980).
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
-from math import factorial
+from math import factorial, inf
 from typing import Any
 
 Real = Any
 Mask = Any
+"""One truth value per point, as a comparison of reals gives it."""
 
 LN2 = Fraction("0.6931471805599453094172321214581765680755")
 PI = Fraction("3.1415926535897932384626433832795028841972")
-UNDERFLOW = 708
-"""exp(−x) counts as 0 beyond this x."""
+
+MANTISSA_BITS, EXPONENT_BIAS = 52, 1023
+"""The layout of an IEEE double."""
+
+UNDERFLOW = 746
+"""Beyond this x, exp(−x) is below half of the smallest double, and rounds to 0."""
+
+_ROUNDER = 1.5 * 2.0**MANTISSA_BITS
+"""Doubles of this size are integers, so adding and subtracting it rounds to an integer."""
+
+_SUBNORMAL_SHIFT = 64
+"""A power of two is built this much too high and scaled down, so that it can be subnormal."""
 
 
 class Reals:
     """One kind of real numbers. The defaults suit double precision."""
 
     unit = Fraction(1, 2**53)
-    """The relative error of one operation."""
+    """The unit roundoff u: the largest relative error of one operation."""
     n_parts = 2
     """How many parts a linear form is kept in, so that its sums do not round."""
     n_words = 1
     """How many plain reals make one of these."""
     underflow = UNDERFLOW
+    """exp(−x) is 0 beyond this x."""
     exp_terms, angle_terms = 13, 12
+    """The lengths of the Taylor series. They leave a remainder below u."""
 
     @property
-    def plain(self) -> Reals:
-        """The reals that inputs and error bounds are made of."""
-        return self
+    def has_range_of_doubles(self) -> bool:
+        """Whether products can underflow and overflow. Those of decimals cannot."""
+        return self.underflow == UNDERFLOW
 
-    def lead(self, x: Real) -> Real:
-        """``x`` as a plain real."""
-        return x
-
-    def words(self, x: Real) -> list[Real]:
-        return [x]
-
-    def join(self, words: Sequence[Real]) -> Real:
-        return words[0]
-
-    def round(self, x: Real) -> Real:
-        """The plain real nearest to ``x``; ``lead`` may be a few roundings off."""
-        return x
-
-    def modulus(self, x: Real) -> Real:
-        return abs(x)
-
-    def gather(self, parts: Sequence[Real]) -> Real:
-        """The sum of plain reals."""
-        return sum(parts[1:], parts[0])
+    # What every back end supplies
 
     def constant(self, number: Fraction | float) -> Real:
+        """The same number at every point."""
         raise NotImplementedError
 
     def where(self, mask: Mask, a: Real, b: Real) -> Real:
+        """``a`` where ``mask`` holds, and ``b`` elsewhere."""
         raise NotImplementedError
+
+    def maximum(self, a: Real, b: Real) -> Real:
+        """The larger of two plain reals."""
+        raise NotImplementedError
+
+    def product_error(self, a: Real, b: Real, product: Real) -> Real:
+        """Exactly what rounding took from ``product = a * b``, for plain reals."""
+        raise NotImplementedError
+
+    def power_of_two(self, exponent: Real) -> Real:
+        """2^exponent, for a plain real that is an integer from −1022 to 1023."""
+        raise NotImplementedError
+
+    def log2(self, x: Real) -> Real:
+        """log₂ x for a plain x ≥ 1, and 1024 for ∞. It may be 0.1 too large, as it is a bound."""
+        raise NotImplementedError
+
+    # What a back end may replace with something quicker
+
+    def fma(self, a: Real, b: Real, c: Real) -> Real:
+        """a·b + c, with one rounding or two."""
+        return a * b + c
+
+    def fms(self, a: Real, b: Real, c: Real) -> Real:
+        """c − a·b, with one rounding or two."""
+        return c - a * b
 
     def sort(self, mask: Mask, a: Real, b: Real) -> tuple[Real, Real]:
         """(a, b) where ``mask`` holds and (b, a) elsewhere, for 0 ≤ a ≤ b."""
         return self.where(mask, a, b), self.where(mask, b, a)
 
-    def fma(self, a: Real, b: Real, c: Real) -> Real:
-        return a * b + c
+    def where_rarely(self, mask: Mask, compute: Callable[[], Real], usual: Real) -> Real:
+        """``where(mask, compute(), usual)``. If no point needs it, ``compute`` may be skipped."""
+        return self.where(mask, compute(), usual)
 
-    def fms(self, a: Real, b: Real, c: Real) -> Real:
-        return c - a * b
-
-    # Only plain reals need the next five.
-
-    def maximum(self, a: Real, b: Real) -> Real:
-        raise NotImplementedError
-
-    def product_error(self, a: Real, b: Real, product: Real) -> Real:
-        """What rounding took from ``product = a * b``."""
-        raise NotImplementedError
-
-    def power_of_two(self, exponent: Real) -> Real:
-        raise NotImplementedError
-
-    def peak(self, record: Real, x: Real) -> Real:
-        """Raise a record of each point by ``x``, which may hold several values a point."""
+    def running_maximum(self, record: Real, x: Real) -> Real:
+        """Raise each point's record to ``x``, which may come from several instructions at once."""
         return self.maximum(record, x)
 
-    def tally(self, record: Real, x: Real) -> Real:
+    def running_sum(self, record: Real, x: Real) -> Real:
+        """Add ``x`` to each point's record, in the same way."""
         return record + x
+
+    # Between these reals and plain ones. Only reals of several words replace these.
+
+    @property
+    def plain(self) -> Reals:
+        """The reals of one word, which inputs and error bounds are made of."""
+        return self
+
+    def lead(self, x: Real) -> Real:
+        """The leading word of ``x``."""
+        return x
+
+    def round(self, x: Real) -> Real:
+        """The plain real nearest to ``x``; ``lead`` may be a few roundings off."""
+        return x
+
+    def words(self, x: Real) -> list[Real]:
+        """The plain reals that hold ``x``."""
+        return [x]
+
+    def join(self, words: Sequence[Real]) -> Real:
+        """The inverse of ``words``."""
+        return words[0]
+
+    def gather(self, parts: Sequence[Real]) -> Real:
+        """The sum of any plain reals, as one of these."""
+        return sum(parts[1:], parts[0])
+
+    def modulus(self, x: Real) -> Real:
+        """|x|, with all its words."""
+        return abs(x)
 
     # Elementary functions
 
@@ -101,11 +150,17 @@ class Reals:
         return self.fma(power, rest, power)
 
     def exp_and_expm1(self, x: Real) -> tuple[Real, Real]:
+        """exp(x) and exp(x) − 1 for x ≤ 0. The second keeps its digits near x = 0."""
         power, rest = self._exp_parts(x)
         return self.fma(power, rest, power), self.fma(power, rest, power - self.constant(1))
 
+    def exp2_above(self, x: Real) -> Real:
+        """A power of two from 2^x to 2^(x + 1), for plain reals."""
+        rounder = self.constant(_ROUNDER)
+        return self.power_of_two(x + self.constant(0.5) + rounder - rounder)
+
     def sine_and_versine(self, y: Real) -> tuple[Real, Real]:
-        """sin y and 1 − cos y."""
+        """sin y and 1 − cos y. The second keeps its digits near y = 0."""
         half, _ = self._reduce(y * self.constant(0.5), PI)
         square, orders = half * half, range(self.angle_terms + 1)
         sine = half * self.polynomial(square, [_taylor((-1) ** k, 2 * k + 1) for k in orders])
@@ -113,6 +168,7 @@ class Reals:
         return (sine + sine) * cosine, (sine + sine) * sine
 
     def polynomial(self, x: Real, coefficients: Sequence[Fraction]) -> Real:
+        """Σ coefficients[k] · x^k, by Horner's rule."""
         total = self.constant(coefficients[-1])
         for coefficient in coefficients[-2::-1]:
             total = self.fma(total, x, self.constant(coefficient))
@@ -124,18 +180,27 @@ class Reals:
         vanishes = self.lead(x) < plain.constant(-UNDERFLOW)
         rest, exponent = self._reduce(self.where(vanishes, self.constant(0), x), LN2)
         series = self.polynomial(rest, [_taylor(1, k + 1) for k in range(self.exp_terms)])
-        power = plain.where(vanishes, plain.constant(0), plain.power_of_two(exponent))
-        return self.gather([power]), rest * series
+        too_high = plain.power_of_two(exponent + plain.constant(_SUBNORMAL_SHIFT))
+        scale = plain.where(vanishes, plain.constant(0), plain.constant(2.0**-_SUBNORMAL_SHIFT))
+        return self.gather([too_high * scale]), rest * series
 
     def _reduce(self, x: Real, period: Fraction) -> tuple[Real, Real]:
         """r and the integer k with x = k·period + r and r at most half a period."""
         plain = self.plain
-        shifter = plain.constant(1.5 * 2.0**52)  # adding it rounds to an integer
-        count = plain.fma(self.lead(x), plain.constant(1 / period), shifter) - shifter
+        rounder = plain.constant(_ROUNDER)
+        count = plain.fma(self.lead(x), plain.constant(1 / period), rounder) - rounder
         high = Fraction(float(period))
         for part in high, period - high:
             x = self.fms(self.gather([count]), self.constant(part), x)
         return x, count
+
+
+def nearest_double(number: Fraction | float) -> float:
+    """``float(number)``, but infinite where that overflows, so that a later stage takes over."""
+    try:
+        return float(number)
+    except OverflowError:
+        return inf if number > 0 else -inf
 
 
 def _taylor(sign: int, order: int) -> Fraction:

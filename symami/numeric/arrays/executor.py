@@ -1,4 +1,8 @@
-"""What the two ways of running a plan on arrays share."""
+"""What the two ways of running a plan on arrays share.
+
+A tile runs in the two phases of ``Plan.phases``: ``start`` does what depends on the energies alone,
+and ``finish`` does the rest, once for each slice of the frequencies.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from symami.algebra.program import Instruction, Op
+from symami.numeric.arithmetic.error_bound import FREQUENCY_RECORDS
 from symami.numeric.arithmetic.numbers import LinearForm, Number
 from symami.numeric.arithmetic.operations import Operations, Result
 from symami.numeric.arithmetic.plan import Plan
@@ -21,33 +26,30 @@ class Executor:
     def __init__(self, plan: Plan, operations: Operations) -> None:
         self.plan, self.operations = plan, operations
 
-    def start(self, points: Points, rows: slice, one_grid: bool) -> None:
-        """With ``one_grid``, all points split their inputs on the grid of the largest."""
+    def start(self, points: Points, rows: slice) -> None:
+        """Take the sets of energies in ``rows``, and run the first phase."""
         self.energies = np.ascontiguousarray(points.energies[rows].T)
-        step = 1 + points.complex_energies
-        used = [self.energies[step * c + i] for c in self.plan.energy_columns for i in range(step)]
+        used = [self.energies[column] for column in self.plan.energy_columns]
         common = points.common[0] if len(points.common) == 1 else points.common[rows].T.copy()
-        beta, reach, blur = common
-        if one_grid:
-            largest = np.max([reach.max(), *(x.max() for x in used), *(-x.min() for x in used)])
-            if largest < 1e6:  # so that an outlier or a NaN affects no other point
-                used, reach = [], largest
-        self.operations.start(used, beta, reach, blur)
-        if self.plan.counts.chain:
-            self.operations.start_clusters()
+        self.operations.start(used, *common)
         self.run_phase(0)
+        self._records = {name: getattr(self.operations.state, name) for name in FREQUENCY_RECORDS}
 
     def finish(self, points: Points, rows: slice, columns: slice) -> Result:
+        """Run the second phase, for the frequencies in ``columns``."""
         scanned = points.scanned[rows if len(points.scanned) > 1 else slice(None), columns]
         self.scanned = np.ascontiguousarray(scanned.T)
-        self.run_phase(1)
         operations = self.operations
-        return operations.finish(self.outputs(), operations.tolerance())
+        vars(operations.state).update(self._records)  # forget the last slice of frequencies
+        self.run_phase(1)
+        return operations.finish(self.outputs(), operations.error_terms())
 
     def run_phase(self, phase: int) -> None:
+        """Run the instructions of phase 0 or 1."""
         raise NotImplementedError
 
     def outputs(self) -> Number:
+        """The outputs of the program; if several, along a new first axis."""
         raise NotImplementedError
 
     def source(self, op: Op, data: Any) -> Number | LinearForm:
@@ -60,9 +62,8 @@ class Executor:
         if op is Op.FREQUENCY:
             return operations.split(*self.scanned[2 * data : 2 * data + 2])
         if op is Op.FACTOR:
-            return operations.factor(
-                *self.scanned[2 * self.plan.program.n_inputs[1] + 3 * data :][:3]
-            )
+            first = 2 * self.plan.program.n_inputs[1] + 3 * data  # they follow the frequencies
+            return operations.prefactor(*self.scanned[first : first + 3])
         if op is Op.BETA:
             return operations.beta(data)
         return Number(operations.reals.constant(data))
@@ -74,8 +75,8 @@ class Executor:
         if instruction.op is Op.RECIPROCAL:
             return [self.operations.reciprocal(form)]
         if instruction.op is Op.OCCUPATION:
-            blurred = self.plan.is_blurred(instruction)
-            return self.operations.occupations(form, instruction.data, blurred)
+            rounded = self.plan.has_rounded_argument(instruction)
+            return self.operations.occupations(form, instruction.data, rounded)
         if instruction.op is Op.CLUSTER:
             return self.operations.cluster(form, frequency)
         return [form]

@@ -1,7 +1,11 @@
-"""Many like instructions at a time, for few points or a long program.
+"""Run many like instructions at a time, for few points or a long program.
 
-All values share one array, from which a group gathers its operands. Each value has the planes of
-a complex one, so that real and complex terms mix in a group.
+This is level scheduling. The level of an instruction is one more than the highest level among its
+operands, so those of one level are independent, and those that are also alike run as one group.
+
+All values share one array, the registers, with the axes (component, row, frequency, set of
+energies). A group gathers its operands from it by their rows. Each value has the components of a
+complex one, so that real and complex terms mix in a group.
 """
 
 from __future__ import annotations
@@ -24,11 +28,13 @@ class _Group(NamedTuple):
     """Like instructions as tables of rows, the longest first. Short ones are padded with zero."""
 
     model: Instruction
+    """The first of them, which stands for what they have in common."""
     results: Array
     operands: Array
     weights: Array
     last: Array
     lengths: list[int]
+    """The number of operands of each, without the padding."""
     is_complex: tuple[bool, bool, bool]
     """For the first and the second operands of pairs, and for ``last``."""
 
@@ -45,7 +51,7 @@ class _Group(NamedTuple):
             np.array([i.weights + (1,) * (n_weights - len(i.weights)) for i in instructions]).T,
             rows[[i.last for i in instructions]],
             [len(x) for x in operands],
-            _complexity(plan, model),
+            _complex_operands(plan, model),
         )
 
 
@@ -54,6 +60,7 @@ def _is_complex(plan: Plan, value: int) -> bool:
 
 
 def _complex_first(plan: Plan, instruction: Instruction) -> tuple[int, ...]:
+    """The operands, with a complex one first in each pair, so that more instructions are alike."""
     operands = instruction.operands
     if instruction.op not in (Op.PRODUCT, Op.SUM):
         return operands
@@ -61,7 +68,8 @@ def _complex_first(plan: Plan, instruction: Instruction) -> tuple[int, ...]:
     return tuple(x for a, b in pairs for x in ((b, a) if _is_complex(plan, b) else (a, b)))
 
 
-def _complexity(plan: Plan, instruction: Instruction) -> tuple[bool, bool, bool]:
+def _complex_operands(plan: Plan, instruction: Instruction) -> tuple[bool, bool, bool]:
+    """``_Group.is_complex`` for one instruction."""
     flags = [_is_complex(plan, operand) for operand in _complex_first(plan, instruction)]
     return any(flags), any(flags[1::2]), _is_complex(plan, instruction.last)
 
@@ -81,14 +89,14 @@ def _like_instructions(plan: Plan, phase: list[Instruction]) -> list[list[Instru
         level = levels[results[0]]
         if op is Op.RECIPROCAL:  # there are many, so they wait until they are needed
             level = first_use.get(results[0], level + 1) - 1
-        first, second, third = _complexity(plan, instruction)
+        first, second, third = _complex_operands(plan, instruction)
         second &= op in (Op.PRODUCT, Op.SUM)
-        blurred = op is Op.OCCUPATION and plan.is_blurred(instruction)
-        groups[level, op, data, first, second, third, bool(last), blurred].append(instruction)
+        rounded = op is Op.OCCUPATION and plan.has_rounded_argument(instruction)
+        groups[level, op, data, first, second, third, bool(last), rounded].append(instruction)
     return [groups[key] for key in sorted(groups, key=lambda key: key[0])]
 
 
-class Groups:
+class GroupedLayout:
     """The groups of each phase, and where their values are kept."""
 
     def __init__(self, plan: Plan, scan: bool) -> None:
@@ -100,21 +108,23 @@ class Groups:
 
 
 class Grouped(Executor):
-    def __init__(self, groups: Groups, operations: Operations, n_sets: int) -> None:
-        super().__init__(groups.plan, operations)
-        self.groups, self.rows, n_rows = groups.phases, groups.rows, groups.n_rows
+    """Keeps the values in the registers, by their rows in the layout."""
+
+    def __init__(self, layout: GroupedLayout, operations: Operations, n_sets: int) -> None:
+        super().__init__(layout.plan, operations)
+        self.groups, self.rows, n_rows = layout.phases, layout.rows, layout.n_rows
         self.zero = operations.plain.constant(0)
         self.n_parts, self.n_words = operations.reals.n_parts, operations.reals.n_words
-        self.n_real = self.n_words + operations.checked
-        n_planes = max(2 * self.n_parts, self.n_real + self.n_words)
-        self.file = np.empty((n_planes, n_rows, 1, n_sets), np.asarray(self.zero).dtype)
-        self.file[:, 0] = self.zero
+        self.n_real = self.n_words + operations.checked  # the components of a real value
+        n_components = max(2 * self.n_parts, self.n_real + self.n_words)
+        self.registers = np.empty((n_components, n_rows, 1, n_sets), np.asarray(self.zero).dtype)
+        self.registers[:, 0] = self.zero
 
     def run_phase(self, phase: int) -> None:
-        if phase and self.file.shape[2] != self.scanned.shape[1]:
+        if phase and self.registers.shape[2] != self.scanned.shape[1]:
             # A new array rather than a view, which ``take`` would copy each time.
-            self.file = self.file[:, :, :1].repeat(self.scanned.shape[1], axis=2)
-        n_points = self.file[0, 0].size
+            self.registers = self.registers[:, :, :1].repeat(self.scanned.shape[1], axis=2)
+        n_points = self.registers[0, 0].size
         for group in self.groups[phase]:
             start = 0
             while start < len(group.lengths):
@@ -126,6 +136,7 @@ class Grouped(Executor):
                 start = chunk.stop
 
     def _perform(self, group: _Group, chunk: slice, length: int) -> Sequence[Number | LinearForm]:
+        """The results of a ``chunk`` of a group, whose longest has ``length`` operands."""
         model, operations, number = group.model, self.operations, self.operations.number
         first, second, third = group.is_complex
         if not length:
@@ -137,34 +148,38 @@ class Grouped(Executor):
         if model.op is Op.SUM:
             a, b = self._gather(operands[::2], first), self._gather(operands[1::2], second)
             signs = group.weights[: length // 2, chunk, None, None].astype(b.dtype)
-            b[: self.n_words] *= signs
+            b[: self.n_words] *= signs  # all components but the magnitude
             b[self.n_real :] *= signs
-            terms = operations.planes(operations.multiply(number(a), number(b)))
-            total = number([plane[0] for plane in terms])
+            terms = operations.components(operations.multiply(number(a), number(b)))
+            total = number([component[0] for component in terms])
             for index in range(1, length // 2):
-                total = operations.add(total, number([plane[index] for plane in terms]))
+                total = operations.add(total, number([component[index] for component in terms]))
             if model.last:
                 total = operations.multiply(total, number(self._gather(group.last[chunk], third)))
             return [total]
-        forms = self.file[: self.n_parts * (1 + first)].take(operands, axis=1)
+        forms = self.registers[: self.n_parts * (1 + first)].take(operands, axis=1)
         forms *= group.weights[:length, chunk, None, None].astype(forms.dtype)
-        frequency = self._form(self.file.take(group.last[chunk], axis=1)) if model.last else None
+        frequency = (
+            self._form(self.registers.take(group.last[chunk], axis=1)) if model.last else None
+        )
         return self.function(model, self._form(forms.sum(axis=1)), frequency)
 
     def _gather(self, rows: Array, is_complex: bool) -> Any:
-        return self.file[: self.n_real + self.n_words * is_complex].take(rows, axis=1)
+        return self.registers[: self.n_real + self.n_words * is_complex].take(rows, axis=1)
 
-    def _form(self, planes: Array) -> LinearForm:
+    def _form(self, components: Array) -> LinearForm:
         n = self.n_parts
-        return LinearForm(list(planes[:n]), list(planes[n : 2 * n]) or None)
+        return LinearForm(list(components[:n]), list(components[n : 2 * n]) or None)
 
     def _store(self, rows: Array, x: Number | LinearForm) -> None:
         if isinstance(x, LinearForm):
-            planes = [*x.re, *(x.im or [self.zero] * self.n_parts)]
+            components = [*x.re, *(x.im or [self.zero] * self.n_parts)]
         else:
-            planes = self.operations.planes(x) + [self.zero] * (self.n_words * (x.im is None))
-        for target, plane in zip(self.file, planes, strict=False):
-            target[rows] = plane
+            components = self.operations.components(x) + [self.zero] * (
+                self.n_words * (x.im is None)
+            )
+        for target, component in zip(self.registers, components, strict=False):
+            target[rows] = component
 
     def outputs(self) -> Number:
         return self.operations.number(self._gather(self.rows[self.plan.program.outputs], True))

@@ -1,1 +1,24 @@
-"""The libraries that can run a program."""
+"""The libraries that can run a program.
+
+A back end holds no physics and no error analysis. Those stand once, in ``arithmetic.operations``
+and ``arithmetic.error_bound``, and are written in terms of a ``Reals``. To add a back end:
+
+1. Subclass ``arithmetic.reals.Reals`` with the six methods that it leaves open. Its values need
+   ``+ − * /``, ``abs`` and comparisons, and its masks ``& | ~``. They may compute at once, as in
+   ``arithmetic.doubles``, or write code, as in ``numba.vectors``: no formula branches on a value.
+   ``DoubleDoubles(your_reals)`` then gives 31 digits, provided that nothing reorders its sums or
+   fuses products into them.
+
+2. Write a ``points.Runner``, made from ``(plan, stage, scan, rtol)``. It converts the constants of
+   ``error_bound.settings`` to its reals, makes an ``Operations``, and calls ``start``, one method
+   for each instruction of the plan, and ``finish``. ``arrays.sequential`` is such a loop, and
+   ``numpy.py`` is the shortest runner. With ``scan``, each set of energies has several
+   frequencies, and ``Plan.phases`` says which instructions need to run only once for them.
+
+3. Give it a name in ``evaluator.py``. The stages of ``accuracy`` then use the runner for the first
+   pass and for the points that fail it, and the last resort in decimals is common to all.
+
+For an array library such as JAX or PyTorch, the reals are its arrays. For C source, they are the
+names of variables, and each operator appends a line. ``mpmath.py`` is the exception to all this:
+it sends every point straight to the last resort.
+"""

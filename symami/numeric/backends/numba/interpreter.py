@@ -1,79 +1,74 @@
-"""The kernel: an interpreter whose every instruction acts on a tile of points.
+"""The kernel: a bytecode interpreter whose every instruction acts on a tile of points.
 
-It serves all diagrams, so it is compiled once and then comes from Numba's cache.
+It is a loop around one switch on the opcode. The code of each case is not written by hand: the case
+loads its operands as ``Vector``s and calls ``Operations``, whose arithmetic then emits the LLVM
+instructions. So the methods of ``_KernelWriter`` run once, at compile time.
+
+A kernel serves all diagrams, so it is compiled once and then comes from the cache.
 """
 
 from __future__ import annotations
 
 import json
-import zlib
 from collections.abc import Callable, Sequence
 from functools import cache
-from pathlib import Path
 from typing import Any, cast
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from symami.numeric.arithmetic.double_double import DoubleDoubles
+from symami.numeric.arithmetic.error_bound import Settings, State
 from symami.numeric.arithmetic.numbers import LinearForm, Number
-from symami.numeric.arithmetic.operations import Operations, Settings, State
+from symami.numeric.arithmetic.operations import Operations
 from symami.numeric.arithmetic.plan import Kind
-from symami.numeric.backends.numba import code
-from symami.numeric.backends.numba.code import Shape
+from symami.numeric.backends.numba.bytecode import (
+    COMMON,
+    ERROR_TERMS,
+    OPERATIONS,
+    SETTINGS,
+    STATE,
+    VERDICT,
+    KernelType,
+    summed_pairs,
+)
+from symami.numeric.backends.numba.cache import cached_callback
 from symami.numeric.backends.numba.vectors import DOUBLE, INTEGER, Vector, Vectors
 from symami.numeric.points import ACCURATE, DEGENERATE, INACCURATE, Stage
 
+ALIGNMENT = 64
+"""The bytes in a cache line, and in the widest vector register."""
+
 SIGNATURE = types.void(types.CPointer(types.int64), types.int64, types.CPointer(types.float64))
-"""The image, the index in it to start from, and the register file, aligned to 64 bytes."""
-
-
-def cached(decorator: Callable[..., Any], *args: Any, **options: Any) -> Callable[..., Any]:
-    """A Numba decorator that uses the cache, if there is a folder to write it to."""
-
-    def decorate(function: Callable[..., Any]) -> Any:
-        # Numba notices changes to the function's own file alone, but keys its cache by this name.
-        function.__qualname__ += f"_{_source_checksum():08x}"
-        try:
-            return decorator(*args, cache=True, **options)(function)
-        except RuntimeError:
-            return decorator(*args, **options)(function)
-
-    return decorate
+"""The bytecode, the index in it to start from, and the registers, aligned to ``ALIGNMENT``."""
 
 
 @cache
-def kernel(shape: Shape) -> Any:
-    key = json.dumps(shape)
+def kernel(kernel_type: KernelType) -> Any:
+    """The compiled interpreter, as a C callback with the ``SIGNATURE``."""
+    key = json.dumps(kernel_type)  # a string is a constant that Numba hands on to an intrinsic
 
-    def interpret(image: Any, start: Any, registers: Any) -> None:
-        _interpret(key, image, start, registers)
+    def interpret(bytecode: Any, start: Any, registers: Any) -> None:
+        _interpret(key, bytecode, start, registers)
 
-    return cached(numba.cfunc, SIGNATURE)(interpret)
-
-
-@cache
-def _source_checksum() -> int:
-    sources = sorted(Path(__file__).parents[2].rglob("*.py"))
-    return zlib.crc32(b"".join(source.read_bytes() for source in sources))
+    return cached_callback(interpret, SIGNATURE, key)
 
 
 @intrinsic(prefer_literal=True)
-def _interpret(_: Any, key: Any, image: Any, start: Any, registers: Any) -> Any:
+def _interpret(_: Any, key: Any, bytecode: Any, start: Any, registers: Any) -> Any:
     stage, *rest = json.loads(key.literal_value)
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        _Interpreter(builder, Shape(Stage(*stage), *rest), *arguments[1:]).write()
+        _KernelWriter(builder, KernelType(Stage(*stage), *rest), *arguments[1:]).write()
         return context.get_dummy_value()
 
-    return types.void(key, image, start, registers), generate
+    return types.void(key, bytecode, start, registers), generate
 
 
 class _View:
-    """Attributes that are rows of the register file, or constants of the image."""
+    """Attributes that are rows of the registers, or constants of the bytecode."""
 
     _get: Callable[[str], Vector]
     _put: Callable[[str, Vector], None]
@@ -88,31 +83,39 @@ class _View:
         self._put(name, x)
 
 
-class _Interpreter:
-    """Writes the kernel. The public methods are the opcodes of ``code.VARIANTS``."""
+class _KernelWriter:
+    """Writes the kernel. The public methods are the opcodes of ``bytecode.OPERATIONS``."""
 
-    def __init__(self, builder: Any, shape: Shape, image: Any, start: Any, registers: Any) -> None:
-        self.builder, self.shape, self.image, self.registers = builder, shape, image, registers
-        self.cursor = cgutils.alloca_once_value(builder, builder.gep(image, [start]))
-        self.plain = plain = Vectors(builder, shape.width, fuse=not shape.stage.doubled)
+    def __init__(
+        self, builder: Any, kernel_type: KernelType, bytecode: Any, start: Any, registers: Any
+    ) -> None:
+        self.builder, self.kernel_type, self.bytecode, self.registers = (
+            builder,
+            kernel_type,
+            bytecode,
+            registers,
+        )
+        self.cursor = cgutils.alloca_once_value(builder, builder.gep(bytecode, [start]))
+        self.plain = plain = Vectors(builder, kernel_type.width, fuse=not kernel_type.stage.doubled)
         state = _View(
-            lambda name: self._row(code.STATE.index(name)),
-            lambda name, x: self._store(self._place(code.STATE.index(name)), [x]),
+            lambda name: self._row(STATE.index(name)),
+            lambda name, x: self._store(self._place(STATE.index(name)), [x]),
         )
         self.operations = Operations(
-            DoubleDoubles(plain) if shape.stage.doubled else plain,
-            shape.stage,
+            DoubleDoubles(plain) if kernel_type.stage.doubled else plain,
+            kernel_type.stage,
             cast(Settings, _View(self._setting)),
             cast(State, state),
         )
 
     def write(self) -> None:
+        """The loop and its switch. The opcode "stop" has no case, and so leaves the loop."""
         builder = self.builder
         dispatch, done = builder.append_basic_block("dispatch"), builder.append_basic_block("done")
         builder.branch(dispatch)
         builder.position_at_end(dispatch)
         switch = builder.switch(self._word(), done)
-        for opcode, (name, *arguments) in enumerate(code.VARIANTS):
+        for opcode, (name, *arguments) in enumerate(OPERATIONS):
             if self._is_needed(name, arguments):
                 block = builder.append_basic_block(name)
                 switch.add_case(INTEGER(opcode), block)
@@ -123,12 +126,15 @@ class _Interpreter:
 
     def _is_needed(self, name: str, arguments: list[Any]) -> bool:
         if name == "occupation":
-            return (arguments[0] is Kind.COMPLEX_FORM) == self.shape.complex_energies
-        return name != "stop" and (name != "cluster" or self.shape.stage.gap_order is not None)
+            return (arguments[0] is Kind.COMPLEX_FORM) == self.kernel_type.complex_energies
+        return name != "stop" and (
+            name != "cluster" or self.kernel_type.stage.gap_order is not None
+        )
 
     # Reading the code
 
     def _word(self) -> Any:
+        """Read the next integer of the bytecode."""
         cursor = self.builder.load(self.cursor)
         self.builder.store(self.builder.gep(cursor, [INTEGER(1)]), self.cursor)
         return self.builder.load(cursor)
@@ -137,8 +143,8 @@ class _Interpreter:
         return self.plain.broadcast(self.builder.bitcast(self._word(), DOUBLE))
 
     def _setting(self, name: str) -> Vector:
-        index = INTEGER(code.SETTINGS + Settings._fields.index(name))
-        bits = self.builder.load(self.builder.gep(self.image, [index]))
+        index = INTEGER(SETTINGS + Settings._fields.index(name))
+        bits = self.builder.load(self.builder.gep(self.bytecode, [index]))
         return self.plain.broadcast(self.builder.bitcast(bits, DOUBLE))
 
     def _fold(
@@ -172,43 +178,50 @@ class _Interpreter:
         loop.operands = (loop, hint)
         return loop
 
-    # The register file
+    # The registers
 
     def _place(self, row: int) -> Any:
-        return INTEGER(row * self.shape.width)
+        return INTEGER(row * self.kernel_type.width)
 
     def _address(self, place: Any, row: int) -> Any:
         pointer = self.builder.gep(self.builder.gep(self.registers, [place]), [self._place(row)])
         return self.builder.bitcast(pointer, self.plain.type.as_pointer())
 
     def _load(self, place: Any, n_rows: int) -> list[Vector]:
-        loads = (self.builder.load(self._address(place, row), align=64) for row in range(n_rows))
+        loads = (
+            self.builder.load(self._address(place, row), align=ALIGNMENT) for row in range(n_rows)
+        )
         return [Vector(self.plain, load) for load in loads]
 
     def _row(self, row: int) -> Vector:
         return self._load(self._place(row), 1)[0]
 
-    def _store(self, place: Any, planes: Sequence[Vector]) -> None:
-        for row, plane in enumerate(planes):
-            self.builder.store(plane.value, self._address(place, row), align=64)
+    def _store(self, place: Any, components: Sequence[Vector]) -> None:
+        for row, component in enumerate(components):
+            self.builder.store(component.value, self._address(place, row), align=ALIGNMENT)
 
     def _zeros(self, kind: Kind) -> list[Vector]:
-        return [self.plain.constant(0)] * self.shape.rows(kind)
+        return [self.plain.constant(0)] * self.kernel_type.rows(kind)
 
     def _operand(self, kind: Kind) -> Number:
-        return self.operations.number(self._load(self._word(), self.shape.rows(kind)))
+        """Load the value whose place is the next word."""
+        return self.operations.number(self._load(self._word(), self.kernel_type.rows(kind)))
 
-    def _put(self, place: Any, x: Number, tight: bool = True) -> None:
-        self._store(place, self.operations.planes(x, with_size=not tight or x.im is not None))
+    def _put(self, place: Any, x: Number, single_term: bool = True) -> None:
+        self._store(
+            place, self.operations.components(x, with_magnitude=not single_term or x.im is not None)
+        )
 
-    def _as_form(self, planes: list[Vector]) -> LinearForm:
-        n = self.shape.rows(Kind.REAL_FORM)
-        return LinearForm(planes[:n], planes[n:] or None)
+    def _as_form(self, components: list[Vector]) -> LinearForm:
+        n = self.kernel_type.rows(Kind.REAL_FORM)
+        return LinearForm(components[:n], components[n:] or None)
 
     def _terms(self, kind: Kind) -> list[Vector]:
+        """The parts of Σ weight · form, over a list of real forms and then one of complex ones."""
+
         def add(totals: list[Vector]) -> list[Vector]:
-            planes, weight = self._load(self._word(), len(totals)), self._double()
-            return [self.plain.fma(weight, x, t) for x, t in zip(planes, totals, strict=True)]
+            components, weight = self._load(self._word(), len(totals)), self._double()
+            return [self.plain.fma(weight, x, t) for x, t in zip(components, totals, strict=True)]
 
         totals = self._fold(self._zeros(Kind.REAL_FORM), add)
         return (
@@ -225,19 +238,17 @@ class _Interpreter:
             [plain.constant(0)],
             lambda x: [plain.maximum(x[0], abs(self._load(self._word(), 1)[0]))],
         )
-        self.operations.start(largest, *self._load(self._place(code.COMMON), 3))
-        if self.shape.stage.gap_order is not None:
-            self.operations.start_clusters()
+        self.operations.start(largest, *self._load(self._place(COMMON), 3))
 
     def copy(self) -> None:
         self._store(self._word(), self._load(self._word(), 1))
 
     def constant(self) -> None:
         place, words = self._word(), [self._double(), self._double()]
-        self._store(place, words[: self.shape.rows(Kind.TIGHT)])
+        self._store(place, words[: self.kernel_type.rows(Kind.SINGLE_TERM)])
 
-    def factor(self) -> None:
-        self._put(self._word(), self.operations.factor(*self._load(self._word(), 3)))
+    def prefactor(self) -> None:
+        self._put(self._word(), self.operations.prefactor(*self._load(self._word(), 3)))
 
     def beta(self, power: int) -> None:
         self._put(self._word(), self.operations.beta(power))
@@ -255,54 +266,62 @@ class _Interpreter:
 
     def cluster(self, kind: Kind, has_frequency: bool) -> None:
         places, form = [self._word() for _ in range(3)], self._as_form(self._terms(kind))
-        n_rows = self.shape.rows(Kind.COMPLEX_FORM)
+        n_rows = self.kernel_type.rows(Kind.COMPLEX_FORM)
         frequency = self._as_form(self._load(self._word(), n_rows)) if has_frequency else None
         for place, x in zip(places, self.operations.cluster(form, frequency), strict=True):
             self._put(place, x)
 
-    def occupation(self, kind: Kind, bosonic: bool, blurred: bool) -> None:
+    def occupation(self, kind: Kind, bosonic: bool, rounded: bool) -> None:
         places, form = [self._word() for _ in range(2)], self._as_form(self._terms(kind))
         for place, x in zip(
-            places, self.operations.occupations(form, bosonic, blurred), strict=True
+            places, self.operations.occupations(form, bosonic, rounded), strict=True
         ):
             self._put(place, x)
 
     def product(self, pair: tuple[Kind, Kind]) -> None:
-        tight = pair[0] is Kind.TIGHT
+        single_term = pair[0] is Kind.SINGLE_TERM
         place, operands = self._word(), [self._operand(kind) for kind in pair]
-        self._put(place, self.operations.multiply(operands[0], operands[1], tight), tight)
+        self._put(
+            place, self.operations.multiply(operands[0], operands[1], single_term), single_term
+        )
 
     def sum(self, kind: Kind, scale: Kind | None) -> None:
         operations, place = self.operations, self._word()
-        planes = self._zeros(kind)
-        for pair in code.summed_pairs(kind):
-            planes = self._fold(planes, lambda totals, pair=pair: self._add_term(totals, pair))  # type: ignore[misc]
-        total = operations.number(planes)
+        components = self._zeros(kind)
+        for pair in summed_pairs(kind):
+            components = self._fold(
+                components, lambda totals, pair=pair: self._add_term(totals, pair)
+            )  # type: ignore[misc]
+        total = operations.number(components)
         if scale is not None:
             total = operations.multiply(total, self._operand(scale))
-        self._put(place, total, tight=False)
+        self._put(place, total, single_term=False)
 
     def _add_term(self, totals: list[Vector], pair: tuple[Kind, Kind]) -> list[Vector]:
+        """Add the next ±a·b of the bytecode to a sum."""
         operations, reals = self.operations, self.operations.reals
         a, b, sign = self._operand(pair[0]), self._operand(pair[1]), self._double()
 
         def signed(x: Any) -> Any:
             return None if x is None else reals.join([sign * word for word in reals.words(x)])
 
-        term = operations.multiply(a, Number(signed(b.re), signed(b.im), operations.size(b)))
-        return operations.planes(operations.add(operations.number(totals), term))
+        term = operations.multiply(a, Number(signed(b.re), signed(b.im), operations.magnitude(b)))
+        return operations.components(operations.add(operations.number(totals), term))
 
-    def tolerance(self) -> None:
-        if (tolerance := self.operations.tolerance()) is not None:
+    def error_terms(self) -> None:
+        if (terms := self.operations.error_terms()) is not None:
+            relative, underflow, regular = terms
             constant = self.plain.constant
-            verdict = self.plain.where(tolerance[1], constant(INACCURATE), constant(DEGENERATE))
-            self._store(self._place(code.TOLERANCE), [tolerance[0], verdict, constant(ACCURATE)])
+            failure = self.plain.where(regular, constant(INACCURATE), constant(DEGENERATE))
+            self._store(self._place(ERROR_TERMS), [relative, underflow, failure])
+            self._store(self._place(VERDICT), [constant(ACCURATE)])
 
     def finish(self, kind: Kind) -> None:
         place, x = self._word(), self._operand(kind)
-        if not self.shape.stage.checked:
+        if not self.kernel_type.stage.checked:
             return self._store(place, self.operations.finish(x, None)[:2])
-        tolerance, if_not, verdict = self._load(self._place(code.TOLERANCE), 3)
-        result = self.operations.finish(x, (tolerance, None))
-        self._store(place, result[:3])
-        self._store(self._place(code.VERDICT), [self.plain.where(result.accurate, verdict, if_not)])
+        relative, underflow, failure = self._load(self._place(ERROR_TERMS), 3)
+        result = self.operations.finish(x, (relative, underflow, None))
+        self._store(place, [result.re, result.im, result.error])
+        verdict = self.plain.where(result.accurate, self._row(VERDICT), failure)
+        self._store(self._place(VERDICT), [verdict])

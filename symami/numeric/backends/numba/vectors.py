@@ -1,16 +1,24 @@
-"""Reals that write LLVM vector instructions, so the shared formulas compile as they stand."""
+"""Reals that write LLVM vector instructions, so that the shared formulas compile as they stand.
+
+This is tracing by operator overloading: ``a + b`` computes nothing, but appends an ``fadd`` to the
+function that is being built, and returns a handle on its result.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
 from llvmlite import ir
 from numba.core.cgutils import get_or_insert_function
 
-from symami.numeric.arithmetic.reals import Reals
+from symami.numeric.arithmetic.reals import EXPONENT_BIAS, MANTISSA_BITS, Reals
 
 DOUBLE, INTEGER = ir.DoubleType(), ir.IntType(64)
+
+_LOG2_CHORD_ERROR = 0.087
+"""Between 1 and 2, log₂ x exceeds its chord x − 1 by less than this."""
 
 
 class Vector:
@@ -63,6 +71,8 @@ class Vector:
 
 
 class Vectors(Reals):
+    """Vectors of ``width`` doubles, in the function that ``builder`` is writing."""
+
     def __init__(self, builder: Any, width: int, fuse: bool) -> None:
         """``fuse`` lets LLVM merge products into sums, which double-doubles cannot bear."""
         self.builder, self.width = builder, width
@@ -70,6 +80,7 @@ class Vectors(Reals):
         self.flags = ("contract",) if fuse else ()
 
     def call(self, name: str, *arguments: Vector) -> Vector:
+        """Call one of LLVM's intrinsic functions."""
         signature = ir.FunctionType(self.type, [self.type] * len(arguments))
         function = get_or_insert_function(
             self.builder.module, signature, f"llvm.{name}.v{self.width}f64"
@@ -77,6 +88,7 @@ class Vectors(Reals):
         return Vector(self, self.builder.call(function, [x.value for x in arguments]))
 
     def broadcast(self, scalar: Any) -> Vector:
+        """A double that is known only at run time, in every lane."""
         index = ir.IntType(32)
         first = self.builder.insert_element(self.type(ir.Undefined), scalar, index(0))
         zeros = ir.VectorType(index, self.width)([0] * self.width)
@@ -87,6 +99,17 @@ class Vectors(Reals):
 
     def where(self, mask: Vector, a: Vector, b: Vector) -> Vector:
         return Vector(self, self.builder.select(mask.value, a.value, b.value))
+
+    def where_rarely(self, mask: Vector, compute: Callable[[], Vector], usual: Vector) -> Vector:
+        builder, bits = self.builder, ir.IntType(self.width)
+        needed = builder.icmp_unsigned("!=", builder.bitcast(mask.value, bits), bits(0))
+        if_skipped = builder.block
+        with builder.if_then(needed, likely=False):
+            mixed, if_computed = self.where(mask, compute(), usual), builder.block
+        result = builder.phi(self.type)
+        result.add_incoming(usual.value, if_skipped)
+        result.add_incoming(mixed.value, if_computed)
+        return Vector(self, result)
 
     def maximum(self, a: Vector, b: Vector) -> Vector:
         return self.where(a > b, a, b)
@@ -103,6 +126,14 @@ class Vectors(Reals):
     def power_of_two(self, exponent: Vector) -> Vector:
         # After this sum the lowest bits hold the biased exponent.
         integers = ir.VectorType(INTEGER, self.width)
-        bits = self.builder.bitcast((exponent + self.constant(2**52 + 1023)).value, integers)
-        shifted = self.builder.shl(bits, integers([52] * self.width))
+        biased = exponent + self.constant(2**MANTISSA_BITS + EXPONENT_BIAS)
+        bits = self.builder.bitcast(biased.value, integers)
+        shifted = self.builder.shl(bits, integers([MANTISSA_BITS] * self.width))
         return Vector(self, self.builder.bitcast(shifted, self.type))
+
+    def log2(self, x: Vector) -> Vector:
+        # Read as an integer, a double is its logarithm, interpolated between the powers of two.
+        bits = self.builder.bitcast(x.value, ir.VectorType(INTEGER, self.width))
+        integer = Vector(self, self.builder.sitofp(bits, self.type))
+        offset = self.constant(_LOG2_CHORD_ERROR - EXPONENT_BIAS)
+        return self.fma(integer, self.constant(2.0**-MANTISSA_BITS), offset)

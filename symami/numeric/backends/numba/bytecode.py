@@ -1,7 +1,11 @@
-"""A plan as the stream of integers that the interpreter reads.
+"""A plan as bytecode for a register machine: the array of integers that the interpreter reads.
 
-An instruction is its opcode, the places of its results, and then its operands. A place is the
-offset of a value's first row in the register file, and a row holds one double for each point.
+    bytecode       a header, the settings, the code that runs once, the code for each frequency
+    instruction    its opcode, the places of its results, its operands
+    registers      the state, the error terms, the verdict, the inputs, the outputs, the values
+
+The registers are rows with one double for each point of a tile. A value takes one or more rows, and
+its place is the offset of the first. A double in the bytecode is stored as its 64 bits.
 """
 
 from collections import defaultdict
@@ -13,37 +17,40 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symami.algebra.program import Instruction, Op
-from symami.numeric.arithmetic.double_double import split_constant
-from symami.numeric.arithmetic.operations import Settings, State
+from symami.numeric.arithmetic.double_double import DoubleDoubles, split_constant
+from symami.numeric.arithmetic.error_bound import FREQUENCY_RECORDS, Settings, State
 from symami.numeric.arithmetic.plan import Kind, Plan
+from symami.numeric.arithmetic.reals import Reals
 from symami.numeric.points import Array, Stage
 
 STATE = [field.name for field in fields(State)]
-RECORDS = ["steepest", "exponents", "phases", "gap"]
-"""The part of the state that starts afresh for each frequency."""
 
-# The first rows of the register file.
-SAVED = len(STATE)
-TOLERANCE = SAVED + len(RECORDS)
-VERDICT = TOLERANCE + 2  # between them stands the verdict in case of failure
-COMMON = VERDICT + 1
+# The first rows of the registers, after those of the state.
+SAVED_RECORDS = len(STATE)  # as they were before the first frequency
+ERROR_TERMS = SAVED_RECORDS + len(FREQUENCY_RECORDS)  # ε, underflow, the verdict if a test fails
+VERDICT = ERROR_TERMS + 3
+COMMON = VERDICT + 1  # the three columns of ``Points.common``
 ENERGIES = COMMON + 3
 
-# The head of an image. The settings follow it, and then the code.
+ROWS_PER_OUTPUT = ROWS_PER_PREFACTOR = 3
+"""The real part, the imaginary part and the error."""
+
+# The header: the kernel's address, the points per tile, the number of rows, the first rows of the
+# frequencies and of the outputs, where the two pieces of code start, and whether it is checked.
 KERNEL, WIDTH, N_ROWS, FIRST_SCANNED, FIRST_OUTPUT, ONCE, REPEATED, CHECKED, SETTINGS = range(9)
 
-NUMBERS = Kind.TIGHT, Kind.REAL, Kind.COMPLEX
+NUMBERS = Kind.SINGLE_TERM, Kind.REAL, Kind.COMPLEX
 FORMS = Kind.REAL_FORM, Kind.COMPLEX_FORM
 PAIRS = [(a, b) for a in NUMBERS for b in NUMBERS if b <= a]
 EITHER = False, True
 
-VARIANTS: list[tuple[Any, ...]] = [
+OPERATIONS: list[tuple[Any, ...]] = [
     ("stop",),
     ("start",),
     ("copy",),
-    ("tolerance",),
+    ("error_terms",),
     ("constant",),
-    ("factor",),
+    ("prefactor",),
     *product(["beta"], (1, -1)),
     *product(["split", "linear", "reciprocal"], FORMS),
     *product(["cluster"], FORMS, EITHER),
@@ -52,21 +59,29 @@ VARIANTS: list[tuple[Any, ...]] = [
     *product(["sum"], (Kind.REAL, Kind.COMPLEX), (None, *NUMBERS)),
     *product(["finish"], NUMBERS),
 ]
-"""Each opcode, as the interpreter's method and its arguments."""
-OPCODES = {variant: opcode for opcode, variant in enumerate(VARIANTS)}
+"""What each opcode does, as a method of the kernel's writer and its arguments."""
+OPCODES = {operation: opcode for opcode, operation in enumerate(OPERATIONS)}
 
 
-class Shape(NamedTuple):
+class KernelType(NamedTuple):
     """What one compiled interpreter is specialised to."""
 
     stage: Stage
     complex_energies: bool
     width: int
+    """The number of points in a tile."""
 
     def rows(self, kind: Kind) -> int:
-        words, parts = (2, 3) if self.stage.doubled else (1, 2)
-        size = self.stage.checked
-        return (words, words + size, 2 * words + size, parts, 2 * parts)[kind]
+        """How many rows a value of this kind takes."""
+        reals = DoubleDoubles if self.stage.doubled else Reals
+        magnitude = int(self.stage.checked)
+        return {
+            Kind.SINGLE_TERM: reals.n_words,
+            Kind.REAL: reals.n_words + magnitude,
+            Kind.COMPLEX: 2 * reals.n_words + magnitude,
+            Kind.REAL_FORM: reals.n_parts,
+            Kind.COMPLEX_FORM: 2 * reals.n_parts,
+        }[kind]
 
 
 def summed_pairs(kind: Kind) -> list[tuple[Kind, Kind]]:
@@ -78,40 +93,41 @@ def _bits(number: float) -> int:
     return unpack("q", pack("d", number))[0]
 
 
-def image(plan: Plan, shape: Shape, scan: bool, constants: Settings) -> Array:
-    """All that the interpreter needs, but for its own address."""
-    return _Encoder(plan, shape, scan).image(constants)
+class Encoder:
+    """Lays out the registers for a plan, and writes its bytecode."""
 
-
-class _Encoder:
-    def __init__(self, plan: Plan, shape: Shape, scan: bool) -> None:
-        self.plan, self.shape, self.kinds = plan, shape, plan.kinds
+    def __init__(self, plan: Plan, kernel_type: KernelType, scan: bool) -> None:
+        self.plan, self.kernel_type, self.kinds = plan, kernel_type, plan.kinds
         n_energies, n_frequencies, n_factors = plan.program.n_inputs
         self.first_scanned = ENERGIES + n_energies * (1 + plan.complex_energies)
         self.first_factor = self.first_scanned + 2 * n_frequencies
-        self.first_output = self.first_factor + 3 * n_factors
-        first_value = self.first_output + 3 * len(plan.program.outputs)
+        self.first_output = self.first_factor + ROWS_PER_PREFACTOR * n_factors
+        first_value = self.first_output + ROWS_PER_OUTPUT * len(plan.program.outputs)
         self.phases = plan.phases(scan)
         once, repeated = ([[instruction] for instruction in phase] for phase in self.phases)
-        rows, n_rows = plan.allocate(once, repeated, shape.rows)
+        rows, n_rows = plan.allocate(once, repeated, kernel_type.rows)
         self.n_rows = first_value + n_rows
-        self.places = [(first_value + row) * shape.width for row in rows]
+        self.places = [(first_value + row) * kernel_type.width for row in rows]
         self.code: list[int] = []
 
-    def image(self, constants: Settings) -> Array:
-        width, code = self.shape.width, self.code
+    def bytecode(self, constants: Settings) -> Array:
+        """All that the kernel needs, but for its own address."""
+        width, code = self.kernel_type.width, self.code
         code += [0] * SETTINGS + [_bits(float(constant)) for constant in constants]
-        code[WIDTH], code[N_ROWS], code[CHECKED] = width, self.n_rows, self.shape.stage.checked
+        code[WIDTH], code[N_ROWS], code[CHECKED] = (
+            width,
+            self.n_rows,
+            self.kernel_type.stage.checked,
+        )
         code[FIRST_SCANNED], code[FIRST_OUTPUT] = self.first_scanned, self.first_output
         records = [
-            (STATE.index(name) * width, (SAVED + i) * width)
-            for i, name in enumerate(RECORDS)
+            (STATE.index(name) * width, (SAVED_RECORDS + i) * width)
+            for i, name in enumerate(FREQUENCY_RECORDS)
             if self.phases[0]
         ]
 
         code[ONCE] = len(code)
-        step = 1 + self.plan.complex_energies
-        used = [ENERGIES + step * c + i for c in self.plan.energy_columns for i in range(step)]
+        used = [ENERGIES + column for column in self.plan.energy_columns]
         self._write(("start",), len(used), *(row * width for row in used))
         self._phase(0)
         for place, saved in records:
@@ -122,24 +138,25 @@ class _Encoder:
         for place, saved in records:
             self._write(("copy",), place, saved)
         self._phase(1)
-        self._write(("tolerance",))
+        self._write(("error_terms",))
         for i, output in enumerate(self.plan.program.outputs):
-            target = (self.first_output + 3 * i) * width
+            target = (self.first_output + ROWS_PER_OUTPUT * i) * width
             self._write(("finish", self.kinds[output]), target, self.places[output])
         self._write(("stop",))
         return np.array(code, np.int64)
 
-    def _write(self, variant: tuple[Any, ...], *words: int) -> None:
-        self.code += (OPCODES[variant], *words)
+    def _write(self, operation: tuple[Any, ...], *words: int) -> None:
+        self.code += (OPCODES[operation], *words)
 
     def _phase(self, phase: int) -> None:
         for instruction in self.phases[phase]:
-            variant, words = self._encode(instruction)
-            self._write(variant, *(self.places[value] for value in instruction.results), *words)
+            operation, words = self._encode(instruction)
+            self._write(operation, *(self.places[value] for value in instruction.results), *words)
 
     def _encode(self, instruction: Instruction) -> tuple[tuple[Any, ...], list[int]]:
+        """The entry of ``OPERATIONS`` for an instruction, and the words of its operands."""
         op, results, operands, weights, last, data = instruction
-        kinds, places, width = self.kinds, self.places, self.shape.width
+        kinds, places, width = self.kinds, self.places, self.kernel_type.width
         if op is Op.PRODUCT:
             a, b = sorted(operands, key=kinds.__getitem__, reverse=True)
             return ("product", (kinds[a], kinds[b])), [places[a], places[b]]
@@ -160,7 +177,12 @@ class _Encoder:
                 [[(places[x], _bits(w)) for x, w in terms if kinds[x] is form] for form in forms]
             )
             if op is Op.OCCUPATION:
-                return ("occupation", kind, data, self.plan.is_blurred(instruction)), words
+                return (
+                    "occupation",
+                    kind,
+                    data,
+                    self.plan.has_rounded_argument(instruction),
+                ), words
             if op is Op.CLUSTER:
                 return ("cluster", kind, bool(last)), words + [places[last]] * bool(last)
             return (op.name.lower(), kind), words
@@ -169,7 +191,7 @@ class _Encoder:
         if op is Op.BETA:
             return ("beta", data), []
         if op is Op.FACTOR:
-            return ("factor",), [(self.first_factor + 3 * data) * width]
+            return ("prefactor",), [(self.first_factor + ROWS_PER_PREFACTOR * data) * width]
         kind = kinds[results[0]]
         first = ENERGIES if op is Op.ENERGY else self.first_scanned
         return ("split", kind), [(first + data * (1 + (kind is Kind.COMPLEX_FORM))) * width]

@@ -1,4 +1,8 @@
-"""One instruction at a time, for many points. Each value is its own array, so none is copied."""
+"""Run one instruction at a time, on many points.
+
+This is the plainest loop over a program: look up the operands of an instruction, call the method of
+``Operations`` for it, and keep the result. Each value is its own array, so none is copied.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,7 +15,7 @@ from symami.numeric.arithmetic.reals import Real
 from symami.numeric.arrays.executor import Executor
 
 
-class Order:
+class SequentialLayout:
     """The instructions of each phase, and where their values are kept."""
 
     def __init__(self, plan: Plan, scan: bool) -> None:
@@ -20,36 +24,37 @@ class Order:
         self.rows, self.n_rows = plan.allocate(once, repeated, lambda _: 1, pinned=[ONE])
 
 
-class Singly(Executor):
-    def __init__(self, order: Order, operations: Operations) -> None:
-        super().__init__(order.plan, operations)
-        self.phases, self.rows = order.phases, order.rows
-        self.values: list[Any] = [None] * order.n_rows
+class Sequential(Executor):
+    """Keeps the values in a list, by their rows in the layout."""
+
+    def __init__(self, layout: SequentialLayout, operations: Operations) -> None:
+        super().__init__(layout.plan, operations)
+        self.phases, self.rows = layout.phases, layout.rows
+        self.values: list[Any] = [None] * layout.n_rows
 
     def run_phase(self, phase: int) -> None:
         values, rows, kinds = self.values, self.rows, self.plan.kinds
         for instruction in self.phases[phase]:
             op, results, operands, weights, last, data = instruction
             args = [values[rows[operand]] for operand in operands]
-            extra = values[rows[last]] if last else None
+            last_value = values[rows[last]] if last else None
             if op is Op.SUM:
-                values[rows[results[0]]] = self._sum(args, weights, extra)
+                values[rows[results[0]]] = self._sum(args, weights, last_value)
             elif op is Op.PRODUCT:
-                tight = kinds[results[0]] is Kind.TIGHT
-                values[rows[results[0]]] = self.operations.multiply(args[0], args[1], tight)
+                single_term = kinds[results[0]] is Kind.SINGLE_TERM
+                values[rows[results[0]]] = self.operations.multiply(args[0], args[1], single_term)
             elif operands:
                 form = args[0] if weights == (1,) else _sum_of_forms(args, weights)
-                for value, x in zip(results, self.function(instruction, form, extra), strict=True):
+                computed = self.function(instruction, form, last_value)
+                for value, x in zip(results, computed, strict=True):
                     values[rows[value]] = x
             else:
                 values[rows[results[0]]] = self.source(op, data)
 
     def _sum(self, args: list[Number], signs: Sequence[int], scale: Number | None) -> Number:
-        multiply, add, one = (
-            self.operations.multiply,
-            self.operations.add,
-            self.values[self.rows[ONE]],
-        )
+        """scale · Σ ±a·b over the pairs in ``args``. The first sign is always +."""
+        multiply, add = self.operations.multiply, self.operations.add
+        one = self.values[self.rows[ONE]]
         terms = (
             a if b is one else multiply(a, b) for a, b in zip(args[::2], args[1::2], strict=True)
         )
@@ -68,6 +73,7 @@ def _sum_of_forms(forms: Sequence[LinearForm], weights: Sequence[int]) -> Linear
 
 
 def _combine(forms: Sequence[Sequence[Real] | None], weights: Sequence[int]) -> list[Real]:
+    """Σ weight · form, part by part. A weight of 1 goes first, as it costs no operation."""
     total: list[Real] = []
     for parts, weight in sorted(zip(forms, weights, strict=True), key=lambda term: term[1] != 1):
         if parts is None:

@@ -1,0 +1,332 @@
+"""The bound on the error of a result, and its derivation.
+
+Expanded, a result is a sum of terms. Each term is a product of occupations, reciprocals 1/D of
+denominators, powers of β, constants and a prefactor. If every term has a relative error of at most
+ε, the sum is off by at most ε·M, where M = Σ |term| is the magnitude that ``numbers`` carries
+beside each value. Where terms cancel, M is far above |value|, and the bound says so. In full,
+
+    error ≤ M · (rounding + boltzmann + linear_forms + truncation) + underflow
+
+    rounding       the operations on the way of a term, each off by the unit roundoff u
+    boltzmann      the rounding of the exponents βx, which exp magnifies
+    linear_forms   the error of the sums of energies and frequencies that enter 1/D, f and n
+    truncation     the powers of the tiny denominators that the confluent recursion leaves out
+    underflow      what is lost below the smallest double, times the factors that follow
+
+Each has a method of ``ErrorBound`` that derives it, to first order in u. A point is accurate if
+its bound is within rtol·|value|; the others go on to the later stages of ``accuracy``. Overflow
+needs no term: it leaves an infinity or a NaN in M, which fails that test.
+
+The method is running error analysis (Higham, Accuracy and Stability of Numerical Algorithms, 2002).
+Underflow is modelled as by Demmel (Underflow and the reliability of numerical software, 1984).
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import reduce
+from math import log, log2
+from operator import or_
+from typing import Any, NamedTuple
+
+from symami.numeric.arithmetic.plan import Counts
+from symami.numeric.arithmetic.reals import EXPONENT_BIAS, MANTISSA_BITS, Mask, Real, Reals
+from symami.numeric.points import Stage
+
+FLOOR = 1e-280
+"""The absolute error that a value may always have, as doubles end not far below it.
+
+It leaves room for later factors to multiply what underflowed by 10⁴², at no cost.
+"""
+
+_ROUNDING_GAP = 2e-14
+"""A denominator below this, relative to the largest input, is zero but for rounding."""
+
+# A denominator counts as tiny up to the smaller of (these) × (the largest input, 1/β). They are as
+# wide as leaves a truncation error near the default rtol, at order 0 and at order 4 in the gaps.
+_TINY_AT_ORDER_ZERO = _ROUNDING_GAP, 1e-10
+_TINY_WITH_GAPS = 2e-4, 3e-3
+
+_LOG2_LOSS = -1071
+"""log₂ of what one operation can lose to underflow: 8 smallest doubles, for a double-double."""
+
+_LOG2_FULL_PRECISION = -900
+"""Above 2^this, even the last digit of a double-double is far from underflow."""
+
+_LARGEST_INVERTIBLE = 2.0**480
+"""1/x goes through |x|², which keeps all its digits only between 1/this² and this²."""
+
+_FROZEN = 16
+"""An occupation is frozen at 0 or 1 once β|x| is this many times past the underflow of exp."""
+
+
+class Settings(NamedTuple):
+    """The constants of one run. A back end converts them to its plain reals."""
+
+    rtol: Any
+    floor: Any
+    unit: Any
+    sigma_per_scale: Any
+    """σ of ``Operations.split``, over the largest input."""
+    form_error_per_scale: Any
+    tiny_per_scale: Any
+    tiny_per_temperature: Any
+    harmless_factor: Any
+    """If no factor is above this, underflow costs less than ``floor``."""
+    # The rest are the fields of ``plan.Counts``, which explains them.
+    roundings: Any
+    degree: Any
+    form_weight: Any
+    cluster_size: Any
+    occupation_reuse: Any
+    log2_coefficients: Any
+    log2_inverse_constants: Any
+    n_reciprocals: Any
+    n_betas: Any
+    n_temperatures: Any
+    n_gaps: Any
+    n_large_occupations: Any
+    n_prefactors: Any
+
+
+def settings(
+    reals: Reals, stage: Stage, counts: Counts, rtol: Fraction | float, floor: float = FLOOR
+) -> Settings:
+    """The constants as exact or floating-point numbers, for a back end to convert."""
+    # A form is at most weight·scale, so its partial sums stay well below σ, and are exact.
+    sigma_per_scale = 4 * counts.form_weight
+    # Only the last parts round when they are added: `weight` times, each by u of their total.
+    last_part = Fraction(sigma_per_scale, 2**MANTISSA_BITS) ** (reals.n_parts - 1)
+    form_error = counts.form_weight * reals.plain.unit * (counts.form_weight * last_part)
+    tiny_per_scale, tiny_per_temperature = (
+        _TINY_WITH_GAPS if stage.gap_order else _TINY_AT_ORDER_ZERO
+    )
+    room = log2(FLOOR) - _LOG2_LOSS - counts.log2_coefficients
+    return Settings(
+        rtol=rtol,
+        floor=floor,
+        unit=reals.unit,
+        sigma_per_scale=sigma_per_scale,
+        form_error_per_scale=form_error,
+        tiny_per_scale=tiny_per_scale,
+        tiny_per_temperature=tiny_per_temperature,
+        harmless_factor=2 ** (room / max(1, counts.n_factors)) if room > 0 else 0,
+        **counts._asdict(),
+    )
+
+
+@dataclass
+class State:
+    """What is kept for each point while the program runs."""
+
+    beta: Real = None
+    scale: Real = None
+    """The largest input: a real or imaginary part of an energy or a frequency."""
+    sigma: Real = None
+    """The constant on which ``Operations.split`` cuts the inputs."""
+    form_error: Real = None
+    """δ, the largest absolute error of a linear form."""
+    tiny: Real = None
+    """In the confluent recursion, denominators up to this count as tiny."""
+
+    # The records. Each starts at 0, and the operations update it.
+    exponents: Real = None
+    """Σ −β|Re x| over the occupations that are not frozen."""
+    phases: Real = None
+    """Σ β|x|·(|f| + |1 − f|) over the occupations of complex energies."""
+    occupation_slope: Real = None
+    """The largest |d ln f/dx| among the occupations whose argument has an error."""
+    largest_occupation: Real = None
+    """Among those that can exceed 1: Bose functions, and those of complex energies."""
+    largest_reciprocal: Real = None
+    largest_gap: Real = None
+    """A gap is a denominator that counts as tiny."""
+    largest_prefactor: Real = None
+    largest_inverse_prefactor: Real = None
+
+
+ENERGY_RECORDS = "exponents", "phases", "occupation_slope", "largest_occupation"
+"""The records of a ``State`` that the frequencies cannot change."""
+FREQUENCY_RECORDS = (
+    "largest_reciprocal",
+    "largest_gap",
+    "largest_prefactor",
+    "largest_inverse_prefactor",
+)
+"""The others. In a scan they are reset for each frequency."""
+
+
+class ErrorBound:
+    """Keeps the records of each point while a program runs, and then evaluates the bound."""
+
+    def __init__(
+        self, reals: Reals, gap_order: int | None, constants: Settings, state: State
+    ) -> None:
+        self.reals, self.plain = reals, reals.plain
+        self.gap_order, self.constants, self.state = gap_order, constants, state
+
+    # Keeping the records
+
+    def start(self, energy_error: Real) -> None:
+        """Clear the records. ``energy_error`` is the absolute error that the inputs come with."""
+        constants, state = self.constants, self.state
+        inherited = energy_error * constants.form_weight
+        state.form_error = self.plain.fma(state.scale, constants.form_error_per_scale, inherited)
+        for name in ENERGY_RECORDS + FREQUENCY_RECORDS:
+            setattr(state, name, self.plain.constant(0))
+
+    def record(self, name: str, x: Real) -> None:
+        """Raise the record of this name to ``x``."""
+        setattr(self.state, name, self.plain.running_maximum(getattr(self.state, name), x))
+
+    def record_exponent(self, exponent: Real, rounded: bool) -> None:
+        """Add −β|Re x| of an occupation. It counts twice if x itself was ``rounded``."""
+        plain, state = self.plain, self.state
+        highest = plain.fma(state.beta, state.form_error, exponent) if rounded else exponent
+        frozen = highest < plain.constant(-_FROZEN * self.reals.underflow)
+        counted = plain.where_rarely(frozen, lambda: plain.constant(0), exponent)
+        state.exponents = plain.running_sum(
+            state.exponents, counted + counted if rounded else counted
+        )
+
+    def record_slope(
+        self, exponent: Real, occupations: Real, complex_modulus: Real | None, rounded: bool
+    ) -> None:
+        """Record how strongly an occupation reacts to its argument x, if rounded or complex.
+
+        As f′ = −β f (1 − f), the logarithmic derivatives of f and of 1 − f are at most
+        β·``occupations``, where ``occupations`` = |f| + |1 − f|. The same holds for n.
+        """
+        plain, state = self.plain, self.state
+        zero, one = plain.constant(0), plain.constant(1)
+        exponent_error = state.beta * state.form_error
+        underflows = exponent + exponent_error < plain.constant(-self.reals.underflow)
+        slope = plain.where(underflows, zero, occupations) * state.beta
+        if rounded:
+            # Where βδ ≥ 1 the step of f may lie anywhere within the error: the slope is infinite.
+            resolved = underflows | (exponent_error < one)
+            self.record("occupation_slope", slope / plain.where(resolved, one, zero))
+        if complex_modulus is not None:
+            state.phases = plain.running_sum(state.phases, slope * complex_modulus)
+
+    # The bound
+
+    def relative_error(self) -> tuple[Real, Mask]:
+        """ε, the relative error of a term; and whether all denominators are clear of zero."""
+        plain, state = self.plain, self.state
+        slope = plain.maximum(state.largest_reciprocal, state.occupation_slope)
+        error = self._rounding() + self._boltzmann() + self._linear_forms(slope)
+        if self.gap_order is not None:
+            error = error + self._truncation(slope, self.gap_order)
+        return error, slope * state.scale < plain.constant(1 / _ROUNDING_GAP)
+
+    def _rounding(self) -> Real:
+        """Each operation multiplies a term by some 1 + r with |r| ≤ u. ``Plan`` counts them."""
+        return self.constants.roundings * self.constants.unit
+
+    def _boltzmann(self) -> Real:
+        """The exponent βx is off by u·β|x|, and that is the relative error of its exponential.
+
+        A term holds each occupation at most ``occupation_reuse`` times. With a complex x, the
+        error of βx is magnified near the poles of f, which ``phases`` counts for both its parts.
+        """
+        plain, constants, state = self.plain, self.constants, self.state
+        # A term with a lower exponent than this is covered whole by the bound on underflow.
+        exponents = plain.maximum(state.exponents, plain.constant(-2 * self.reals.underflow))
+        cost = constants.unit * constants.occupation_reuse
+        return (state.phases + state.phases - exponents) * cost
+
+    def _linear_forms(self, slope: Real) -> Real:
+        """An error δ in x changes a factor g(x) by δ·|d ln g/dx|, which is δ/|D| for 1/D.
+
+        ``slope`` is the largest such derivative, and a term has ``degree`` such factors.
+        """
+        return self.state.form_error * slope * self.constants.degree
+
+    def _truncation(self, slope: Real, gap_order: int) -> Real:
+        """The confluent recursion is a Taylor series in the gaps, cut off after ``gap_order``.
+
+        Moving one of the m poles of a cluster changes a term at the relative rate β + m·slope:
+        β from its Boltzmann factor, and the slope from each other factor. So each order is below
+        the last by q = m·gap·(β + m·slope). The rest of the series is at most 2·q^(gap_order + 1)
+        for q ≤ 1/2, and a larger q fails the test.
+        """
+        state, m = self.state, self.constants.cluster_size
+        rate = self.plain.fma(slope, m, state.beta)
+        ratio = omitted = (state.largest_gap + state.form_error) * m * rate
+        for _ in range(gap_order):
+            omitted = omitted * ratio
+        return omitted + omitted
+
+    def underflow_error(self) -> Real:
+        """The absolute error from underflow, and at least ``floor``.
+
+        An operation that underflows has an absolute error, which the remaining factors of its
+        term then multiply. In joules, exp(−800) rounds to 0, though β⁸·exp(−800) is 10⁻¹⁸⁰. So
+
+            underflow = (loss per operation) · (coefficients) · Π max(1, largest factor)^power
+
+        with one entry in the product for each sort of factor. It is far below ``floor`` unless
+        some factor is very large, and only then is it evaluated.
+        """
+        plain, constants, state = self.plain, self.constants, self.state
+        if not self.reals.has_range_of_doubles:
+            return constants.floor
+        limit = plain.constant(_LARGEST_INVERTIBLE)
+        large = [factor > constants.harmless_factor for factor, _ in self._largest_factors()]
+        suspect = reduce(or_, large) | (state.scale > limit)
+
+        def error() -> Real:
+            log2_error = self._log2_loss() + self._log2_product(self._largest_factors())
+            log2_error = log2_error + constants.log2_coefficients
+            inverted = (state.scale, state.largest_reciprocal, state.largest_occupation)
+            out_of_range = reduce(or_, [x > limit for x in inverted])
+            out_of_range = out_of_range | (log2_error > plain.constant(EXPONENT_BIAS - 1))
+            bound = plain.exp2_above(plain.maximum(log2_error, plain.constant(log2(FLOOR) - 2)))
+            bound = plain.maximum(bound, constants.floor)
+            return plain.where(out_of_range, plain.constant(float("inf")), bound)
+
+        return plain.where_rarely(suspect, error, constants.floor)
+
+    def _largest_factors(self) -> list[tuple[Real, Real]]:
+        """For each sort of factor that can exceed 1: the largest, and how many a term can hold."""
+        constants, state = self.constants, self.state
+        return [
+            (state.beta, constants.n_betas),
+            (self.plain.constant(1) / state.beta, constants.n_temperatures),
+            (state.largest_occupation, constants.n_large_occupations),
+            (state.largest_prefactor, constants.n_prefactors),
+            (state.largest_gap, constants.n_gaps),
+            (state.largest_reciprocal, constants.n_reciprocals),
+        ]
+
+    def _log2_loss(self) -> Real:
+        """log₂ of what one operation loses to underflow at this point.
+
+        Near zero temperature, a term either holds a frozen occupation or is of ordinary size. If
+        even the product of all other small factors cannot underflow, only the Boltzmann factors
+        of frozen occupations are lost, and those are far smaller than the smallest double.
+        """
+        plain, constants, state = self.plain, self.constants, self.state
+        inverses = [
+            (plain.constant(1) / state.beta, constants.n_betas),
+            (state.beta, constants.n_temperatures),
+            (state.largest_inverse_prefactor, constants.n_prefactors),
+            (state.sigma, constants.n_reciprocals),  # no denominator is above σ
+        ]
+        # An occupation is at least half its Boltzmann factor, and a term has at most `degree`.
+        boltzmann = state.exponents * (constants.occupation_reuse * plain.constant(1 / log(2)))
+        others = self._log2_product(inverses) + constants.log2_inverse_constants + constants.degree
+        safe = boltzmann - others > plain.constant(_LOG2_FULL_PRECISION)
+        safe = safe & (constants.n_gaps <= plain.constant(0))  # a gap can be arbitrarily small
+        frozen = plain.constant(-_FROZEN * self.reals.underflow / log(2))
+        return plain.where(safe, frozen, plain.constant(_LOG2_LOSS))
+
+    def _log2_product(self, factors: list[tuple[Real, Real]]) -> Real:
+        """log₂ Π max(1, x)^power, over pairs of x and its power."""
+        plain = self.plain
+        total = plain.constant(0)
+        for x, power in factors:
+            total = plain.fma(plain.log2(plain.maximum(x, plain.constant(1))), power, total)
+        return total

@@ -1,7 +1,13 @@
-"""Results as a physicist would write them: LaTeX, notebook previews and terminal text.
+"""Results as a physicist would write them: in LaTeX, in a notebook and in the terminal.
 
-`arrangement` settles signs and order, `printers` and `names` turn that into strings, `layout` and
-`breaking` cut these into rows, and `latex` and `text` put the rows together.
+A term passes through four stages.
+
+1. `arrangement` chooses its signs, and the order of its factors and summands.
+2. `printers` turns that into one long string, with the LaTeX for users' names from `names`.
+3. `breaking` cuts the string into rows. For LaTeX, `layout` estimates how wide they are.
+4. `latex` and `text` put the rows together into equations, previews and lists.
+
+`pieces` states what these stages need to know of a term, a pole and a step.
 """
 
 from symami.printing.latex import (

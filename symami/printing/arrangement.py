@@ -1,11 +1,19 @@
-"""The signs and the order in which a physicist writes a product or a sum.
+"""Choose the signs and the order in which a physicist writes a product or a sum.
 
-SymPy would undo any such choice, so the result is a plain record. Its value is always the same.
+SymPy would write (f(b) − f(a))/(b − a − iΩ) as readily as [f(a) − f(b)]/(iΩ + a − b), and would
+undo any choice that we made inside an expression. So the choice is kept in a plain record, a
+`Ratio`, which always has the value of what was given. The rules are these.
+
+- In a sum, frequencies come first, and what is added comes before what is subtracted.
+- A sum is multiplied by −1 if that makes its frequency positive, or turns f − 1 into 1 − f.
+- In a product, numbers come first and occupations last.
+- An occupation that all terms of a sum share is taken out of it.
 """
 
 import re
 from collections import Counter
 from collections.abc import Iterator
+from enum import IntEnum, auto
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -16,10 +24,27 @@ from symami.symbols.decimals import ExactDecimal, with_decimals
 from symami.symbols.fermi_bose import Distribution
 from symami.symbols.frequencies import REAL_FREQUENCY, Frequency
 
+# The terms of one result repeat the same few factors, so their sort keys are remembered.
 _cached = lru_cache(maxsize=4096)
 
-# What opens a sum, in this order: iω, a real ω, iΓ.
-_MATSUBARA, _REAL, _IMAGINARY, _STATIC = range(4)
+
+class _Rank(IntEnum):
+    """The order of the terms of a sum, as in iω + ω + iΓ − ε."""
+
+    MATSUBARA_FREQUENCY = auto()
+    REAL_FREQUENCY = auto()
+    IMAGINARY = auto()
+    ENERGY = auto()
+
+
+class _Kind(IntEnum):
+    """The order of the factors of a product, as in √2 t cos(k) (a + b) f(a)."""
+
+    CONSTANT = auto()
+    SYMBOL = auto()
+    FUNCTION = auto()
+    SUM = auto()
+    OCCUPATION = auto()
 
 
 class Factor(NamedTuple):
@@ -45,7 +70,7 @@ class Ratio(NamedTuple):
 
 
 def arrange_term(term: TermLike) -> Ratio:
-    """The `arrange` of a term."""
+    """The coefficient, numerator and denominator of ``term`` as one ratio."""
     return arrange(term.coefficient, term.numerator, over=term.denominator)
 
 
@@ -76,7 +101,7 @@ def arrange(*factors: sp.Expr, over: sp.Expr = sp.S.One, orient: bool = True) ->
     above = [Factor(base, power) for base, power in ordered if power > 0]
     below = [Factor(base, -power) for base, power in ordered if power < 0]
     negative = bool(number.is_extended_negative)
-    if negative and orient:
+    if negative and orient:  # −(a − b) reads better as b − a.
         for index, (base, power) in enumerate(above):
             if power.is_odd and _reads_both_ways(base):
                 above[index], negative = Factor(-base, power), False
@@ -87,18 +112,20 @@ def arrange(*factors: sp.Expr, over: sp.Expr = sp.S.One, orient: bool = True) ->
 
 def summands(expr: sp.Expr, *, orient: bool = True) -> list[Ratio]:
     """The terms of a sum: frequencies first, and otherwise what is added before what is taken."""
+    # A number opens 1 − f and 1 + 2i, and closes a + 1.
     constant_first = expr.is_number or _holds_occupations(expr)
     terms = sorted(
         sp.Add.make_args(expr),
         key=lambda t: ((_number(t) is not None) != constant_first, _name_key(t)),
     )
     ranked = [
-        (0 if expr.is_number else _rank(term), arrange(term, orient=orient)) for term in terms
+        (_Rank.ENERGY if expr.is_number else _rank(term), arrange(term, orient=orient))
+        for term in terms
     ]
-    ranked.sort(key=lambda item: (item[0], item[1].negative))
-    if ranked[0][1].negative:
-        ranked.sort(key=lambda item: item[1].negative)
-    return [ratio for _, ratio in ranked]
+    ratios = [ratio for _, ratio in sorted(ranked, key=lambda item: (item[0], item[1].negative))]
+    if ratios[0].negative:  # Rather than open with a minus, write a − iω.
+        ratios.sort(key=lambda ratio: ratio.negative)
+    return ratios
 
 
 def _number(factor: sp.Expr) -> sp.Expr | None:
@@ -133,7 +160,7 @@ def _oriented(total: sp.Add, *, below: bool) -> tuple[sp.Rational, sp.Expr]:
     scale, rest = total.primitive()
     if below and not scale.is_Integer:
         scale, rest = sp.S.One, total
-    if below or _rank(rest) < _STATIC:
+    if below or _rank(rest) < _Rank.ENERGY:
         lead = min(rest.args, key=lambda t: (_rank(t), _number(t) is not None, _name_key(t)))
         flip = _is_negative(lead)
     else:
@@ -145,7 +172,7 @@ def _reads_both_ways(base: sp.Expr) -> bool:
     """Whether ``base`` is like a − b, and unlike 1 − f or iω − ε."""
     return (
         base.is_Add
-        and _rank(base) == _STATIC
+        and _rank(base) == _Rank.ENERGY
         and base.as_coeff_Add()[0] == 0
         and any(map(_is_negative, base.args))
     )
@@ -156,29 +183,36 @@ def _is_negative(term: sp.Expr) -> bool:
 
 
 @_cached
-def _rank(expr: sp.Expr) -> int:
+def _rank(expr: sp.Expr) -> _Rank:
+    """The earliest rank of anything that ``expr`` is a sum, product or positive power of."""
     if expr.is_Mul or (expr.is_Add and not expr.is_number):
         return min(map(_rank, expr.args))
     if expr.is_Pow and expr.exp.is_positive:
         return _rank(expr.base)
     if isinstance(expr, Frequency):
-        return _MATSUBARA
+        return _Rank.MATSUBARA_FREQUENCY
     if expr.is_Symbol and REAL_FREQUENCY.fullmatch(expr.name):
-        return _REAL
-    return _IMAGINARY if expr is sp.I else _STATIC
+        return _Rank.REAL_FREQUENCY
+    return _Rank.IMAGINARY if expr is sp.I else _Rank.ENERGY
 
 
 @_cached
 def _factor_key(base: sp.Expr) -> tuple[Any, ...]:
-    """Constants, symbols, functions, sums, and last the occupations, line by line."""
+    """The sort key of a factor. Occupations of one line come before those of several."""
     if _holds_occupations(base):
-        return 4, len(_names(base)), _name_key(base)
-    kind = 0 if base.is_number else 1 if base.is_Symbol else 3 if base.is_Add else 2
+        return _Kind.OCCUPATION, len(_names(base)), _name_key(base)
+    if base.is_number:
+        kind = _Kind.CONSTANT
+    elif base.is_Symbol:
+        kind = _Kind.SYMBOL
+    else:
+        kind = _Kind.SUM if base.is_Add else _Kind.FUNCTION
     return kind, _rank(base), _name_key(base)
 
 
 @_cached
 def _name_key(expr: sp.Expr) -> tuple[Any, ...]:
+    """A sort key that follows the names in ``expr``, and ignores its numerical factor."""
     unsigned = expr.as_coeff_Mul()[1]
     return _names(unsigned), sp.default_sort_key(unsigned)
 

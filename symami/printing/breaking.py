@@ -1,17 +1,28 @@
-"""Where to break a long formula: between summands rather than factors, and outside brackets."""
+"""Break a long formula into rows.
+
+The formula is a string of LaTeX or of plain text. It is cut at each operator that stands outside
+braces, and each cut gets a penalty: a break between summands is better than one between factors,
+and either is worse for each bracket around it. A row then takes as many pieces as fit, and ends
+at the best cut among them.
+"""
 
 import re
 from collections.abc import Callable
 from typing import NamedTuple
 
+# How each token changes the depth of nesting. A row can end inside a bracket, but not in a group.
 _GROUPS = {"{": 1, r"\begin": 1, "}": -1, r"\end": -1}
 _BRACKETS = {"(": 1, "[": 1, r"\{": 1, ")": -1, "]": -1, r"\}": -1}
-# A break at an outer level is worth a row that is only this full.
+# A row that is less full than this looks worse than a break inside a bracket does.
 _LEAST_FILL = 0.4
 
 
 class Medium(NamedTuple):
-    """What differs between LaTeX and plain text."""
+    """What differs between LaTeX and plain text.
+
+    ``width`` measures a string, and ``times`` stands between factors. A row after the first opens
+    with ``indent``, and with ``opening_times`` if it goes on with a product.
+    """
 
     width: Callable[[str], float]
     times: str
@@ -45,6 +56,7 @@ def break_rows(formula: str, line: float, medium: Medium) -> list[str]:
 
 def _row_end(pieces: list[_Piece], start: int, used: float, line: float, medium: Medium) -> int:
     """The index of the piece that opens the next row."""
+    # A row that is full enough counts most, then a low penalty, and then a late break.
     choices = []
     for end in range(start + 1, len(pieces)):
         choices.append((used < _LEAST_FILL * line, pieces[end].penalty, -end))
@@ -55,9 +67,11 @@ def _row_end(pieces: list[_Piece], start: int, used: float, line: float, medium:
 
 
 def _pieces(formula: str, times: str) -> list[_Piece]:
+    """``formula``, cut at every place where a row may end."""
     pieces = []
     operator, start, penalty = "", 0, 0
     groups = brackets = 0
+    # In plain text, neither the ** of a power nor the space after a comma is a product.
     operators = rf" [+=-] |(?<![*,;]){re.escape(times)}(?!\*)"
     for match in re.finditer(rf"({operators})|\\[A-Za-z]+|\\.|[][(){{}}]", formula):
         token = match[0]

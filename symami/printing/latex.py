@@ -1,4 +1,10 @@
-"""Terms, integrands and derivations in LaTeX: whole for a paper, or their start for a notebook."""
+"""Write terms, integrands and derivations in LaTeX.
+
+A function named ``…_latex`` gives the whole object for a paper, as amsmath displays that break over
+lines and pages. One named ``…_preview`` gives its beginning for a notebook, as a single inline
+formula. Both first make a list of rows, none wider than the line, and then wrap these in an
+environment.
+"""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,7 +21,8 @@ from symami.printing.pieces import PoleLike, StepLike, TermLike, counted, first,
 from symami.printing.printers import PhysicsLatex
 from symami.symbols.fermi_bose import beta
 
-# Widths in points. A fragment fits the article class at 10, 11 and 12 pt.
+# The widths of a line, in points at 10 pt. A fragment fits the article class at 10, 11 and 12 pt,
+# a document fits A4 with the margins below, and a preview fits the output cell of a notebook.
 _FRAGMENT_LINE = 324
 _DOCUMENT_LINE = 480
 _NOTEBOOK_LINE = 500
@@ -28,11 +35,22 @@ _DOCUMENT = r"""\documentclass[a4paper]{article}
 """
 # TeX holds a whole display in memory, so a long one is cut into several.
 _DISPLAY_ROWS = 200
+# A display of up to this many rows stays on one page.
 _UNBROKEN_ROWS = 6
+# A left-hand side that takes more of the line than this gets a row of its own.
+_NAME_SHARE = 0.25
+# Denominators are abbreviated if one takes more of the line than this, and if their factors are
+# used at least so many times on average.
+_LONG_DENOMINATOR_SHARE = 0.5
+_LEAST_USES = 2
+# The letters for abbreviations, in order of preference.
+_ABBREVIATION_LETTERS = "DQRPABC"
 
-# By (first term, negative). The braces give a leading minus the spacing of a sign.
+# The sign of a term, by whether it is the first and whether it is negative.
+# The braces give a leading minus the spacing of a sign.
 _SIGNS = {(True, False): "", (True, True): "{-}", (False, False): "+ ", (False, True): "- "}
 
+# A preview ends after so many terms, rows, or poles per sum, which fill about one screen.
 _PREVIEW_TERMS = 8
 _PREVIEW_ROWS = 12
 _PREVIEW_POLES = 4
@@ -96,7 +114,7 @@ def integrand_latex(expr: sp.Expr, internal: Sequence[sp.Symbol], *, document: b
 
 
 def integrand_preview(expr: sp.Expr, internal: Sequence[sp.Symbol]) -> str:
-    """The same for a notebook."""
+    """The sums over ``internal`` of ``expr``, cut short for a notebook."""
     return _preview(_cut(_integrand_rows(expr, internal, _NOTEBOOK_LINE)))
 
 
@@ -144,17 +162,19 @@ def _sum_rows(printer: PhysicsLatex, ratios: Sequence[Ratio]) -> list[Row]:
 
 
 def _joined_if_short(rows: list[Row], line: float) -> list[Row]:
+    """One row in place of several, if they fit on a line together. An empty sum is 0."""
     if sum(width(row.formula) for row in rows) > line:
         return rows
     return [Row(" ".join(row.formula for row in rows) or "0")]
 
 
 def _equation(name: str, ratios: Sequence[Ratio], line: float) -> list[Row]:
-    left = name and f"{name} ={{}}"
-    beside = width(left) < line / 4
-    printer = PhysicsLatex(line - beside * width(left))
-    head, *rest = _sum_rows(printer, ratios)
-    return [head._replace(left=left), *rest] if beside else [Row(left), head, *rest]
+    """The rows of ``name = Σ ratios``, or of the sum alone if the name is empty."""
+    left = f"{name} ={{}}" if name else ""
+    if width(left) >= _NAME_SHARE * line:
+        return [Row(left), *_sum_rows(PhysicsLatex(line), ratios)]
+    head, *rest = _sum_rows(PhysicsLatex(line - width(left)), ratios)
+    return [head._replace(left=left), *rest]
 
 
 def _integrand_rows(expr: sp.Expr, internal: Sequence[sp.Symbol], line: float) -> list[Row]:
@@ -190,13 +210,14 @@ def _pole_rows(
 
 
 def _sums_below(ratios: Iterable[Ratio]) -> Counter[sp.Expr]:
+    """How often each sum stands in a denominator."""
     return Counter(base for ratio in ratios for base, _ in ratio.below if base.is_Add)
 
 
 def _abbreviation_helps(ratios: Sequence[Ratio], line: float) -> bool:
     uses, printer = _sums_below(ratios), PhysicsLatex(line)
-    return uses.total() >= 2 * len(uses) and any(
-        width(printer.product(ratio.below)) > line / 2 for ratio in ratios
+    return uses.total() >= _LEAST_USES * len(uses) and any(
+        width(printer.product(ratio.below)) > _LONG_DENOMINATOR_SHARE * line for ratio in ratios
     )
 
 
@@ -204,7 +225,9 @@ def _abbreviations(ratios: Sequence[Ratio]) -> dict[sp.Expr, sp.Symbol]:
     """A symbol for each sum in a denominator, on a letter that no name starts with."""
     bases = sp.Tuple(*{base for ratio in ratios for base, _ in ratio.above + ratio.below})
     taken = [latex_name(str(symbol)) for symbol in bases.atoms(sp.Symbol)]
-    free = (letter for letter in "DQRPABC" if not any(name[0] == letter for name in taken))
+    free = (
+        letter for letter in _ABBREVIATION_LETTERS if not any(name[0] == letter for name in taken)
+    )
     letter = next(free, r"\mathcal{D}")
     return {
         base: sp.Symbol(f"{letter}_{{{index}}}")
@@ -215,11 +238,13 @@ def _abbreviations(ratios: Sequence[Ratio]) -> dict[sp.Expr, sp.Symbol]:
 def _abbreviated(ratio: Ratio, symbols: dict[sp.Expr, sp.Symbol]) -> Ratio:
     kept = [factor for factor in ratio.below if factor.base not in symbols]
     short = [Factor(symbols[base], power) for base, power in ratio.below if base in symbols]
+    # Shorter names come first, so that D₂ stands before D₁₀.
     short.sort(key=lambda factor: (len(factor.base.name), factor.base.name))
     return ratio._replace(below=(*kept, *short))
 
 
 def _definitions(symbols: dict[sp.Expr, sp.Symbol], line: float) -> list[Row]:
+    """The rows that say what each abbreviation stands for."""
     lefts = [f"{symbol.name} ={{}}" for symbol in symbols.values()]
     printer = PhysicsLatex(line - width(lefts[-1]))
     rows = []
@@ -266,6 +291,7 @@ def _display(rows: Sequence[Row], *, flush: bool = False) -> str:
 
 
 def _cut(rows: Iterable[Row], limit: int = _PREVIEW_ROWS) -> list[Row]:
+    """The first rows, and dots if there are more."""
     kept = list(islice(rows, limit + 1))
     return kept if len(kept) <= limit else [*kept[:limit], Row(r"\qquad \cdots")]
 

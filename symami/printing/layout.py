@@ -1,6 +1,8 @@
-"""How wide LaTeX will set a formula, and its rows if it is too wide.
+"""Estimate how wide LaTeX will set a formula, and break it into rows if it is too wide.
 
-Lengths are in points, for Computer Modern at 10 pt. They err on the wide side.
+The width is the sum of the widths of the tokens, where a fraction is as wide as its wider half and
+scripts are scaled down. Lengths are in points, for Computer Modern at 10 pt. They err on the wide
+side, and the tests check with pdflatex that no row is overfull.
 """
 
 import re
@@ -10,7 +12,12 @@ from functools import lru_cache
 from symami.printing.breaking import Medium, break_rows
 
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|\S", re.DOTALL)
+# The width of a character in a script, as a fraction of its own, and the space after a script.
 _SCRIPT_SCALE = 0.83
+_SCRIPT_SPACE = 0.5
+# The space on the two sides of a fraction, together.
+_FRACTION_SPACE = 5.8
+# The widths of operators and relations include the space around them.
 _WIDTHS = {
     token: size
     for size, group in {
@@ -30,7 +37,10 @@ _WIDTHS = {
     }.items()
     for token in group.split()
 }
+# Any other token counts as a wide letter.
 _WIDEST_LETTER = 9.5
+# Names such as \cos are set in upright letters of about this width.
+_UPRIGHT_LETTER = 4.5
 _OPERATOR = re.compile(r"\\((arc)?(sin|cos|tan|cot|sec|csc)h?|exp|log|min|max)")
 
 
@@ -46,6 +56,7 @@ def width(tex: str) -> float:
 
 
 def _group_width(stream: Iterator[str]) -> float:
+    """The width of the tokens up to the next closing brace, which are used up."""
     total = 0.0
     for token in stream:
         if token == "}":
@@ -55,21 +66,22 @@ def _group_width(stream: Iterator[str]) -> float:
 
 
 def _token_width(token: str, stream: Iterator[str]) -> float:
+    """The width of ``token`` with its arguments, which are taken from ``stream``."""
     if token in _WIDTHS:
         return _WIDTHS[token]
     if token == "{":
         return _group_width(stream)
     if token in ("_", "^"):
-        return 0.5 + _SCRIPT_SCALE * _token_width(next(stream), stream)
+        return _SCRIPT_SPACE + _SCRIPT_SCALE * _token_width(next(stream), stream)
     if token in (r"\frac", r"\tfrac"):
-        return 5.8 + max(_token_width(next(stream), stream) for _ in range(2))
-    return 4.5 * len(token) if _OPERATOR.fullmatch(token) else _WIDEST_LETTER
+        return _FRACTION_SPACE + max(_token_width(next(stream), stream) for _ in range(2))
+    return _UPRIGHT_LETTER * len(token) if _OPERATOR.fullmatch(token) else _WIDEST_LETTER
 
 
 def latex_rows(tex: str, line: float) -> list[str]:
     """``tex`` in rows no wider than ``line``."""
     if width(tex) <= line:
         return [tex]
-    # Stretching delimiters must close on the row on which they open.
+    # \left and \right must stand in the same row, so they become \bigl and \bigr.
     tex = re.sub(r"\\(l(?=eft\b)|r(?=ight\b))[a-z]+", r"\\big\1", tex)
     return break_rows(tex, line, Medium(width, r"\,", r"\times ", r"\qquad{} "))

@@ -1,4 +1,4 @@
-"""LaTeX for the names that users choose.
+"""Write the names that users choose in LaTeX.
 
 A name in everyday notation (``xi_k``, ``ε₁``, ``\\tilde{\\epsilon}_{k+q}``) is set as mathematics.
 Any other is spelled out character by character, so that no name can run a command.
@@ -20,6 +20,7 @@ _GREEK = {
 } | {name: "\\" + name for name in ("varepsilon", "vartheta", "varphi", "varrho", "varpi")}
 _GREEK_WORD = re.compile(rf"(?<![A-Za-z\\])({'|'.join(_GREEK)})(?![A-Za-z])")
 
+# The only commands that a name may hold: those that stand for a letter, and those that modify one.
 _LETTERS = {tex for tex in _GREEK.values() if "{" not in tex} | {
     "\\" + name for name in ("uparrow", "downarrow", "dagger", "ell", "hbar", "pm", "perp", "prime")
 }
@@ -29,6 +30,7 @@ _ACCENTS = {
 }
 _SIGNS = {"↑": r"\uparrow", "↓": r"\downarrow", "†": r"\dagger", "′": "'", "±": r"\pm"}
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉₊₋ₖₘₙₚ", "0123456789+-kmnp")
+# How to spell out the characters that mean something to TeX.
 _ESCAPES = {c: "\\" + c for c in "%&_#${} "} | {
     "\\": r"\backslash ",
     "^": r"{\wedge}",
@@ -42,6 +44,7 @@ _ESCAPES = {c: "\\" + c for c in "%&_#${} "} | {
 @lru_cache(maxsize=1024)
 def latex_name(name: str) -> str:
     """``name`` for LaTeX's math mode. It needs no package, and MathJax and KaTeX read it too."""
+    # Each step brings one way of typing a name into LaTeX: x₁, x_1, {\rm F}, alpha, and α.
     tex = re.sub(
         f"[{''.join(map(chr, _SUBSCRIPTS))}]+", lambda m: "_" + m[0].translate(_SUBSCRIPTS), name
     )
@@ -69,6 +72,7 @@ def _command(character: str) -> str | None:
 
 
 def _escape(character: str) -> str:
+    """``character`` as harmless LaTeX. One that LaTeX lacks is given by its code point."""
     if character in _ESCAPES:
         return _ESCAPES[character]
     if character.isascii() and character.isalnum():
@@ -80,7 +84,8 @@ def _escape(character: str) -> str:
 
 def _is_notation(tex: str) -> bool:
     """Whether ``tex`` is well formed, uses harmless commands only, and reads as one symbol."""
-    # Write one character for each token, then shrink each valid group to g or p.
+    # Each token is written as the character of its class. Valid groups in braces then shrink to g,
+    # and those in parentheses to p, from the inside out, until the whole can be matched.
     shape = "".join(map(_token_class, tokens(tex)))
     if shape[:1] not in ("a", "A", "{"):
         return False
@@ -99,6 +104,7 @@ def _is_notation(tex: str) -> bool:
 
 
 def _token_class(token: str) -> str:
+    """a for a letter, A for an accent, 0 for a digit, + for a sign, and ? for what is unknown."""
     if token in _LETTERS or (token.isascii() and token.isalpha()):
         return "a"
     if token in _ACCENTS:

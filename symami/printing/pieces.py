@@ -1,4 +1,8 @@
-"""What the printers need to know of the objects they show."""
+"""State what the printers need to know of the objects that they show.
+
+`results` imports this package, so its classes are described here by protocols. The few phrases
+that LaTeX and plain text share are here too.
+"""
 
 from collections.abc import Sequence
 from typing import Protocol, TypeVar

@@ -1,4 +1,8 @@
-"""SymPy printers that follow `arrangement`: one for LaTeX and one for the terminal."""
+"""Turn arranged sums and products into strings, in LaTeX or for the terminal.
+
+Both printers extend those of SymPy. They hand every sum, product and rational power to
+`arrangement`, write θ and δ as a physicist does, and leave all other functions to SymPy.
+"""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -6,6 +10,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter, accepted_latex_functions
+from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.pretty.pretty_symbology import pretty_symbol, pretty_use_unicode
 from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
@@ -16,10 +21,11 @@ from symami.printing.names import latex_name
 from symami.symbols.decimals import ExactDecimal
 from symami.symbols.frequencies import ImaginaryFrequency
 
-# What a row must keep free beside a part that cannot be broken: indent, operator and brackets.
+# The points that a row keeps free beside an unbreakable part, for indent, operator and brackets.
 _MARGIN = 65
-# What would swallow the factors after it.
-_OPEN_ENDED = sp.Add, sp.Sum, sp.Product, sp.Integral, sp.Derivative
+# Without brackets, these would seem to include the factors beside them.
+_OPEN_ENDED = sp.Add, sp.Sum, sp.Product, sp.Integral, sp.Derivative, sp.Mod, sp.UnevaluatedExpr
+# From the inside out.
 _BRACKETS = ("(", ")"), ("[", "]"), (r"\{", r"\}")
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
@@ -45,7 +51,7 @@ class PhysicsPrinter(Printer):
     def sum(self, ratios: Iterable[Ratio]) -> str:
         """The ratios in a row, with their signs."""
         row = "".join(f" {'-' if r.negative else '+'} {self.magnitude(r)}" for r in ratios)
-        return row[1].strip("+") + row[3:]
+        return row.removeprefix(" + ") if row.startswith(" + ") else "-" + row.removeprefix(" - ")
 
     def product(self, factors: Sequence[Factor]) -> str:
         """The factors in a row."""
@@ -85,6 +91,7 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
     def magnitude(self, ratio: Ratio) -> str:
         if not ratio.below:
             return self.product(ratio.above)
+        # Inside another formula, a rational weight is a small fraction in front: ½ f(a).
         if self._print_level > 0 and all(f.base.is_Integer and f.power == 1 for f in ratio.below):
             count = sum(base.is_Integer and power == 1 for base, power in ratio.above[:1])
             number, rest = ratio.above[:count], ratio.above[count:]
@@ -95,6 +102,7 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
         room = self.line - (width("+") if self._print_level == 0 else _MARGIN)
         if width(whole) <= room:
             return whole
+        # A fraction cannot be broken, so a wide one becomes a product of narrower ones.
         groups: list[list[Factor]] = []
         for factor in ratio.below:
             if groups and self._fits(self.product([*groups[-1], factor])):
@@ -106,7 +114,7 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
     def fractions(self, above: Sequence[Factor], groups: Iterable[Sequence[Factor]]) -> str:
         """A product of fractions, one for each group of denominators."""
         fractions: list[str] = []
-        inverses = []
+        inverses = []  # What is too wide for any fraction is written as (…)⁻¹, which can break.
         for group in groups:
             if not self._fits(self._fraction((), group)):
                 inverses += [self._raised(Factor(base, -power)) for base, power in group]
@@ -159,7 +167,14 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
             tex = self.bracket(tex)
         return f"{tex}^{{{power}}}"
 
+    def _print_Pow(self, expr: sp.Pow) -> str:
+        # A number such as 1.5·10⁻²⁰ has an exponent of its own.
+        if isinstance(expr.base, ExactDecimal) and not expr.exp.is_Rational:
+            return f"{self.bracket(self._print(expr.base))}^{{{self._print(expr.exp)}}}"
+        return super()._print_Pow(expr)
+
     def _deal_with_super_sub(self, string: str, style: str = "plain") -> str:
+        """SymPy's hook for the name of any symbol."""
         return latex_name(string)
 
     def _print_Function(self, expr: sp.Function, exp: str | None = None) -> str:
@@ -175,7 +190,7 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
         return tex if self._fits(tex) else self._print_Function(expr, exp)
 
     def _print_Heaviside(self, expr: sp.Heaviside, exp: str | None = None) -> str:
-        return self._call(r"\theta", expr.pargs, exp)
+        return self._call(r"\theta", _step_arguments(expr), exp)
 
     def _print_DiracDelta(self, expr: sp.DiracDelta, exp: str | None = None) -> str:
         return self._call(r"\delta" + _primes(expr), expr.args[:1], exp)
@@ -205,7 +220,9 @@ class PhysicsText(PhysicsPrinter, StrPrinter):
         top, bottom = self.product(ratio.above), self.product(ratio.below)
         if not ratio.below:
             return [top]
-        return [top, self.bracket(bottom) if len(ratio.below) > 1 else bottom]
+        # In ASCII a lone frequency is the product i*omega.
+        is_product = len(ratio.below) > 1 or bottom.startswith("i*")
+        return [top, self.bracket(bottom) if is_product else bottom]
 
     def power(self, factor: Factor) -> str:
         base, power = factor
@@ -213,13 +230,19 @@ class PhysicsText(PhysicsPrinter, StrPrinter):
         if power == sp.S.Half:
             return f"{'√' if self.unicode else 'sqrt'}({text})"
         compound = isinstance(base, sp.Mul | sp.Pow | sp.Number | ImaginaryFrequency)
-        if base.is_Add or (compound and power != 1):
+        if isinstance(base, sp.Add | sp.UnevaluatedExpr) or (compound and power != 1):
             text = self.bracket(text)
         if power == 1:
             return text
         if not power.is_Integer:
             return f"{text}^({power})"
         return text + (str(power).translate(_SUPERSCRIPTS) if self.unicode else f"^{power}")
+
+    def parenthesize(self, item: sp.Basic, level: int, strict: bool = False) -> str:
+        """SymPy's hook for brackets, which would take iω in a power for a single symbol."""
+        if isinstance(item, ImaginaryFrequency) and level >= PRECEDENCE["Pow"]:
+            return f"({self._print(item)})"
+        return super().parenthesize(item, level, strict)
 
     def _print_Symbol(self, expr: sp.Symbol) -> str:
         return pretty_symbol(expr.name)
@@ -236,13 +259,18 @@ class PhysicsText(PhysicsPrinter, StrPrinter):
         return "i"
 
     def _print_Heaviside(self, expr: sp.Heaviside) -> str:
-        return f"{pretty_symbol('theta')}({self.stringify(expr.pargs, ', ')})"
+        return f"{pretty_symbol('theta')}({self.stringify(_step_arguments(expr), ', ')})"
 
     def _print_DiracDelta(self, expr: sp.DiracDelta) -> str:
         return f"{pretty_symbol('delta')}{_primes(expr)}({self._print(expr.args[0])})"
 
     def _print_KroneckerDelta(self, expr: sp.KroneckerDelta) -> str:
         return f"{pretty_symbol('delta')}({self.stringify(_zero_last(expr), ', ')})"
+
+
+def _step_arguments(step: sp.Heaviside) -> tuple[sp.Expr, ...]:
+    """The argument of θ, and the value of θ(0) if it has one other than ½."""
+    return step.args[:1] if step.args[1] is sp.nan else step.pargs
 
 
 def _primes(delta: sp.DiracDelta) -> str:

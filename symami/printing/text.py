@@ -1,4 +1,8 @@
-"""Terms, integrands and derivations for the terminal."""
+"""Write terms, integrands and derivations for the terminal.
+
+This is the ``repr`` of these objects, so it must be quick at any size: a long result shows its
+first terms and a count, and builds none of the others.
+"""
 
 from collections.abc import Sequence
 
@@ -9,9 +13,12 @@ from symami.printing.breaking import Medium, break_rows
 from symami.printing.pieces import StepLike, TermLike, counted, first, pole_kind
 from symami.printing.printers import PhysicsText
 
+# The width is fixed, so that the text is the same in every terminal and in a doctest.
 _COLUMNS = 100
-# Up to this many terms are shown in full. Of more, half as many are shown, and cut short.
+# Up to this many terms are shown in full, which is about one screen.
 _ALL_TERMS = 24
+# Anything longer is cut short: to so many terms, lines per numerator or denominator, and poles.
+_FIRST_TERMS = 12
 _LINES = 6
 _POLES = 6
 
@@ -20,7 +27,7 @@ def terms_text(terms: Sequence[TermLike]) -> str:
     """A count and the first terms, each after its index."""
     printer = PhysicsText()
     complete = len(terms) <= _ALL_TERMS
-    shown = first(terms, _ALL_TERMS if complete else _ALL_TERMS // 2)
+    shown = first(terms, _ALL_TERMS if complete else _FIRST_TERMS)
     lines = [counted(len(terms), "term") + (":" if shown else "")]
     for index, term in enumerate(shown):
         label = f"[{index}]".rjust(len(f"[{len(shown) - 1}]")) + " "
@@ -57,7 +64,7 @@ def derivation_text(steps: Sequence[StepLike]) -> str:
         for pole in first(step.poles, _POLES):
             place = f"{frequency} = {printer.doprint(pole.position)}"
             lines.append(f"  {pole_kind(pole.multiplicity)} at {place} gives")
-            ratios, is_cut = arrange_residue(pole, _ALL_TERMS // 2)
+            ratios, is_cut = arrange_residue(pole, _FIRST_TERMS)
             lines += _wrap(printer, printer.sum(ratios) + " + ..." * is_cut, "    ", _LINES)
         if len(step.poles) > _POLES:
             lines.append(f"  ... and {len(step.poles) - _POLES:,} more")
@@ -78,6 +85,7 @@ def _ratio_lines(printer: PhysicsText, ratio: Ratio, label: str, limit: int | No
 
 
 def _wrap(printer: PhysicsText, text: str, label: str, limit: int | None) -> list[str]:
+    """``text`` in up to ``limit`` lines, of which the first opens with ``label``."""
     medium = Medium(len, printer.times, "× " if printer.unicode else "* ", "  ")
     rows = break_rows(text, _COLUMNS - len(label), medium)
     if limit is not None and len(rows) > limit:

@@ -15,26 +15,9 @@ from functools import lru_cache
 
 import sympy as sp
 
+from symami.results.large_beta import leading_term
 from symami.symbols.decimals import with_fractions
 from symami.symbols.fermi_bose import Bose, Distribution, beta
-
-# SymPy expands around zero, so series are taken in the temperature.
-_T = sp.Dummy("T", positive=True)
-
-SYMPY_FAILURES = sp.PoleError, NotImplementedError, ValueError, TypeError
-"""What SymPy raises when it cannot find a series or a limit."""
-
-
-def leading_term(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
-    """The c and p of ``expr`` ≈ c·β^p at large β, or None if it follows no such law."""
-    if not expr.has(beta):
-        return expr, sp.S.Zero
-    try:
-        coefficient, power = with_fractions(expr).xreplace({beta: 1 / _T}).leadterm(_T)
-    except SYMPY_FAILURES:
-        return None
-    is_power_law = power.is_Rational and not coefficient.has(_T, sp.AccumBounds)
-    return (coefficient, -power) if is_power_law else None
 
 
 @lru_cache(maxsize=1 << 12)
@@ -64,7 +47,7 @@ def step_values(occupation: Distribution) -> tuple[sp.Expr, sp.Expr]:
 
 
 def oscillates(occupation: Distribution) -> bool:
-    """Whether an ``occupation`` that is no `step` keeps turning with the phase β Im x."""
+    """Whether the phase β Im x of the exponential in ``occupation`` keeps turning."""
     x = _with_real_symbols(occupation.args[0])
     if _real_part(x) == x:
         return False

@@ -505,8 +505,8 @@ class _ZeroTemperatureTerms(Terms):
         last_step = dict(notation.continuation[-1:])
         quotients = []
         for term in self:
-            coefficient, numerator, denominators = sp.Tuple(*term._quotient).xreplace(last_step)
-            vanishes = coefficient == 0 or numerator == 0
+            continued = term._quotient.replaced(last_step)
+            vanishes = continued.coefficient == 0 or continued.numerator == 0
             if not (vanishes and term.expr.has(sp.KroneckerDelta)):
-                quotients.append(Quotient(coefficient, numerator, tuple(denominators)).guarded())
+                quotients.append(continued.guarded())
         return _ZeroTemperatureTerms(quotients, notation)

@@ -13,22 +13,18 @@ Energies are taken as generic. A contribution that lives only on the point ε = 
 f′(ε)/β, is dropped unless it has the weight of a δ(ε).
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
 import sympy as sp
 
-from symami.errors import SymamiError
-from symami.results.steps import SYMPY_FAILURES, leading_term, oscillates, step, step_values
+from symami.results.large_beta import MAX_SIGNS, NoLimitError, finite_limit, is_finite, leading_term
+from symami.results.steps import oscillates, step, step_values
 from symami.symbols.decimals import with_decimals, with_fractions
 from symami.symbols.fermi_bose import Bose, Distribution, Fermi, beta
 from symami.symbols.notation import is_bosonic_frequency, nonzero_frequencies
-
-_INFINITIES = sp.oo, -sp.oo, sp.zoo
-# Each energy of unknown sign doubles the cases that are tried, so only a few are.
-_MAX_SIGNS = 4
 
 
 class Quotient(NamedTuple):
@@ -43,14 +39,20 @@ class Quotient(NamedTuple):
         """The term as one expression."""
         return sp.Mul(self.coefficient, self.numerator, *(1 / d for d in self.denominators))
 
+    def times(self, factor: sp.Expr) -> "Quotient":
+        """The term with ``factor`` in its coefficient."""
+        return self._replace(coefficient=self.coefficient * factor)
+
+    def replaced(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Quotient":
+        """The term with values for some symbols."""
+        denominators = tuple(factor.xreplace(values) for factor in self.denominators)
+        return Quotient(
+            self.coefficient.xreplace(values), self.numerator.xreplace(values), denominators
+        )
+
     def guarded(self) -> "Quotient":
         """The term with the factors of `nonzero_frequencies`, ahead of any cancellation."""
-        guard = nonzero_frequencies(self.coefficient * self.numerator, self.denominators)
-        return self._replace(coefficient=self.coefficient * guard)
-
-
-class NoLimitError(SymamiError):
-    """An expression has no limit at zero temperature, or none that can be found."""
+        return self.times(nonzero_frequencies(self.coefficient * self.numerator, self.denominators))
 
 
 def zero_temperature_limit(terms: Iterable[Quotient]) -> list[Quotient]:
@@ -93,23 +95,25 @@ def _steps_in(expr: sp.Expr) -> sp.Expr | None:
     if expr.xreplace({o: sp.Dummy() for o in occupations}).has(beta):
         return None
     limit = expr.xreplace({o: step(o) for o in occupations})
-    return limit if _is_finite(limit) else None
+    return limit if is_finite(limit) else None
 
 
-def _static_apart(term: Quotient) -> Iterator[Quotient]:
-    """Split a term over iΩ + 1/β into its cases Ω ≠ 0 and Ω = 0, whose limits differ."""
-    for moving in dict.fromkeys(d for d in term.denominators if d.has(beta)):
-        frequency, power = leading_term(moving) or (sp.S.One, None)
-        if power == 0 and is_bosonic_frequency(frequency):
-            delta = sp.KroneckerDelta(frequency, 0)
-            if not term.coefficient.has(delta):
-                at_zero = tuple(d - frequency if d == moving else d for d in term.denominators)
-                yield from _static_apart(
-                    Quotient(term.coefficient * delta, term.numerator, at_zero)
-                )
-                yield from _static_apart(term._replace(coefficient=term.coefficient * (1 - delta)))
-                return
-    yield term
+def _static_apart(term: Quotient) -> list[Quotient]:
+    """Split a term over iΩ + 1/β into its cases Ω = 0 and Ω ≠ 0, whose limits differ."""
+    powers = sp.Tuple(term.coefficient, term.numerator).atoms(sp.Pow)
+    below = {*term.denominators, *(power.base for power in powers if power.exp.is_negative)}
+    leading = (leading_term(denominator) for denominator in below if denominator.has(beta))
+    limits = {limit for limit, power in filter(None, leading) if power == 0}
+    cases = []
+    for frequency in sp.ordered(filter(is_bosonic_frequency, limits)):
+        symbol = next(sp.ordered(frequency.free_symbols))
+        at_zero = term.replaced({symbol: symbol - frequency / frequency.coeff(symbol)})
+        if 0 in at_zero.denominators:  # A term over iΩ itself does not count at Ω = 0.
+            continue
+        delta = sp.KroneckerDelta(frequency, 0)
+        cases += [case.times(delta) for case in _static_apart(at_zero)]
+        term = term.times(1 - delta)
+    return [*cases, term]
 
 
 def _limit_of_factors(term: Quotient) -> Quotient:
@@ -134,10 +138,10 @@ def _limit_of_factor(expr: sp.Expr) -> sp.Expr:
 def _is_bounded_function_of_steps(expr: sp.Expr) -> bool:
     """Whether ``expr`` is like 1/(1 + f), and unlike log f, which grows with β."""
     occupations = _occupations(expr)
-    if _steps_in(expr) is None or len(occupations) > _MAX_SIGNS:
+    if _steps_in(expr) is None or len(occupations) > MAX_SIGNS:
         return False
     corners = product(*map(step_values, occupations))
-    return all(_is_finite(expr.xreplace(dict(zip(occupations, c, strict=True)))) for c in corners)
+    return all(is_finite(expr.xreplace(dict(zip(occupations, c, strict=True)))) for c in corners)
 
 
 # Terms that have a limit only together
@@ -161,19 +165,20 @@ def _limit_of_sum(terms: list[sp.Expr]) -> Iterator[Quotient]:
 
 def _near_the_limit(term: sp.Expr) -> sp.Expr:
     """``term`` with each occupation expanded as far as the growth of its coefficient needs."""
-    occupations = [o for o in _occupations(term) if step(o) is not None]
-    symbols = {o: sp.Dummy() for o in occupations}
+    steps = {o: limit for o in _occupations(term) if (limit := step(o)) is not None}
+    symbols = {o: sp.Dummy() for o in steps}
     weight = _exponential_form(term.xreplace(symbols))
     is_polynomial = bool(weight.is_polynomial(*symbols.values()))
     growth = leading_term(weight) if is_polynomial else None
     expansions = {}
-    for occupation in occupations:
-        if step(occupation).has(sp.Heaviside, sp.DiracDelta):  # The sign of its energy is open.
-            expansions[occupation] = _taylor(occupation, growth[1]) if growth else occupation
-        elif growth:  # No power of β outgrows the exponentially small rest.
-            expansions[occupation] = step(occupation)
-        elif occupation.args[0].is_real:
-            expansions[occupation] = occupation.rewrite(sp.exp)
+    for occupation, limit in steps.items():
+        if growth is None:  # The weight is no power of β, so exponentially small parts matter.
+            if not oscillates(occupation):
+                expansions[occupation] = occupation.rewrite(sp.exp)
+        elif limit.has(sp.Heaviside, sp.DiracDelta):  # The sign of its energy is open.
+            expansions[occupation] = _taylor(occupation, growth[1])
+        else:  # No power of β outgrows the exponentially small rest.
+            expansions[occupation] = limit
     return term.xreplace(expansions)
 
 
@@ -239,22 +244,27 @@ def _limits_of_coefficients(expr: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr]]:
     polynomial = expr.xreplace(dict(zip(variables, symbols, strict=True)))
     if not polynomial.is_polynomial(*symbols) and symbols:
         raise NoLimitError(
-            "a prefactor is no polynomial in f and n, so its limit at zero temperature depends "
-            "on the signs of the energies: declare them, as in Symbol('a', positive=True)"
+            "no limit at zero temperature can be found for a prefactor that is no polynomial in "
+            "f and n of complex energies: keep beta finite"
         )
     for powers, coefficient in _monomials(polynomial, symbols).items():
-        steps = sp.S.One
-        for variable, power in zip(variables, powers, strict=True):
-            limit = step(variable) if isinstance(variable, Distribution) else variable
-            if limit is None and power:
-                raise NoLimitError(
-                    f"the pole at {with_decimals(variable.args[0])} tends to the imaginary axis, "
-                    f"where {variable} oscillates as beta grows, so there is no limit at zero "
-                    "temperature: keep beta finite"
-                )
-            steps *= limit**power if power else 1
-        steps, beta_power = steps.as_independent(beta, as_Add=False)
-        yield with_decimals(_finite_limit(coefficient * beta_power)), with_decimals(steps)
+        factors = zip(variables, powers, strict=True)
+        steps = sp.Mul(*(_limit_of_variable(x) ** power for x, power in factors if power))
+        # A delta function of an energy that moves with β comes with a power of β.
+        steps, beta_power = steps.as_coeff_exponent(beta)
+        yield with_decimals(finite_limit(coefficient * beta**beta_power)), with_decimals(steps)
+
+
+def _limit_of_variable(variable: sp.Expr) -> sp.Expr:
+    """The step of an occupation. A Kronecker delta stays as it is."""
+    limit = step(variable) if isinstance(variable, Distribution) else variable
+    if limit is None:
+        raise NoLimitError(
+            f"the pole at {with_decimals(variable.args[0])} tends to the imaginary axis, where "
+            f"{with_decimals(variable)} oscillates as beta grows, so there is no limit at zero "
+            "temperature: keep beta finite"
+        )
+    return limit
 
 
 def _monomials(polynomial: sp.Expr, symbols: list[sp.Dummy]) -> dict[tuple[int, ...], sp.Expr]:
@@ -272,67 +282,3 @@ def _monomials(polynomial: sp.Expr, symbols: list[sp.Dummy]) -> dict[tuple[int, 
         power += 1
         polynomial = polynomial.diff(last) / power
     return found
-
-
-def _finite_limit(expr: sp.Expr) -> sp.Expr:
-    if not expr.has(beta):
-        return expr
-    if 0 < len(energies := _energies_of_unknown_sign(expr)) <= _MAX_SIGNS:
-        return _limit_by_sign(expr, energies[0])
-    try:
-        # Over one denominator, what cancels between the terms is gone before the limit is taken.
-        limit = sp.limit(sp.cancel(expr) if expr.is_rational_function(beta) else expr, beta, sp.oo)
-    except SYMPY_FAILURES:
-        limit = sp.nan
-    if _is_finite(limit) and not limit.has(beta, sp.AccumBounds):
-        return limit
-    if limit.has(*_INFINITIES) and leading_term(expr):
-        raise NoLimitError("a term grows with beta, so it has no limit at zero temperature")
-    raise NoLimitError(
-        f"no limit at zero temperature can be found for {with_decimals(expr)}. It grows with "
-        "beta, oscillates, or depends on a sign: declare that as in Symbol('a', positive=True)"
-    )
-
-
-def _energies_of_unknown_sign(expr: sp.Expr) -> list[sp.Expr]:
-    """The x of the Boltzmann factors exp(kβx) in ``expr`` that may be positive or negative."""
-    energies = {_rate_and_energy(factor)[1] for factor in expr.atoms(sp.exp)}
-    real = (x for x in energies if not x.has(beta, sp.I) and x.is_real is not False)
-    return list(sp.ordered(x for x in real if not (x.is_positive or x.is_negative)))
-
-
-def _rate_and_energy(boltzmann: sp.exp) -> tuple[sp.Expr, sp.Expr]:
-    """The number k and the energy x of exp(kβx)."""
-    rate, energy = sp.expand_mul(boltzmann.exp / beta).primitive()
-    return (-rate, -energy) if energy.could_extract_minus_sign() else (rate, energy)
-
-
-def _limit_by_sign(expr: sp.Expr, energy: sp.Expr) -> sp.Expr:
-    """Join the limits for a positive and a negative ``energy`` with a step function."""
-    parts = {factor: _rate_and_energy(factor) for factor in expr.atoms(sp.exp)}
-    rates = {factor: rate for factor, (rate, x) in parts.items() if x == energy}
-    size = sp.Dummy("energy", positive=True)
-
-    def limit(sign: int) -> sp.Expr:
-        signed = {factor: sp.exp(sign * rate * beta * size) for factor, rate in rates.items()}
-        return _finite_limit(expr.xreplace(signed)).xreplace({size: sign * energy})
-
-    try:
-        above, below = limit(1), limit(-1)
-    except NoLimitError:
-        raise NoLimitError(
-            f"the limit of {with_decimals(expr)} at zero temperature cannot be found for both "
-            f"signs of {energy}: declare its sign, as in Symbol('a', positive=True)"
-        ) from None
-    if above == below:
-        return above
-    try:
-        on_the_step = (limit(0) - above) / (below - above)
-    except NoLimitError:
-        on_the_step = sp.nan
-    edge = on_the_step if _is_finite(on_the_step) else sp.nan
-    return above + (below - above) * sp.Heaviside(-energy, edge)
-
-
-def _is_finite(expr: sp.Expr) -> bool:
-    return expr is not sp.nan and not expr.has(*_INFINITIES)

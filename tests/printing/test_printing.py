@@ -12,6 +12,7 @@ from sympy.parsing.sympy_parser import parse_expr
 
 from symami import printing
 from symami.printing.names import latex_name
+from symami.symbols.decimals import with_decimals
 from symami.symbols.fermi_bose import Bose as n
 from symami.symbols.fermi_bose import Fermi as f
 from symami.symbols.fermi_bose import beta
@@ -84,6 +85,30 @@ def test_a_terminal_without_unicode_gets_ascii():
     sp.pprint_use_unicode(False)
     text = printing.term_text(Term(2, f(e1) ** 2, omega - e1))
     assert text == "2*f(epsilon_1)^2 / (i*omega - epsilon_1)"
+
+
+@pytest.mark.parametrize(
+    "expr",
+    [a / omega, sp.exp(a / omega), omega**a, 2**omega, a * sp.UnevaluatedExpr(a + b)],
+    ids=str,
+)
+def test_ascii_reads_back_with_its_value(expr):
+    sp.pprint_use_unicode(False)
+    printed = parse_expr(printing.term_text(Term(1, expr, 1)), {"i": sp.I})
+    assert printed.subs(sp.Symbol("omega"), 3) == expr.doit().subs(omega, 3 * sp.I)
+
+
+@pytest.mark.parametrize(
+    ("expr", "tex"),
+    [
+        (b * sp.Mod(a, 2), r"b\,(a \bmod 2)"),
+        (with_decimals(sp.Rational(15, 10**21)) ** a, r"(1.5 \cdot 10^{-20})^{a}"),
+        (sp.Heaviside(-a, sp.nan), r"\theta(-a)"),
+        (sp.Heaviside(-a, 1), r"\theta(-a, 1)"),
+    ],
+)
+def test_latex_of_unusual_factors(expr, tex):
+    assert printing.term_preview(Term(1, expr, 1)) == rf"$\displaystyle {tex}$"
 
 
 def test_long_text_breaks_between_factors():

@@ -66,6 +66,12 @@ def test_a_sum_that_does_not_depend_on_beta_keeps_its_value(summand):
         T * log(sa.Fermi(gap)) / (z - b),
         T / (1 + sa.Fermi(a)) / (z - b),
         sp.cos(T) / (1 + sa.Fermi(a)) / (z - b),
+        exp(beta * gap) * sa.Fermi(gap) / (z - b),
+        exp(beta * a) / (z - a),
+        T * log(sa.Fermi(a)) / (z - b),
+        sp.atan(beta * a) / (z - b),
+        sp.cosh(beta * a) / sp.sinh(beta * a) / (z - b),
+        1 / sp.cosh(beta * a) ** 2 / (z - b),
         sp.tanh(beta * a) / (z - b),
         sp.coth(beta * a / 2) / (z - b),
         sa.Fermi(a, 2 * beta) / (z - b),
@@ -102,9 +108,19 @@ def test_the_value_on_a_step():
     assert cold(1 / (z - a - I)).subs(a, 0) is sp.nan
 
 
-def test_a_zero_frequency_beside_a_shift_that_vanishes():
-    limit = cold(T / ((z - T) * (z + q - 2 * T)))
-    expected = literal_sum(T / ((z - T) * (z - 2 * T)), [z], {beta: 2})
+@pytest.mark.parametrize(
+    "summand",
+    [
+        T / ((z - T) * (z + q - 2 * T)),
+        T**2 / ((z - T) * (z + q - 2 * T) * (z + 2 * q + T)),
+        T**2 / ((z - T) * (z + q - 2 * T) ** 2),
+        T**2 / ((q + T) * (z - T) ** 2),
+    ],
+    ids=str,
+)
+def test_a_zero_frequency_beside_a_shift_that_vanishes(summand):
+    limit = cold(summand)
+    expected = literal_sum(summand.subs(q, 0), [z], {beta: 2})
     assert complex(limit.subs(q, 0)) == pytest.approx(expected)
     assert limit.subs(q, I) == 0
 
@@ -141,8 +157,10 @@ def test_a_pole_on_the_imaginary_axis_is_refused(denominator):
         (1 / (q - T**2), "grows with beta"),
         (beta / (z - a), "grows with beta"),
         (sp.cos(beta) / (z - a), "oscillates"),
+        (beta / sp.cosh(beta * a) ** 2 / (z - b), "grows with beta"),
+        (exp(beta) / (z - 1 - I), "oscillates"),
         (exp(beta * a) / (z - b), "declare its sign"),
-        (T * log(sa.Fermi(a)) / (z - b), "signs of the energies"),
+        (T * log(sa.Fermi(a + I)) / (z - b), "no polynomial"),
     ],
     ids=str,
 )

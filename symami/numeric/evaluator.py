@@ -90,6 +90,7 @@ class Evaluator:
         self._in_doubles = ErrorControl(programs, runner, self._rtol)
         self._with_wide_inputs = WideInputs(programs, runner, self._rtol)
         self._in_mpmath = WorkingPrecision(programs)
+        self._by_types: dict[tuple[Any, ...], BlockEvaluator] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Evaluator, self._options
@@ -161,7 +162,9 @@ class Evaluator:
         variables, digits = self._specification.variables, bits and prec_to_dps(bits)
         with np.errstate(all="ignore"):
             energies, zs, beta = checked_arguments(variables, energies, frequencies, beta, digits)
-            evaluate = self._block_evaluator(energies, zs, beta, bits)
+            types = bits, energies.dtype, beta.dtype, *[z.dtype for z in zs]
+            if (evaluate := self._by_types.get(types)) is None:
+                evaluate = self._by_types[types] = self._block_evaluator(energies, zs, beta, bits)
             n_outputs, dtype = len(self._specification.groups), object if bits else complex
             if energies.ndim == 1 and not beta.ndim and not any(z.ndim for z in zs):
                 out = Values.around(np.empty((1, 1, n_outputs), dtype))
@@ -222,7 +225,7 @@ class Evaluator:
     def _block_evaluator(
         self, energies: Array, frequencies: list[Array], beta: Array, bits: int | None
     ) -> BlockEvaluator:
-        """Steps 2 to 4 for the blocks of one call, whose arguments choose the error control."""
+        """Steps 2 to 4 for any block whose numbers have the types of these."""
         programs, forms = self._programs, self._programs.combinations
         frequency_bits = snapping.roundoff_bits(frequencies, bits or DOUBLE_BITS)
 

@@ -9,8 +9,8 @@ from decimal import Decimal
 import mpmath
 import numpy as np
 
-from symami.numeric.accuracy.arbitrary_precision import ArbitraryPrecision, Rows
-from symami.numeric.arithmetic.decimals import elementwise, from_mpf, precision, to_mpf
+from symami.numeric.accuracy.arbitrary_precision import ArbitraryPrecision, Rows, exact_rows
+from symami.numeric.arithmetic.decimals import elementwise, precision, to_mpf
 from symami.numeric.inputs import snapping
 from symami.numeric.inputs.arguments import as_mpmath, wide_context
 from symami.numeric.inputs.precise_formulas import fixed_context
@@ -32,16 +32,15 @@ class WorkingPrecision:
     def evaluate(self, arguments: Arguments, out: Values, bits: int, frequency_bits: Array) -> None:
         """Fill ``out`` with numbers of a private context, which has a precision of ``bits``."""
         context = fixed_context(bits)
-        wide = wide_context(context.dps)
         out.value[...], out.error[...] = context.mpc("nan", "nan"), context.nan
         rows, columns = np.indices(arguments.shape).reshape(2, -1)
-        table = as_mpmath(arguments.pick(rows, columns).table(), wide)
-        finite = elementwise(wide.isfinite, table).astype(bool).all(axis=1)
+        wide = wide_context(context.dps)
+        points = exact_rows(as_mpmath(arguments.pick(rows, columns).table(), wide))
+        finite = points.is_finite
         if not finite.any():
             return
+        re, im = points.pick(finite)
         with precision(wide.dps):
-            re = elementwise(lambda x: from_mpf(x.real._mpf_), table[finite])
-            im = elementwise(lambda x: from_mpf(x.imag._mpf_), table[finite])
             if len(self._combinations):
                 z = self._frequency_columns
                 roundoff = np.array([Decimal(2) ** -int(n) for n in frequency_bits])

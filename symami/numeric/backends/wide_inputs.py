@@ -33,12 +33,10 @@ from symami.numeric.points import (
     Values,
     even_slices,
 )
-from symami.numeric.programs import Programs
+from symami.numeric.programs import CONFLUENT, Programs
 
 _BOUND_FACTOR = 3
 """For the roundings of β, of ε and of βε."""
-_CONFLUENT = Stage(gap_order=0)
-"""The one later stage that helps. Double-doubles would not bring back the digits of an input."""
 _PRECISE_POINTS = 500
 """This many go to arbitrary precision at a time, which bounds the memory."""
 
@@ -62,12 +60,14 @@ class WideInputs:
         if self._rtol is None:
             out.verdict[...] = ACCURATE
             return
+        n_left = int(np.count_nonzero(out.verdict))
         if any(map(_underflows, arguments, rounded)):
             out.verdict[...] = INACCURATE
-        elif out.verdict.any() and self._programs.program_for(_CONFLUENT):
+        elif n_left and self._programs.program_for(CONFLUENT, n_left):
+            # No other stage helps, as double-doubles would not bring back the digits of an input.
             cells = np.nonzero(out.verdict)
-            redone = out.blank((len(cells[0]), 1))
-            self._run(_CONFLUENT, rounded.pick(*cells), redone)
+            redone = out.blank((n_left, 1))
+            self._run(CONFLUENT, rounded.pick(*cells), redone)
             _store(redone, out, cells)
         if out.verdict.any():
             self._redo_as_given(arguments, out, frequency_bits)

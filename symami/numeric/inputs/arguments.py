@@ -74,6 +74,8 @@ def _checked_beta(given: Any, digits: int | None) -> Array:
 
 
 def _numbers(name: str, given: Any, digits: int | None) -> Array:
+    if type(given) in (float, complex):  # the usual case, kept quick for calls with one point
+        return np.array(given)
     try:
         array = np.asarray(given)
         if array.dtype.kind in "fciu" and not isinstance(given, np.ma.MaskedArray):

@@ -183,7 +183,7 @@ def _scipy_functions() -> dict[type, ArrayFunction]:
 
     def polygamma(order: Array, x: Array) -> Array:
         if not np.any(order):
-            return special.psi(x + 0 * order.real)
+            return special.psi(x + np.zeros(order.shape))
         return special.polygamma(order.real, x.real)
 
     def polygamma_domain(order: Array, x: Array) -> Any:
@@ -191,7 +191,10 @@ def _scipy_functions() -> dict[type, ArrayFunction]:
         return not np.any(order) or whole & (x.imag == 0) & (x.real > 0)
 
     def polygamma_error(value: Array, order: Array, x: Array) -> Array:
-        # ψ has zeros. On the left it takes π·cot πx, whose slope multiplies the rounding of πx.
+        if np.isrealobj(x) and np.all(x > 0):
+            return _SPECIAL * abs(value)
+        # Elsewhere ψ is a sum whose terms may cancel. On the left one of them is π·cot πx, whose
+        # slope multiplies the rounding of πx.
         size = abs(value) + (order == 0)
         return _SPECIAL * size * (1 + (x.real < 0) * (1 + abs(x)) * size)
 

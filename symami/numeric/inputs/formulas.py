@@ -12,19 +12,21 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from mpmath import isnan
 
 from symami.numeric.arithmetic.double_double import DoubleDoubles
 from symami.numeric.arithmetic.doubles import Doubles
 from symami.numeric.arithmetic.reals import Reals
 from symami.numeric.inputs.formula_errors import Evaluation
-from symami.numeric.inputs.mpmath_functions import evaluable
+from symami.numeric.inputs.mpmath_functions import RELATIONS, evaluable
 from symami.numeric.inputs.precise_formulas import precise_values
 from symami.numeric.points import Arguments, Array, Points
-from symami.symbols.fermi_bose import Bose, Fermi, beta
+from symami.symbols.fermi_bose import beta
 from symami.symbols.variables import Variables
 
 _EXACT = np.zeros(1)
-_MEROMORPHIC = (sp.exp, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.coth, Fermi, Bose)
+_STEPS = *RELATIONS, sp.sign, sp.floor, sp.ceiling
+"""The parts of a formula that are constant but for jumps."""
 _DOUBLES_PER_INPUT = 6
 """The real part, imaginary part and error of a formula, each in two words."""
 _DOUBLES_PER_NODE = 4
@@ -51,15 +53,7 @@ class Formulas:
         if not self.trivial:
             n_nodes = len(set(sp.preorder_traversal(whole)))
             self.n_columns += _DOUBLES_PER_INPUT * len(whole) + _DOUBLES_PER_NODE * n_nodes
-        self._root_guards = _root_guards(whole, variables.energies)
-
-    def is_meromorphic(self, energies: Array) -> Array:
-        """Whether the formulas are meromorphic wherever the energies have the signs of these."""
-        found = np.full(len(energies), self._root_guards is not None)
-        for monomials in self._root_guards or ():
-            found &= ~energies.imag.any(axis=1)
-            found &= np.any([energies[:, columns].all(axis=1) for columns in monomials], axis=0)
-        return found
+        self._steps = list(whole.atoms(*_STEPS))
 
     def points(self, arguments: Arguments, doubled: bool = False, rounding: float = 0) -> Points:
         """The inputs. With ``doubled``, the low words of formulas follow their high words.
@@ -111,27 +105,18 @@ class Formulas:
             )
         return energies, uncertainty, scanned
 
-    def precise(self, row: Sequence[Any], digits: int) -> list[Any]:
-        """The basis and then the factors, for a row of ``Arguments.table``, as mpmath numbers."""
+    def precise(
+        self, row: Sequence[Any], digits: int, origin: Sequence[Any] | None = None
+    ) -> list[Any]:
+        """The basis and then the factors, for a row of ``Arguments.table``, as mpmath numbers.
+
+        If the row has been moved off a singular point to take a limit, ``origin`` is that point.
+        Step functions keep their values there, so that θ(0) stays 1/2.
+        """
         point = dict(zip(self._symbols, row, strict=True))
+        if origin is not None:
+            steps = precise_values(
+                self._steps, dict(zip(self._symbols, origin, strict=True)), digits
+            )
+            point |= {step: x for step, x in zip(self._steps, steps, strict=True) if not isnan(x)}
         return precise_values((*self.basis, *self.factors), point, digits)
-
-
-def _root_guards(whole: sp.Basic, symbols: Sequence[sp.Symbol]) -> list[list[list[int]]] | None:
-    """When the formulas are meromorphic in each orthant of real energies; None if never.
-
-    A root such as √(Δ² + ξ²) is so wherever one of its terms is positive. So each root gets a list
-    of its monomials, and each monomial a list of the energies in it, which must not be zero.
-    """
-    if not all(isinstance(f, _MEROMORPHIC) for f in whole.atoms(sp.Function, sp.Max, sp.Min)):
-        return None
-    real = {symbol: sp.Dummy(real=True) for symbol in symbols}
-    guards = []
-    for power in whole.atoms(sp.Pow):
-        if not (power.exp.is_Integer or power.is_number):
-            terms = sp.Add.make_args(power.base)
-            if not power.exp.is_number or not all(t.xreplace(real).is_nonnegative for t in terms):
-                return None
-            monomials = [t for t in terms if t.is_polynomial(*symbols) and not t.has(sp.Add)]
-            guards.append([[symbols.index(x) for x in t.free_symbols & {*real}] for t in monomials])
-    return guards

@@ -20,8 +20,9 @@ from symami.numeric.inputs.precise_formulas import fixed_context, precise_values
 from symami.numeric.points import Array
 from symami.symbols.variables import Variables
 
-_SPARE_DIGITS = 450
-"""1/3 and π are rounded this far beyond the working precision, which is past underflow."""
+_SPARE_DIGITS = 800
+"""1/3 and π are rounded this far beyond the working precision. The last stage of the error control
+resolves less than that, so for it 1/3 + 2/3 − 1 is zero."""
 _EXACT_INTEGERS = 2**53
 """A double holds every integer up to this one."""
 _WIDE_TYPES = "O" if np.finfo(np.longdouble).nmant == np.finfo(float).nmant else "OgG"

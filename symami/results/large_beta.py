@@ -90,7 +90,7 @@ def _limit_by_sign(expr: sp.Expr, energy: sp.Expr) -> sp.Expr:
         raise errors[1]
     if 1 in errors or -1 in errors:
         raise NoLimitError(
-            f"there is a limit at zero temperature only if {with_decimals(energy)} is "
+            f"a limit at zero temperature can be found only if {with_decimals(energy)} is "
             f"{'positive' if 1 in limits else 'negative'}: declare its sign, as in "
             "Symbol('a', positive=True)"
         )

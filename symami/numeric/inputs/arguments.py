@@ -75,7 +75,8 @@ def _checked_beta(given: Any, digits: int | None) -> Array:
 
 
 def _numbers(name: str, given: Any, digits: int | None) -> Array:
-    if type(given) in (float, complex):  # the usual case, kept quick for calls with one point
+    # The usual arguments of a call with one point need no checks.
+    if type(given) in (float, complex) or (type(given) is list and {*map(type, given)} == {float}):
         return np.array(given)
     try:
         array = np.asarray(given)

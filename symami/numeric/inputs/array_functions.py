@@ -42,14 +42,14 @@ class ArrayFunction(NamedTuple):
 
 
 def evaluate(
-    call: sp.Expr, operands: Sequence[sp.Expr], values: Sequence[Array]
-) -> tuple[Array, Array]:
+    call: sp.Expr, operands: Sequence[sp.Expr], values: Sequence[Array], want_error: bool = True
+) -> tuple[Array, Any]:
     """``call`` where its ``operands`` have ``values``, and its error in units of roundoff."""
     function = _NUMPY_FUNCTIONS.get(type(call))
     if function is None and type(call) in _SCIPY_CLASSES:
         function = _scipy_functions().get(type(call))
     if function is None:
-        result = error = np.zeros(np.broadcast_shapes(*map(np.shape, values)))
+        result, error = np.zeros(np.broadcast_shapes(*map(np.shape, values))), 0.0
         covered: Any = False
     else:
         arguments, covered = values, True
@@ -61,7 +61,7 @@ def evaluate(
         if function.domain is not None:
             covered = covered & function.domain(*arguments)
         result = function.compute(*arguments)
-        error = function.error(result, *arguments)
+        error = function.error(result, *arguments) if want_error else np.nan
     if covered is True or np.all(covered):
         return result, error
 

@@ -158,7 +158,7 @@ class Evaluation(Arithmetic):
             for move in (step, -step, 1j * step, -1j * step) if may_cross_a_cut else (step, -step):
                 pairs = zip(operands, values, strict=True)
                 moved = [x + move if other == operand else x for other, x in pairs]
-                nearby = array_functions.evaluate(call, operands, moved)[0]
+                nearby = array_functions.evaluate(call, operands, moved, want_error=False)[0]
                 change = np.maximum(change, abs(nearby - result))
             error = error + change
         return Bounded(self._from_doubles(result), error)

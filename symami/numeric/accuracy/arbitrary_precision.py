@@ -64,7 +64,7 @@ class Rows(NamedTuple):
 
     @property
     def is_finite(self) -> Array:
-        return elementwise(Decimal.is_finite, np.hstack(self)).astype(bool).all(axis=1)
+        return np.all(elementwise(Decimal.is_finite, np.hstack(self)).astype(bool), axis=1)
 
     def pick(self, rows: Array) -> "Rows":
         return Rows(self.re[rows], self.im[rows])
@@ -128,8 +128,8 @@ class ArbitraryPrecision:
                 is_last = step_digits == _STEP_DIGITS[-1]
                 pending = ~result.is_within(*tolerance) & ~diverges
                 pending &= is_last | ~is_real.any(axis=1, keepdims=True)
-                points = pending.any(axis=1)
-                if points.any():
+                points = np.flatnonzero(pending.any(axis=1))
+                if len(points):
                     limit, is_pole = self._limit(
                         rows.pick(points), *tolerance, digits + step_digits, is_last
                     )
@@ -228,7 +228,7 @@ class ArbitraryPrecision:
             energies, factors = np.split(values, [len(formulas.basis)], axis=1)
         energies = np.hstack([energies, np.stack([line_steps, line_steps * 0], axis=-1)])
         is_complex = bool((energies[..., 1] != 0).any())
-        # The formulas are right to more than the working digits, so they add no uncertainty of their own.
+        # The formulas are right to more than the working digits, so they add no uncertainty.
         zero = np.full((len(table), 1), _ZERO)
         factors = np.concatenate([factors, factors[..., :1] * 0], axis=-1)
         largest_frequency = np.hstack([zero, _columns(abs(frequencies))]).max(axis=1, keepdims=True)

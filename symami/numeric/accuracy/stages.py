@@ -129,7 +129,7 @@ class ErrorControl:
         def failed(failures: Failures) -> Array:
             return (out.verdict[rows, columns, None] == failures).any(axis=1)
 
-        for stage, failures in self._later_stages(lambda kinds: np.count_nonzero(failed(kinds))):
+        for stage, failures in self._later_stages(lambda kinds: int(failed(kinds).sum())):
             chosen = failed(failures)
             cells = rows[chosen], columns[chosen]
             found = out.blank((len(cells[0]), 1))

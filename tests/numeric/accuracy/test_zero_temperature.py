@@ -34,6 +34,8 @@ def test_coinciding_energies_beside_a_far_smaller_one(backend):
 def test_an_energy_that_is_all_cancellation(backend):
     f = summed(1 / (z - a - b + sp.Symbol("c"))).lambdify(backend=backend)
     assert_close(f([[1, -1e-300, 1], [1, 1e-300, 1], [1, 0, 1]], beta=np.inf), [1, 0, 0.5])
+    tenths = [[Fraction(n, 10) for n in (i, j, i + j)] for i, j in [(1, 2), (3, 4), (1, 6)]]
+    assert_close(f(tenths, beta=np.inf), [0.5] * 3)
 
 
 @pytest.mark.parametrize(("energy", "x"), [(-sp.exp(-a), 1000), (sp.cos(a) - 1, 1e-100)], ids=str)

@@ -27,7 +27,8 @@ from symami.numeric.arithmetic.decimals import (
     precision,
     to_mpf,
 )
-from symami.numeric.arithmetic.operations import Operations, Settings, State, settings
+from symami.numeric.arithmetic.error_bound import Settings, State, settings
+from symami.numeric.arithmetic.operations import Operations
 from symami.numeric.arithmetic.plan import Plan
 from symami.numeric.arrays.tiles import Tiler
 from symami.numeric.inputs.arguments import as_mpmath, is_wide, wide_context

@@ -5,11 +5,13 @@ With ε the smallest real part of an occupation's energy that is not zero,
     β = 10¹⁰/ε
 
 makes every Boltzmann factor underflow. That is enough where the sum S is then constant in β. Where
-it may still hold powers of β (see ``zero_temperature``), these must also stand out from c₀, or
-vanish beside it. Their coefficients can differ from c₀ by the ratio of the point's highest and
-lowest scales, once for each denominator. So there
+it may still hold powers of β (see ``zero_temperature``), these must also stand out from its
+constant term c₀, or vanish beside it. Their coefficients can differ from c₀ by the ratio of the
+point's highest and lowest scales, once for each denominator. So there
 
-    β = 10^margin · (highest/lowest)^degree / lowest.
+    β = 10^margin · (highest/lowest)^degree / lowest,
+
+where the margin is 10 as above, or the digits that terms in 1/β must lie below the value.
 
 The result may lie beyond the range of a double, so all scales are held as logarithms to base ten.
 """
@@ -107,7 +109,8 @@ def _smallest_energy_in_decimals(programs: Programs, energies: Array) -> tuple[A
     real, imaginary = _log_moduli(values[..., 0]), _log_moduli(values[..., 1])
     if energies.dtype == object:  # so that 1/10 + 2/10 − 3/10 is zero
         noise = elementwise(_log_rounding, energies).astype(float).max(axis=1, initial=-np.inf)
-        real[real < noise[:, None] + _NOISE_DIGITS] = np.nan
+        can_cancel = [energy.has(sp.Add) for energy in programs.occupied_formulas.basis]
+        real[(real < noise[:, None] + _NOISE_DIGITS) & can_cancel] = np.nan
     smallest = np.where(np.isnan(real), np.inf, real).min(axis=1)
     return smallest, np.any(np.isnan(real) & ~np.isnan(imaginary), axis=1)
 

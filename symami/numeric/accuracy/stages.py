@@ -1,6 +1,6 @@
 """Error control: run all points quickly, and then ever fewer of them with ever more care.
 
-Every run gives a value and a bound on its error (``arithmetic.operations`` derives it). The first
+Every run gives a value and a bound on its error (see ``arithmetic.error_bound``). The first
 pass, in doubles, sorts the points into three kinds, and each later stage takes those that it suits:
 
     ACCURATE     the bound is within rtol      done
@@ -19,7 +19,7 @@ import numpy as np
 
 from symami.numeric.accuracy.arbitrary_precision import ArbitraryPrecision, exact_rows
 from symami.numeric.accuracy.exact_zeros import ExactZeros
-from symami.numeric.arithmetic.operations import FLOOR
+from symami.numeric.arithmetic.error_bound import FLOOR
 from symami.numeric.arithmetic.plan import Plan
 from symami.numeric.points import (
     ACCURATE,

@@ -40,9 +40,7 @@ from typing import Any, NamedTuple
 
 from symami.algebra.derivatives import coefficients_in_occupations
 from symami.algebra.forms import Vector
-from symami.algebra.packed import Linear as Linear
-from symami.algebra.packed import coefficients_from, unpack, variable
-from symami.algebra.packed import pack as pack
+from symami.algebra.packed import Linear, coefficients_from, pack, unpack, variable
 from symami.errors import TooLargeError
 
 # No value has the number 0, and the first instruction of every program gives the constant 1.

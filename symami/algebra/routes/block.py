@@ -28,7 +28,8 @@ from itertools import product as cartesian
 from math import prod
 from typing import NamedTuple
 
-from symami.algebra.program import Builder, Linear
+from symami.algebra.packed import Linear
+from symami.algebra.program import Builder
 from symami.errors import TooLargeError
 
 MAX_AMPLITUDES = 250_000

@@ -16,7 +16,8 @@ from math import factorial
 from symami.algebra.forms import Monomial, Occupation, Product
 from symami.algebra.graph import Graph, realise
 from symami.algebra.linear import distinct
-from symami.algebra.program import ONE, Builder, Linear, pack
+from symami.algebra.packed import Linear, pack
+from symami.algebra.program import ONE, Builder
 from symami.algebra.routes.block import Block, Line, line_weight
 from symami.algebra.routes.confluent import Confluent
 from symami.algebra.routes.orderings import Orderings

@@ -26,7 +26,8 @@ where p holds a power for each repeated line, and p − e_j has one power of t_j
 
 from collections import defaultdict
 
-from symami.algebra.program import ONE, Linear
+from symami.algebra.packed import Linear
+from symami.algebra.program import ONE
 from symami.algebra.routes.block import Block, Powers, Summands, check_size, vertices_of
 
 Polynomial = dict[Powers, int]

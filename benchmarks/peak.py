@@ -31,7 +31,7 @@ class Counted:
         return NotImplemented if isinstance(other, np.ndarray) else self
 
     __add__ = __sub__ = __mul__ = __rmul__ = __truediv__ = _count
-    __neg__ = __abs__ = __lt__ = __gt__ = __le__ = __ge__ = __or__ = _free
+    __neg__ = __abs__ = __lt__ = __gt__ = __le__ = __ge__ = _free
 
 
 class Counting(ArrayReals):
@@ -40,7 +40,7 @@ class Counting(ArrayReals):
     def constant(self, number: Fraction | float) -> Any:
         return Counted()
 
-    def where_rarely(self, mask: Any, compute: Any, usual: Any) -> Any:
+    def where_rarely(self, masks: Any, compute: Any, usual: Any) -> Any:
         return usual
 
     def power_of_two(self, exponent: Any) -> Any:

@@ -50,12 +50,13 @@ class Doubles(ArrayReals):
     def maximum(self, a: Real, b: Real) -> Real:
         # Against a scalar np.maximum is not vectorised, and it mostly changes nothing.
         for array, bound in (a, b), (b, a):
-            if isinstance(bound, float) and isinstance(array, np.ndarray) and array.min() >= bound:
-                return array
+            if isinstance(bound, float) and isinstance(array, np.ndarray):
+                return array if array.min() >= bound else array.clip(bound, np.inf)
         return np.maximum(a, b)
 
-    def where_rarely(self, mask: Mask, compute: Callable[[], Real], usual: Real) -> Real:
-        return np.where(mask, compute(), usual) if np.count_nonzero(mask) else usual
+    def where_rarely(self, masks: list[Mask], compute: Callable[[], Real], usual: Real) -> Real:
+        needed = any(map(np.count_nonzero, masks))
+        return super().where_rarely(masks, compute, usual) if needed else usual
 
     def sort(self, mask: Mask, a: Real, b: Real) -> tuple[Real, Real]:
         # np.where mispredicts a branch for every other entry.

@@ -25,9 +25,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import reduce
-from math import log, log2
-from operator import or_
+from math import inf, log, log2
 from typing import Any, NamedTuple
 
 from symami.numeric.arithmetic.plan import Counts
@@ -37,19 +35,19 @@ from symami.numeric.points import Stage
 FLOOR = 1e-280
 """The absolute error that a value may always have, as doubles end not far below it.
 
-It leaves room for later factors to multiply what underflowed by 10⁴², at no cost.
+What underflows stays below it, even if later factors multiply it by 10⁴².
 """
 
 _ROUNDING_GAP = 2e-14
 """A denominator below this, relative to the largest input, is zero but for rounding."""
 
-# A denominator counts as tiny up to the smaller of (these) × (the largest input, 1/β). They are as
-# wide as leaves a truncation error near the default rtol, at order 0 and at order 4 in the gaps.
+# A denominator counts as tiny if it is below the first of a pair times the largest input, and below
+# the second times 1/β. A wider cluster would leave a truncation error above the default rtol.
 _TINY_AT_ORDER_ZERO = _ROUNDING_GAP, 1e-10
 _TINY_WITH_GAPS = 2e-4, 3e-3
 
 _LOG2_LOSS = -1071
-"""log₂ of what one operation can lose to underflow: 8 smallest doubles, for a double-double."""
+"""log₂ of what an operation can lose to underflow. A double-double loses 8 smallest doubles."""
 
 _LOG2_FULL_PRECISION = -900
 """Above 2^this, even the last digit of a double-double is far from underflow."""
@@ -70,6 +68,7 @@ class Settings(NamedTuple):
     sigma_per_scale: Any
     """σ of ``Operations.split``, over the largest input."""
     form_error_per_scale: Any
+    """The error of adding up a linear form, over the largest input."""
     tiny_per_scale: Any
     tiny_per_temperature: Any
     harmless_factor: Any
@@ -102,6 +101,7 @@ def settings(
     tiny_per_scale, tiny_per_temperature = (
         _TINY_WITH_GAPS if stage.gap_order else _TINY_AT_ORDER_ZERO
     )
+    # The formula of ``ErrorBound.underflow_error``, solved for the factor that gives the floor.
     room = log2(FLOOR) - _LOG2_LOSS - counts.log2_coefficients
     return Settings(
         rtol=rtol,
@@ -181,11 +181,14 @@ class ErrorBound:
         setattr(self.state, name, self.plain.running_maximum(getattr(self.state, name), x))
 
     def record_exponent(self, exponent: Real, rounded: bool) -> None:
-        """Add −β|Re x| of an occupation. It counts twice if x itself was ``rounded``."""
+        """Add −β|Re x| of an occupation. It counts twice if x itself was ``rounded``.
+
+        A frozen occupation is left out: it is exactly 0 or 1, and ``_log2_loss`` has its error.
+        """
         plain, state = self.plain, self.state
         highest = plain.fma(state.beta, state.form_error, exponent) if rounded else exponent
         frozen = highest < plain.constant(-_FROZEN * self.reals.underflow)
-        counted = plain.where_rarely(frozen, lambda: plain.constant(0), exponent)
+        counted = plain.where_rarely([frozen], lambda: plain.constant(0), exponent)
         state.exponents = plain.running_sum(
             state.exponents, counted + counted if rounded else counted
         )
@@ -273,21 +276,21 @@ class ErrorBound:
         plain, constants, state = self.plain, self.constants, self.state
         if not self.reals.has_range_of_doubles:
             return constants.floor
-        limit = plain.constant(_LARGEST_INVERTIBLE)
         large = [factor > constants.harmless_factor for factor, _ in self._largest_factors()]
-        suspect = reduce(or_, large) | (state.scale > limit)
+        large.append(state.scale > plain.constant(_LARGEST_INVERTIBLE))
+        return plain.where_rarely(large, self._amplified_underflow, constants.floor)
 
-        def error() -> Real:
-            log2_error = self._log2_loss() + self._log2_product(self._largest_factors())
-            log2_error = log2_error + constants.log2_coefficients
-            inverted = (state.scale, state.largest_reciprocal, state.largest_occupation)
-            out_of_range = reduce(or_, [x > limit for x in inverted])
-            out_of_range = out_of_range | (log2_error > plain.constant(EXPONENT_BIAS - 1))
-            bound = plain.exp2_above(plain.maximum(log2_error, plain.constant(log2(FLOOR) - 2)))
-            bound = plain.maximum(bound, constants.floor)
-            return plain.where(out_of_range, plain.constant(float("inf")), bound)
-
-        return plain.where_rarely(suspect, error, constants.floor)
+    def _amplified_underflow(self) -> Real:
+        """That formula, in logarithms. It is infinite where an inverse may have lost digits."""
+        plain, constants, state = self.plain, self.constants, self.state
+        log2_factors = self._log2_product(self._largest_factors())
+        log2_error = self._log2_loss() + constants.log2_coefficients + log2_factors
+        # The lower limit keeps the power of two in range, and changes nothing above the floor.
+        error = plain.exp2_above(plain.maximum(log2_error, plain.constant(log2(FLOOR) - 1)))
+        unbounded = log2_error > plain.constant(EXPONENT_BIAS - 1)
+        for x in state.scale, state.largest_reciprocal, state.largest_occupation:
+            unbounded = unbounded | (x > plain.constant(_LARGEST_INVERTIBLE))
+        return plain.where(unbounded, plain.constant(inf), plain.maximum(error, constants.floor))
 
     def _largest_factors(self) -> list[tuple[Real, Real]]:
         """For each sort of factor that can exceed 1: the largest, and how many a term can hold."""

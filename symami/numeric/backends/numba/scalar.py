@@ -13,12 +13,12 @@ One compiled function, ``_evaluate``, serves all callables. A table of integers 
 
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
 import numpy as np
 from numba import types
-from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic, overload
 
 from symami.errors import SymamiError
@@ -34,8 +34,29 @@ _KEPT: list[Any] = []
 _FUNCTION, _N_COLUMNS, _N_STAGES, _FIRST_STAGE = range(4)
 _WORDS_PER_STAGE = 3
 
-_DOUBLE, _COMPLEX = np.dtype(float), np.dtype(complex)
 _SNAPPING_TOLERANCE = ROUNDINGS * np.finfo(float).eps / 2
+
+_DOUBLE = np.dtype(float)
+_UNTYPEABLE = numba.TypingError, NotImplementedError, OverflowError, ValueError
+"""What Numba raises for an argument such as a Fraction, a long double or a huge integer."""
+
+# Numba takes beta as a keyword only in a fixed signature, so the two entries are written out for
+# each number of frequencies. The last 0j gives a tuple a type where there is no frequency.
+_SOURCE = """
+@numba.njit
+def compiled(energies, {frequencies}beta):
+    table = table_for(energies, ({frequencies}0j,))
+    frequencies = np.array(({as_complex}0j,))[:-1]
+    return _evaluate(table, _columns(energies), frequencies, float(beta))
+
+def scalar(energies, {frequencies}beta):
+    if type(energies) is np.ndarray and energies.dtype is _DOUBLE:
+        try:
+            return compiled(energies, {frequencies}beta)
+        except _UNTYPEABLE:
+            pass
+    return _value_or_nan(from_any_numbers, energies, {frequencies}beta=beta)
+"""
 
 
 def scalar_entry(
@@ -73,59 +94,35 @@ def scalar_entry(
         address, length = table.ctypes.data, len(table)
         return lambda energies, frequencies: numba.carray(_known_pointer(address), length)
 
-    # Numba takes beta as a keyword only in a fixed signature, so the function is written out.
-    # The last 0j gives the tuple a type where there is no frequency.
-    names = "".join(f"z{i}, " for i in range(n_frequencies))
-    as_complex = "".join(f"complex(z{i}), " for i in range(n_frequencies))
-    scope = {"np": np, "evaluate": _evaluate, "table_for": table_for, "columns": _columns}
-    exec(
-        f"def scalar(energies, {names}beta):\n"
-        f"    table = table_for(energies, ({names}0j,))\n"
-        f"    frequencies = np.array(({as_complex}0j,))[:-1]\n"
-        "    return evaluate(table, columns(energies), frequencies, float(beta))",
-        scope,
+    def from_any_numbers(energies: Any, *frequencies: Any, beta: Any) -> Any:
+        """The way in for arguments that Numba has no type for, or would give a wrong one."""
+        if (array := _exact_doubles(energies)) is not None:
+            with suppress(*_UNTYPEABLE):
+                return scope["compiled"](array, *frequencies, beta)
+        value = evaluator(energies, *frequencies, beta=beta)
+        if np.ndim(value):
+            raise SymamiError("it takes one point; the callable itself takes many")
+        return value
+
+    scope = {**globals(), "table_for": table_for, "from_any_numbers": from_any_numbers}
+    names = [f"z{i}" for i in range(n_frequencies)]
+    source = _SOURCE.format(
+        frequencies="".join(f"{name}, " for name in names),
+        as_complex="".join(f"complex({name}), " for name in names),
     )
-    scalar = _Scalar(scope["scalar"], targetoptions={"nopython": True})
-    scalar.evaluator = evaluator
+    exec(source, scope)
+    scalar = scope["scalar"]
+    scalar._numba_type_ = numba.typeof(scope["compiled"])  # which jitted code calls in its place
     return scalar
 
 
-class _Scalar(CPUDispatcher):
-    """A jitted function that takes, from Python, whatever the callable takes for one point.
-
-    Numba's own call gives a list the type of its first entry, and fails on ``[1, 0.5]``.
-    """
-
-    evaluator: Callable[..., Any]
-
-    def __call__(self, energies: Any, *rest: Any, **keywords: Any) -> complex:
-        usual = type(energies) is np.ndarray and (
-            energies.dtype is _DOUBLE or energies.dtype is _COMPLEX
-        )
-        array = energies if usual else _exact_doubles(energies)
-        if array is not None:
-            try:
-                return _call_compiled(self, array, *rest, **keywords)
-            except (numba.TypingError, NotImplementedError, OverflowError, ValueError):
-                pass  # Numba has no type for some argument
-        return self._call_evaluator(energies, *rest, **keywords)
-
-    def _call_evaluator(self, *arguments: Any, **keywords: Any) -> complex:
-        *inputs, beta = self._compiler.pysig.bind(*arguments, **keywords).args
-
-        def evaluate() -> Any:
-            if np.ndim(value := self.evaluator(*inputs, beta=beta)):
-                raise SymamiError("it takes one point; the callable itself takes many")
-            return value
-
-        return _value_or_nan(evaluate)
-
-
-_call_compiled = CPUDispatcher.__call__
-
-
 def _exact_doubles(energies: Any) -> Array | None:
-    """The energies as a vector of doubles, or None if that would change them."""
+    """The energies as a vector of doubles, or None if that would change them.
+
+    Numba itself gives a list the type of its first entry, and so fails on ``[1, 0.5]``.
+    """
+    if type(energies) is np.ndarray and energies.dtype == complex:
+        return energies
     if not isinstance(energies, list | tuple | np.ndarray):
         return None
     given = energies.tolist() if isinstance(energies, np.ndarray) else list(energies)
@@ -139,9 +136,9 @@ def _exact_doubles(energies: Any) -> Array | None:
     return array if array.tolist() == given else None
 
 
-def _value_or_nan(function: Callable[..., Any], *arguments: Any) -> complex:
+def _value_or_nan(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> complex:
     try:
-        return complex(function(*arguments))
+        return complex(function(*arguments, **keywords))
     except SymamiError as error:
         # In a prange loop Numba drops an exception, and with it the thread's remaining points.
         warnings.warn(f"scalar gives NaN: {error}", RuntimeWarning, stacklevel=2)

@@ -8,6 +8,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from fractions import Fraction
+from functools import reduce
+from operator import or_
 from typing import Any
 
 from llvmlite import ir
@@ -100,8 +102,10 @@ class Vectors(Reals):
     def where(self, mask: Vector, a: Vector, b: Vector) -> Vector:
         return Vector(self, self.builder.select(mask.value, a.value, b.value))
 
-    def where_rarely(self, mask: Vector, compute: Callable[[], Vector], usual: Vector) -> Vector:
-        builder, bits = self.builder, ir.IntType(self.width)
+    def where_rarely(
+        self, masks: list[Vector], compute: Callable[[], Vector], usual: Vector
+    ) -> Vector:
+        builder, mask, bits = self.builder, reduce(or_, masks), ir.IntType(self.width)
         needed = builder.icmp_unsigned("!=", builder.bitcast(mask.value, bits), bits(0))
         if_skipped = builder.block
         with builder.if_then(needed, likely=False):

@@ -55,8 +55,8 @@ _LOG2_FULL_PRECISION = -900
 _LARGEST_INVERTIBLE = 2.0**480
 """1/x goes through |x|², which keeps all its digits only between 1/this² and this²."""
 
-_FROZEN = 16
-"""An occupation is frozen at 0 or 1 once β|x| is this many times past the underflow of exp."""
+_NO_EXPONENT = -1e300
+"""Stands for −∞ as the largest of no exponents. Not every kind of reals has infinite constants."""
 
 
 class Settings(NamedTuple):
@@ -83,6 +83,7 @@ class Settings(NamedTuple):
     log2_inverse_constants: Any
     n_reciprocals: Any
     n_betas: Any
+    n_inverse_energies: Any
     n_temperatures: Any
     n_gaps: Any
     n_large_occupations: Any
@@ -130,9 +131,11 @@ class State:
     tiny: Real = None
     """In the confluent recursion, denominators up to this count as tiny."""
 
-    # The records. Each starts at 0, and the operations update it.
+    # The records. They start empty, and the operations update them.
     exponents: Real = None
     """Σ −β|Re x| over the occupations that are not frozen."""
+    frozen_exponent: Real = None
+    """The largest −β|Re x| among the frozen ones, whose Boltzmann factor has rounded to 0."""
     phases: Real = None
     """Σ β|x|·(|f| + |1 − f|) over the occupations of complex energies."""
     occupation_slope: Real = None
@@ -146,7 +149,7 @@ class State:
     largest_inverse_prefactor: Real = None
 
 
-ENERGY_RECORDS = "exponents", "phases", "occupation_slope", "largest_occupation"
+ENERGY_RECORDS = "exponents", "frozen_exponent", "phases", "occupation_slope", "largest_occupation"
 """The records of a ``State`` that the frequencies cannot change."""
 FREQUENCY_RECORDS = (
     "largest_reciprocal",
@@ -175,6 +178,7 @@ class ErrorBound:
         state.form_error = self.plain.fma(state.scale, constants.form_error_per_scale, inherited)
         for name in ENERGY_RECORDS + FREQUENCY_RECORDS:
             setattr(state, name, self.plain.constant(0))
+        state.frozen_exponent = self.plain.constant(_NO_EXPONENT)
 
     def record(self, name: str, x: Real) -> None:
         """Raise the record of this name to ``x``."""
@@ -187,7 +191,9 @@ class ErrorBound:
         """
         plain, state = self.plain, self.state
         highest = plain.fma(state.beta, state.form_error, exponent) if rounded else exponent
-        frozen = highest < plain.constant(-_FROZEN * self.reals.underflow)
+        frozen = highest < plain.constant(-self.reals.underflow)
+        none = plain.constant(_NO_EXPONENT)
+        self.record("frozen_exponent", plain.where_rarely([frozen], lambda: highest, none))
         counted = plain.where_rarely([frozen], lambda: plain.constant(0), exponent)
         state.exponents = plain.running_sum(
             state.exponents, counted + counted if rounded else counted
@@ -283,7 +289,13 @@ class ErrorBound:
     def _amplified_underflow(self) -> Real:
         """That formula, in logarithms. It is infinite where an inverse may have lost digits."""
         plain, constants, state = self.plain, self.constants, self.state
+        # No term has both the most βs and the most reciprocals. Drop the surplus of the smaller.
+        smaller = plain.where(
+            state.beta < state.largest_reciprocal, state.beta, state.largest_reciprocal
+        )
+        surplus = constants.n_betas + constants.n_reciprocals - constants.n_inverse_energies
         log2_factors = self._log2_product(self._largest_factors())
+        log2_factors = log2_factors - self._log2_product([(smaller, surplus)])
         log2_error = self._log2_loss() + constants.log2_coefficients + log2_factors
         # The lower limit keeps the power of two in range, and changes nothing above the floor.
         error = plain.exp2_above(plain.maximum(log2_error, plain.constant(log2(FLOOR) - 1)))
@@ -309,9 +321,10 @@ class ErrorBound:
 
         Near zero temperature, a term either holds a frozen occupation or is of ordinary size. If
         even the product of all other small factors cannot underflow, only the Boltzmann factors
-        of frozen occupations are lost, and those are far smaller than the smallest double.
+        of frozen occupations are lost, and those may be far below the smallest double.
         """
         plain, constants, state = self.plain, self.constants, self.state
+        log2_e = plain.constant(1 / log(2))
         inverses = [
             (plain.constant(1) / state.beta, constants.n_betas),
             (state.beta, constants.n_temperatures),
@@ -319,12 +332,11 @@ class ErrorBound:
             (state.sigma, constants.n_reciprocals),  # no denominator is above σ
         ]
         # An occupation is at least half its Boltzmann factor, and a term has at most `degree`.
-        boltzmann = state.exponents * (constants.occupation_reuse * plain.constant(1 / log(2)))
+        boltzmann = state.exponents * (constants.occupation_reuse * log2_e)
         others = self._log2_product(inverses) + constants.log2_inverse_constants + constants.degree
         safe = boltzmann - others > plain.constant(_LOG2_FULL_PRECISION)
         safe = safe & (constants.n_gaps <= plain.constant(0))  # a gap can be arbitrarily small
-        frozen = plain.constant(-_FROZEN * self.reals.underflow / log(2))
-        return plain.where(safe, frozen, plain.constant(_LOG2_LOSS))
+        return plain.where(safe, state.frozen_exponent * log2_e, plain.constant(_LOG2_LOSS))
 
     def _log2_product(self, factors: list[tuple[Real, Real]]) -> Real:
         """log₂ Π max(1, x)^power, over pairs of x and its power."""

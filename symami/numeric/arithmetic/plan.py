@@ -13,7 +13,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from enum import IntEnum
 from math import log2
-from operator import add
+from operator import add, mul
 from typing import NamedTuple
 
 from symami.algebra.program import Instruction, Op, Program
@@ -52,6 +52,8 @@ class Counts(NamedTuple):
     # How many factors of each sort a term can hold.
     n_reciprocals: int
     n_betas: int
+    n_inverse_energies: int
+    """Reciprocals and βs together."""
     n_temperatures: int
     n_gaps: int
     n_large_occupations: int
@@ -61,8 +63,8 @@ class Counts(NamedTuple):
     @property
     def n_factors(self) -> int:
         """How many factors of a term can exceed 1, apart from constants."""
-        of_forms = self.n_reciprocals + self.n_gaps + self.n_large_occupations
-        return of_forms + self.n_betas + self.n_temperatures + self.n_prefactors
+        energies = self.n_temperatures + self.n_gaps
+        return self.n_inverse_energies + energies + self.n_large_occupations + self.n_prefactors
 
 
 _FUNCTION_ROUNDINGS = {Op.RECIPROCAL: (2, 6), Op.CLUSTER: (2, 6), Op.OCCUPATION: (6, 24)}
@@ -133,21 +135,21 @@ class Plan:
             for i in by_op[Op.CONSTANT]
             if i.data
         }
-        roundings = self._roundings()
-        log2_terms = self._worst_term(
-            {value: max(0, size) for value, size in constants.items()},
-            lambda instruction: log2(len(instruction.operands) // 2),
-        )
+        log2_constants = self._worst_term({v: x for v, x in constants.items() if x > 0})
+        reciprocals = [i.results[0] for i in by_op[Op.RECIPROCAL] + by_op[Op.CLUSTER]]
+        betas = [i.results[0] for i in by_op[Op.BETA] if i.data > 0]
+        roundings, n_reciprocals = self._roundings(), most(reciprocals)
         return Counts(
             roundings=roundings,
             degree=most(value for i in functions for value in i.results),
             form_weight=self._form_weight(),
             cluster_size=program.longest_chain,
             occupation_reuse=program.reuse,
-            log2_coefficients=log2_terms + log2(max(1, roundings)),
+            log2_coefficients=log2(max(1, self._n_terms() * roundings)) + log2_constants,
             log2_inverse_constants=self._worst_term({v: -x for v, x in constants.items() if x < 0}),
-            n_reciprocals=most(i.results[0] for i in by_op[Op.RECIPROCAL] + by_op[Op.CLUSTER]),
-            n_betas=most(i.results[0] for i in by_op[Op.BETA] if i.data > 0),
+            n_reciprocals=n_reciprocals,
+            n_betas=most(betas),
+            n_inverse_energies=most(reciprocals + betas) if betas else n_reciprocals,
             n_temperatures=most(i.results[0] for i in by_op[Op.BETA] if i.data < 0),
             n_gaps=most(i.results[2] for i in by_op[Op.CLUSTER]),
             n_large_occupations=most(value for i in large for value in i.results),
@@ -171,6 +173,15 @@ class Plan:
             own = of_instruction(instruction) if of_instruction else 0
             totals[instruction.results[0]] = total + totals[instruction.last] + own
         return max((totals[output] for output in self.program.outputs), default=0)
+
+    def _n_terms(self) -> int:
+        """The number of terms in the expanded result."""
+        counts = [1] * self.program.n_values
+        for instruction in self._arithmetic:
+            operands = map(counts.__getitem__, instruction.operands)
+            in_sum = sum(map(mul, operands, operands))
+            counts[instruction.results[0]] = in_sum * counts[instruction.last]
+        return max((counts[output] for output in self.program.outputs), default=0)
 
     def _roundings(self) -> int:
         def is_complex(instruction: Instruction) -> bool:

@@ -9,6 +9,8 @@ import sympy as sp
 
 import symami as sa
 from symami.numeric.arithmetic.error_bound import FLOOR
+from symami.numeric.backends.numpy import NumpyRunner
+from symami.numeric.points import ACCURATE, Points, Stage, Values
 from tests.references.symbolic import INTEGRANDS
 
 z = sa.fermionic("z")
@@ -122,3 +124,15 @@ def test_numpy_s_error_state_is_left_to_the_user(backend):
         values, states = zip(*pool.map(strictly, [[-1, 1], [0, 0], [1, 1]]), strict=True)
     assert values == pytest.approx([-0.5, -250, 0])
     assert states == ({"raise"},) * 3
+
+
+@pytest.mark.parametrize("beta", [1e3, 1e4, 1e12])
+def test_powers_of_beta_do_not_fail_vanishing_values_on_a_grid(beta):
+    plan = named("order9")._programs.plan(False, stage := Stage(gap_order=0))
+    energies = np.random.default_rng(3).choice([-3.5, -1.5, 0.5, 2.5], (100, 17))
+    points = Points(energies, np.array([[beta, 1, 0]]), np.array([[[0.0, 1]]]), False)
+    out = Values.around(np.empty((100, 1, 1), complex))
+    NumpyRunner(plan, stage, False, 1e-10).run(points, out, True)
+    vanishing = abs(out.value[:, :, 0]) < FLOOR
+    assert vanishing.sum() > 50
+    assert (out.verdict[vanishing] == ACCURATE).all()

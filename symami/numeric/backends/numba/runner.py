@@ -134,7 +134,8 @@ def sweep(
     memory = np.empty(n_rows * width + ALIGNMENT // 8)
     skip = -np.int64(memory.ctypes.data) % ALIGNMENT // memory.itemsize
     registers = memory[skip : skip + n_rows * width].reshape(n_rows, width)
-    registers[: bytecode[FIRST_OUTPUT]] = 1  # leftovers in spare lanes could be slow subnormals
+    inputs = memory[skip + COMMON * width : skip + bytecode[FIRST_OUTPUT] * width]
+    inputs.fill(1)  # leftovers in spare lanes could be slow subnormals
     n_sets, n_scan, n_outputs = value.shape
     frequencies = scanned.reshape(len(scanned) * n_scan, scanned.shape[2])
     values, errors = value.reshape(value.size).view(np.float64), error.reshape(error.size)

@@ -26,7 +26,7 @@ from symami.numeric.accuracy.stages import ErrorControl
 from symami.numeric.backends.numba.cache import cached_function
 from symami.numeric.backends.numba.runner import NumbaRunner, readonly_doubles, sweep
 from symami.numeric.inputs.snapping import ROUNDINGS
-from symami.numeric.points import ACCURATE, Array
+from symami.numeric.points import ACCURATE, DOUBLE_ROUNDOFF, Array
 
 _KEPT: list[Any] = []
 """What compiled code refers to. Numba never frees that code, so these stay as well."""
@@ -34,7 +34,7 @@ _KEPT: list[Any] = []
 _FUNCTION, _N_COLUMNS, _N_STAGES, _FIRST_STAGE = range(4)
 _WORDS_PER_STAGE = 3
 
-_SNAPPING_TOLERANCE = ROUNDINGS * np.finfo(float).eps / 2
+_SNAPPING_TOLERANCE = ROUNDINGS * DOUBLE_ROUNDOFF
 
 _DOUBLE = np.dtype(float)
 _UNTYPEABLE = numba.TypingError, NotImplementedError, OverflowError, ValueError

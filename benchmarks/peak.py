@@ -40,8 +40,8 @@ class Counting(ArrayReals):
     def constant(self, number: Fraction | float) -> Any:
         return Counted()
 
-    def where_rarely(self, masks: Any, compute: Any, usual: Any) -> Any:
-        return usual
+    def if_anywhere(self, masks: Any, update: Any) -> None:
+        pass
 
     def power_of_two(self, exponent: Any) -> Any:
         return exponent

@@ -54,9 +54,9 @@ class Doubles(ArrayReals):
                 return array if array.min() >= bound else array.clip(bound, np.inf)
         return np.maximum(a, b)
 
-    def where_rarely(self, masks: list[Mask], compute: Callable[[], Real], usual: Real) -> Real:
-        needed = any(map(np.count_nonzero, masks))
-        return super().where_rarely(masks, compute, usual) if needed else usual
+    def if_anywhere(self, masks: list[Mask], update: Callable[[], None]) -> None:
+        if any(map(np.count_nonzero, masks)):
+            update()
 
     def sort(self, mask: Mask, a: Real, b: Real) -> tuple[Real, Real]:
         # np.where mispredicts a branch for every other entry.

@@ -25,7 +25,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import reduce
 from math import inf, log, log2
+from operator import or_
 from typing import Any, NamedTuple
 
 from symami.numeric.arithmetic.plan import Counts
@@ -125,11 +127,15 @@ class State:
     scale: Real = None
     """The largest input: a real or imaginary part of an energy or a frequency."""
     sigma: Real = None
-    """The constant on which ``Operations.split`` cuts the inputs."""
+    """The constant with which ``Operations.split`` cuts the real parts of the inputs."""
+    imaginary_sigma: Real = None
+    """The same for imaginary parts. With real energies, it depends on the frequencies alone."""
     form_error: Real = None
     """δ, the largest absolute error of a linear form."""
     tiny: Real = None
     """In the confluent recursion, denominators up to this count as tiny."""
+    underflow: Real = None
+    """The result of ``ErrorBound.underflow_error``."""
 
     # The records. They start empty, and the operations update them.
     exponents: Real = None
@@ -192,12 +198,15 @@ class ErrorBound:
         plain, state = self.plain, self.state
         highest = plain.fma(state.beta, state.form_error, exponent) if rounded else exponent
         frozen = highest < plain.constant(-self.reals.underflow)
-        none = plain.constant(_NO_EXPONENT)
-        self.record("frozen_exponent", plain.where_rarely([frozen], lambda: highest, none))
-        counted = plain.where_rarely([frozen], lambda: plain.constant(0), exponent)
-        state.exponents = plain.running_sum(
-            state.exponents, counted + counted if rounded else counted
-        )
+        earlier, counted = state.exponents, exponent + exponent if rounded else exponent
+        state.exponents = plain.running_sum(earlier, counted)
+
+        def set_frozen_apart() -> None:
+            zero, none = plain.constant(0), plain.constant(_NO_EXPONENT)
+            state.exponents = plain.running_sum(earlier, plain.where(frozen, zero, counted))
+            self.record("frozen_exponent", plain.where(frozen, highest, none))
+
+        plain.if_anywhere([frozen], set_frozen_apart)
 
     def record_slope(
         self, exponent: Real, occupations: Real, complex_modulus: Real | None, rounded: bool
@@ -284,15 +293,21 @@ class ErrorBound:
             return constants.floor
         large = [factor > constants.harmless_factor for factor, _ in self._largest_factors()]
         large.append(state.scale > plain.constant(_LARGEST_INVERTIBLE))
-        return plain.where_rarely(large, self._amplified_underflow, constants.floor)
+        state.underflow = constants.floor
+
+        def amplify() -> None:
+            amplified = self._amplified_underflow()
+            state.underflow = plain.where(reduce(or_, large), amplified, constants.floor)
+
+        plain.if_anywhere(large, amplify)
+        return state.underflow
 
     def _amplified_underflow(self) -> Real:
         """That formula, in logarithms. It is infinite where an inverse may have lost digits."""
         plain, constants, state = self.plain, self.constants, self.state
         # No term has both the most βs and the most reciprocals. Drop the surplus of the smaller.
-        smaller = plain.where(
-            state.beta < state.largest_reciprocal, state.beta, state.largest_reciprocal
-        )
+        beta, reciprocal = state.beta, state.largest_reciprocal
+        smaller = plain.where(beta < reciprocal, beta, reciprocal)
         surplus = constants.n_betas + constants.n_reciprocals - constants.n_inverse_energies
         log2_factors = self._log2_product(self._largest_factors())
         log2_factors = log2_factors - self._log2_product([(smaller, surplus)])

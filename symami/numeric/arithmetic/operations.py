@@ -18,6 +18,7 @@ Each operation also updates the records from which ``error_bound`` bounds the er
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import NamedTuple
 
 from symami.numeric.arithmetic.error_bound import FLOOR as FLOOR
@@ -51,13 +52,21 @@ class Operations(Arithmetic):
     # Inputs
 
     def start(
-        self, energies: Sequence[Real], beta: Real, largest_frequency: Real, energy_error: Real
+        self,
+        real_parts: Sequence[Real],
+        imaginary_parts: Sequence[Real],
+        beta: Real,
+        largest_frequency: Real,
+        energy_error: Real,
     ) -> None:
-        """Set up the state of each point. Every threshold is relative to that point's inputs."""
+        """Set up the state of each point, from the parts of its energies and ``Points.common``.
+
+        Every threshold is relative to the point's own inputs, so it scales with their unit.
+        """
         plain, constants, state = self.plain, self.constants, self.state
-        scale = largest_frequency
-        for energy in energies:
-            scale = plain.maximum(scale, abs(energy))
+        imaginary_scale = reduce(plain.maximum, map(abs, imaginary_parts), largest_frequency)
+        scale = reduce(plain.maximum, map(abs, real_parts), imaginary_scale)
+        state.imaginary_sigma = imaginary_scale * constants.sigma_per_scale
         state.beta, state.scale, state.sigma = beta, scale, scale * constants.sigma_per_scale
         if self.checked:
             self.bound.start(energy_error)
@@ -72,13 +81,14 @@ class Operations(Arithmetic):
         (x + σ) − σ is x rounded to the spacing of the doubles near σ, and what remains of x is
         exact too. Sums of such rounded parts stay on that grid and below σ, so they never round.
         """
-        gather = self.reals.gather
+        gather, real_parts = self.reals.gather, self._parts(re, self.state.sigma)
         if im is None:
-            return LinearForm(self._parts(re), None, Number(gather([re])))
-        return LinearForm(self._parts(re), self._parts(im), Number(gather([re]), gather([im])))
+            return LinearForm(real_parts, None, Number(gather([re])))
+        imaginary_parts = self._parts(im, self.state.imaginary_sigma)
+        return LinearForm(real_parts, imaginary_parts, Number(gather([re]), gather([im])))
 
-    def _parts(self, x: Real) -> list[Real]:
-        parts, sigma = [], self.state.sigma
+    def _parts(self, x: Real, sigma: Real) -> list[Real]:
+        parts = []
         for index in range(self.reals.n_parts - 1):
             if index:  # what remains is below the spacing of the last grid
                 spacing = self.plain.constant(2.0**-MANTISSA_BITS)
@@ -133,7 +143,9 @@ class Operations(Arithmetic):
         exponent = reals.modulus(x.re) * minus_beta
         if x.im is None:
             small, large = self._real_occupations(exponent, bosonic)
-            full, empty = map(Number, reals.sort(positive, small.re, large.re))
+            # Neither is negative, so each is its own magnitude.
+            ordered = reals.sort(positive, small.re, large.re)
+            full, empty = (Number(f, magnitude=reals.lead(f)) for f in ordered)
         else:
             angle = reals.where(positive, x.im, -x.im) * minus_beta
             small, large = self._complex_occupations(exponent, angle, bosonic)

@@ -95,9 +95,10 @@ class Plan:
                 self.kinds[results[1]] = Kind.SINGLE_TERM  # it is 0 or 1
             is_arithmetic = op is Op.PRODUCT or op is Op.SUM
             (self._arithmetic if is_arithmetic else self._by_op[op]).append(instruction)
-        step = 1 + complex_energies
         used = sorted(instruction.data for instruction in self._by_op[Op.ENERGY])
-        self.energy_columns = [step * index + part for index in used for part in range(step)]
+        real_columns = [2 * index for index in used] if complex_energies else used
+        imaginary_columns = [2 * index + 1 for index in used] if complex_energies else []
+        self.energy_columns = real_columns, imaginary_columns
         """The columns of ``Points.energies`` that the program reads."""
         self.counts = self._count()
 

@@ -17,9 +17,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import reduce
 from math import factorial, inf
-from operator import or_
 from typing import Any
 
 Real = Any
@@ -101,9 +99,9 @@ class Reals:
         """(a, b) where ``mask`` holds and (b, a) elsewhere, for 0 ≤ a ≤ b."""
         return self.where(mask, a, b), self.where(mask, b, a)
 
-    def where_rarely(self, masks: list[Mask], compute: Callable[[], Real], usual: Real) -> Real:
-        """``compute()`` where any of the masks holds, else ``usual``. It may skip ``compute``."""
-        return self.where(reduce(or_, masks), compute(), usual)
+    def if_anywhere(self, masks: list[Mask], update: Callable[[], None]) -> None:
+        """Run an ``update`` of the state, which may be skipped if no mask holds at any point."""
+        update()
 
     def running_maximum(self, record: Real, x: Real) -> Real:
         """Raise each point's record to ``x``, which may come from several instructions at once."""

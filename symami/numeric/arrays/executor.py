@@ -29,9 +29,9 @@ class Executor:
     def start(self, points: Points, rows: slice) -> None:
         """Take the sets of energies in ``rows``, and run the first phase."""
         self.energies = np.ascontiguousarray(points.energies[rows].T)
-        used = [self.energies[column] for column in self.plan.energy_columns]
+        re, im = ([self.energies[c] for c in columns] for columns in self.plan.energy_columns)
         common = points.common[0] if len(points.common) == 1 else points.common[rows].T.copy()
-        self.operations.start(used, *common)
+        self.operations.start(re, im, *common)
         self.run_phase(0)
         self._records = {name: getattr(self.operations.state, name) for name in FREQUENCY_RECORDS}
 

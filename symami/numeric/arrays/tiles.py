@@ -39,16 +39,16 @@ class Tiler:
         return GroupedLayout(self.plan, self._scan)
 
     def run(
-        self, operations: Operations, points: Points, bytes_a_real: int = _BYTES_PER_DOUBLE
+        self, operations: Operations, points: Points, bytes_per_real: int = _BYTES_PER_DOUBLE
     ) -> Iterator[tuple[slice, slice, Result]]:
         """The results of each tile of points. Their axes are (output, frequency, energy set)."""
         (n_sets, n_scan), program = points.shape, self.plan.program
         # The largest value is a complex linear form.
-        n_values = _WORKING_BYTES // (2 * operations.reals.n_parts * bytes_a_real)
+        n_values = _WORKING_BYTES // (2 * operations.reals.n_parts * bytes_per_real)
         grouped = len(program.outputs) != 1
         if not grouped:
             width = min(CHUNK, n_values // self._sequential.n_rows)
-            array_bytes = min(width, n_sets * n_scan) * bytes_a_real
+            array_bytes = min(width, n_sets * n_scan) * bytes_per_real
             few_points = array_bytes < _FEW_POINTS * _BYTES_PER_DOUBLE
             grouped = few_points and len(program.instructions) > _FEW_INSTRUCTIONS
         if grouped:

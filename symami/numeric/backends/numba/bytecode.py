@@ -127,8 +127,8 @@ class Encoder:
         ]
 
         code[ONCE] = len(code)
-        used = [ENERGIES + column for column in self.plan.energy_columns]
-        self._write(("start",), len(used), *(row * width for row in used))
+        used = [[((ENERGIES + c) * width,) for c in part] for part in self.plan.energy_columns]
+        self._write(("start",), *_counted(used))
         self._phase(0)
         for place, saved in records:
             self._write(("copy",), saved, place)

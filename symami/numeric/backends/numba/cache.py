@@ -50,7 +50,7 @@ def cached_function(signature: Any, **options: Any) -> Callable[[Callable[..., A
 def cached_callback(function: Callable[..., Any], signature: Any, variant: str) -> Any:
     """Like ``numba.cfunc(signature, cache=True)``. ``variant`` tells closures of one name apart."""
     disk = _cache_for(function, signature, variant)
-    callback = CFunc(function, (signature.args, signature.return_type), locals={}, options={})
+    callback: Any = CFunc(function, (signature.args, signature.return_type), locals={}, options={})
     callback._cache = disk or callback._cache
     callback.compile()
     return callback

@@ -11,7 +11,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any, cast
 
 from llvmlite import ir
@@ -233,12 +233,12 @@ class _KernelWriter:
     # The opcodes
 
     def start(self) -> None:
-        plain = self.plain
-        largest = self._fold(
-            [plain.constant(0)],
-            lambda x: [plain.maximum(x[0], abs(self._load(self._word(), 1)[0]))],
-        )
-        self.operations.start(largest, *self._load(self._place(COMMON), 3))
+        def include_next(largest: list[Vector]) -> list[Vector]:
+            return [self.plain.maximum(largest[0], abs(self._load(self._word(), 1)[0]))]
+
+        # The largest real and the largest imaginary part stand for all energies.
+        re, im = (self._fold([self.plain.constant(0)], include_next) for _ in range(2))
+        self.operations.start(re, im, *self._load(self._place(COMMON), 3))
 
     def copy(self) -> None:
         self._store(self._word(), self._load(self._word(), 1))
@@ -289,9 +289,7 @@ class _KernelWriter:
         operations, place = self.operations, self._word()
         components = self._zeros(kind)
         for pair in summed_pairs(kind):
-            components = self._fold(
-                components, lambda totals, pair=pair: self._add_term(totals, pair)
-            )  # type: ignore[misc]
+            components = self._fold(components, partial(self._add_term, pair=pair))
         total = operations.number(components)
         if scale is not None:
             total = operations.multiply(total, self._operand(scale))

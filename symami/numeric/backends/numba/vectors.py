@@ -102,18 +102,11 @@ class Vectors(Reals):
     def where(self, mask: Vector, a: Vector, b: Vector) -> Vector:
         return Vector(self, self.builder.select(mask.value, a.value, b.value))
 
-    def where_rarely(
-        self, masks: list[Vector], compute: Callable[[], Vector], usual: Vector
-    ) -> Vector:
-        builder, mask, bits = self.builder, reduce(or_, masks), ir.IntType(self.width)
-        needed = builder.icmp_unsigned("!=", builder.bitcast(mask.value, bits), bits(0))
-        if_skipped = builder.block
-        with builder.if_then(needed, likely=False):
-            mixed, if_computed = self.where(mask, compute(), usual), builder.block
-        result = builder.phi(self.type)
-        result.add_incoming(usual.value, if_skipped)
-        result.add_incoming(mixed.value, if_computed)
-        return Vector(self, result)
+    def if_anywhere(self, masks: list[Vector], update: Callable[[], None]) -> None:
+        builder, bits = self.builder, ir.IntType(self.width)
+        lanes = builder.bitcast(reduce(or_, masks).value, bits)
+        with builder.if_then(builder.icmp_unsigned("!=", lanes, bits(0)), likely=False):
+            update()
 
     def maximum(self, a: Vector, b: Vector) -> Vector:
         return self.where(a > b, a, b)

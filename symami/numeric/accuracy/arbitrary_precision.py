@@ -200,10 +200,11 @@ class ArbitraryPrecision:
     def _run(self, rows: Rows, digits: int, step_digits: int | None) -> Estimate:
         """One run of the program, at ``digits``."""
         with precision(digits):
-            line_steps = rows.re[:, :0]
+            line_steps, origins = rows.re[:, :0], None
             if step_digits is not None:
+                origins = rows
                 rows, line_steps = self._perturb(rows, step_digits)
-            points = self._points(rows, line_steps, digits)
+            points = self._points(rows, line_steps, digits, origins)
             plan = self._programs.plan(points.complex_energies, Stage(), step_digits is not None)
             if plan not in self._tilers:
                 self._tilers[plan] = Tiler(plan, scan=False)
@@ -219,13 +220,13 @@ class ArbitraryPrecision:
         moved = np.hstack([rows.re[:, :n] + steps[:, :n], rows.re[:, n:]])
         return Rows(moved, rows.im), steps[:, n:] * ratio ** (self._line_step_power - 1)
 
-    def _points(self, rows: Rows, line_steps: Array, digits: int) -> Points:
+    def _points(self, rows: Rows, line_steps: Array, digits: int, origins: Rows | None) -> Points:
         """The inputs of the program. Until the end, a last axis holds real and imaginary parts."""
         formulas, n = self._formulas, self._formulas.n_energies
         table = np.stack(rows, axis=-1)
         energies, frequencies, factors = table[:, :n], table[:, n:-1], table[:, :0]
         if not formulas.trivial:
-            values = evaluate_formulas(formulas, rows, digits)
+            values = evaluate_formulas(formulas, rows, digits, origins)
             energies, factors = np.split(values, [len(formulas.basis)], axis=1)
         energies = np.hstack([energies, np.stack([line_steps, line_steps * 0], axis=-1)])
         is_complex = bool((energies[..., 1] != 0).any())
@@ -251,10 +252,13 @@ def exact_rows(table: Array) -> Rows:
     )
 
 
-def evaluate_formulas(formulas: Formulas, rows: Rows, digits: int) -> Array:
+def evaluate_formulas(
+    formulas: Formulas, rows: Rows, digits: int, origins: Rows | None = None
+) -> Array:
     """The basis and the factors in decimals, with the axes (point, formula, real or imaginary).
 
     They are evaluated with twice the ``digits``, as a formula may magnify the rounding of an input.
+    ``origins`` are the rows before they were perturbed, at which step functions are evaluated.
     """
     bits = mpmath.libmp.dps_to_prec(2 * digits)
 
@@ -263,8 +267,12 @@ def evaluate_formulas(formulas: Formulas, rows: Rows, digits: int) -> Array:
             return mpmath.mp.make_mpc((to_mpf(re, bits), to_mpf(im, bits)))
         return mpmath.mp.make_mpf(to_mpf(re, bits))
 
+    def point(table: Rows, index: int) -> list[mpmath.mpf | mpmath.mpc]:
+        return [*map(as_binary, table.re[index], table.im[index])]
+
     values = (
-        formulas.precise([*map(as_binary, *row)], 2 * digits) for row in zip(*rows, strict=True)
+        formulas.precise(point(rows, i), 2 * digits, origins and point(origins, i))
+        for i in range(len(rows.re))
     )
     return np.array([[[*map(from_mpf, x._mpc_)] for x in row] for row in values], object)
 

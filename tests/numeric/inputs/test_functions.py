@@ -167,3 +167,16 @@ g = sp.digamma(b) + sp.erf(b) * sp.gamma(b)
 value = sa.Integrand.from_expr(-g / z**2, [z]).sum().lambdify()([[0.3], [0.4]], beta=4)[0]
 assert abs(value - g.subs(b, 0.3)) < 1e-10"""
     subprocess.run([sys.executable, "-c", code], check=True, timeout=120)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "mpmath"])
+@pytest.mark.parametrize(
+    ("g", "factor"),
+    [(sp.Heaviside(a - b), 0.5), (1 + sp.KroneckerDelta(a, b), 2), (3 + sp.sign(a - b), 3)],
+    ids=str,
+)
+def test_a_step_keeps_its_value_where_the_sum_is_a_limit(g, factor, backend):
+    summand = g * (1 / (z - a) - 1 / (z - b)) / sp.sin(a - b)
+    f = sa.Integrand.from_expr(summand, z).sum().lambdify(backend=backend)
+    slope = -0.5 / np.cosh(0.3) ** 2
+    assert complex(f([0.3, 0.3], beta=2)) == pytest.approx(factor * slope, rel=1e-10)

@@ -254,7 +254,7 @@ class Evaluator:
                 zero_temperature.evaluate(programs, fill, arguments, out, digits)
             else:
                 fill(arguments, out, want_error)
-            return diagnosis.count_failures(programs, arguments, out.verdict)
+            return diagnosis.count_failures(programs, arguments, out.status)
 
         return evaluate
 

@@ -91,7 +91,7 @@ class Values(NamedTuple):
     """(M, K, outputs), complex."""
     error: Array
     """(M, K, outputs): a bound on the absolute error."""
-    verdict: Array
+    status: Array
     """(M, K): the status of each point."""
 
     @classmethod

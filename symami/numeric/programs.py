@@ -86,7 +86,7 @@ class Programs:
         return len(self._with_line_steps.variables.basis) - len(self.variables.basis)
 
     def _variant(self, stage: Stage, line_steps: bool = False) -> Variant:
-        two_words = stage.doubled and not self.formulas.trivial
+        two_words = stage.doubled and not self.formulas.are_plain
         return stage.gap_order, two_words, line_steps and self.n_line_steps > 0
 
     def _program(self, variant: Variant) -> Program | None:

@@ -3,20 +3,21 @@
 The rules are those of Balian and De Dominicis. Line j has the energy ε_j, and carries the external
 frequency X_j besides the summed ones. Put the vertices in some order in imaginary time. Then
 
-- each line has the *weight* w_j = o(ε_j) if its tail comes first, and o(ε_j) − 1 if its head does;
+- each line has the *weight* w_j = o(ε_j) if its tail comes first, and o(ε_j) − 1 if its head does,
+  where o is f for a fermionic line and −n for a bosonic one;
 - the interval that follows a set S of vertices has the *energy denominator*
 
       D(S) = Σ_{lines that leave S} (X_j − ε_j) − Σ_{lines that enter S} (X_j − ε_j).
 
-A line that stands p_j times is taken once, with the energy ε_j + t_j, and the result is the
-coefficient of t_j^(p_j − 1). The *shift* t_j enters in two places:
+A line to the power m_j is taken once, with the energy ε_j + t_j, and the result is the
+coefficient of t_j^(m_j − 1). The *shift* t_j enters in two places:
 
 - While the line is *open*, with just one end in S, it adds s_j t_j to D(S). The sign s_j is +1 if
   the line enters S, and −1 if it leaves. So whatever belongs to S is a polynomial in the shifts of
-  its open lines, of which the powers below p_j are needed.
+  its open lines, of which the powers below m_j are needed.
 - When its second end joins S, the line closes and brings its weight w_j(ε_j + t_j). Nothing later
   depends on t_j, so the coefficient is taken at once: the term with t_j^k is multiplied by the
-  Taylor coefficient of w_j of the order p_j − 1 − k.
+  Taylor coefficient of w_j of the order m_j − 1 − k.
 
 A set of vertices is a bit mask, and a vertex is a set of one. The numbers that the routes compute
 are values of a `program.Builder`: integers that name the results of its instructions.

@@ -2,7 +2,10 @@
 
 If the lines form a graph, its pieces share no summed frequency, and
 
-    sum = Π_loops (o or o − 1) · Π_blocks (sum over vertex orderings) · Π_bridges 1/(X − ε).
+    sum = Π_tadpoles (o or o − 1) · Π_blocks (sum over vertex orderings) · Π_bridges 1/(X − ε).
+
+A tadpole is a line that starts and ends at one vertex. A block is a piece that no single vertex
+cuts in two. A bridge is a one-particle-reducible line, which carries no summed frequency.
 
 A block takes the recursion of `orderings`, or that of `confluent` if its denominators can vanish.
 Lines that form no graph take the sum over spanning trees, which is longer and cancels more in

@@ -113,7 +113,7 @@ class ArbitraryPrecision:
         self._line_step_power = 4 if programs.formulas.factors else 1
 
     def solve(self, rows: Rows, digits: int, floor: float) -> tuple[Array, Array]:
-        """Each value to ``digits``, or to within ``floor``; and the verdict on each point.
+        """Each value to ``digits``, or to within ``floor``; and the status on each point.
 
         The first has the axes (real part or imaginary part or error, point, output).
         """
@@ -136,9 +136,9 @@ class ArbitraryPrecision:
                     )
                     result.put(pending, limit.pick(pending[points]))
                     diverges[pending] = is_pole[pending[points]]
-            verdict = np.where(result.is_within(*tolerance).all(axis=1), ACCURATE, INACCURATE)
+            status = np.where(result.is_within(*tolerance).all(axis=1), ACCURATE, INACCURATE)
             result.fill(diverges, _NAN)
-            return np.stack(result), np.where(diverges.any(axis=1), POLE, verdict)
+            return np.stack(result), np.where(diverges.any(axis=1), POLE, status)
 
     def _limit(
         self, rows: Rows, digits: int, floor: Decimal, step_digits: int, is_last: bool
@@ -225,7 +225,7 @@ class ArbitraryPrecision:
         formulas, n = self._formulas, self._formulas.n_energies
         table = np.stack(rows, axis=-1)
         energies, frequencies, factors = table[:, :n], table[:, n:-1], table[:, :0]
-        if not formulas.trivial:
+        if not formulas.are_plain:
             values = evaluate_formulas(formulas, rows, digits, origins)
             energies, factors = np.split(values, [len(formulas.basis)], axis=1)
         energies = np.hstack([energies, np.stack([line_steps, line_steps * 0], axis=-1)])

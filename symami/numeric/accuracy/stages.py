@@ -80,13 +80,13 @@ class ErrorControl:
             return
         self._run(Stage(checked=self._is_checked or want_error), arguments, out, want_error)
         if not self._is_checked:
-            out.verdict[...] = ACCURATE
-        elif np.count_nonzero(out.verdict):
+            out.status[...] = ACCURATE
+        elif np.count_nonzero(out.status):
             self._refine(arguments, out)
 
     def runners(self, complex_energies: bool) -> list[tuple[Runner, Failures]]:
         """The stages for single points, if the program takes the caller's numbers as they are."""
-        if not self._programs.formulas.trivial:
+        if not self._programs.formulas.are_plain:
             return []
         stages: list[tuple[Stage, Failures]] = [(Stage(checked=self._is_checked), (ACCURATE,))]
         if self._is_checked:
@@ -124,10 +124,10 @@ class ErrorControl:
 
     def _refine(self, arguments: Arguments, out: Values) -> None:
         """Take the points that have failed the first pass through the later stages."""
-        rows, columns = np.divmod(np.flatnonzero(out.verdict != ACCURATE), out.verdict.shape[1])
+        rows, columns = np.divmod(np.flatnonzero(out.status != ACCURATE), out.status.shape[1])
 
         def failed(failures: Failures) -> Array:
-            return (out.verdict[rows, columns, None] == failures).any(axis=1)
+            return (out.status[rows, columns, None] == failures).any(axis=1)
 
         for stage, failures in self._later_stages(lambda kinds: int(failed(kinds).sum())):
             chosen = failed(failures)
@@ -136,13 +136,13 @@ class ErrorControl:
             self._run(stage, arguments.pick(*cells), found, want_error=True)
             out.value[cells], out.error[cells] = found.value[:, 0], found.error[:, 0]
             # A point that fails again keeps the kind of its first failure.
-            out.verdict[cells] *= found.verdict[:, 0] != ACCURATE
-        if out.verdict.any():
+            out.status[cells] *= found.status[:, 0] != ACCURATE
+        if out.status.any():
             self._finish(arguments, out)
 
     def _finish(self, arguments: Arguments, out: Values) -> None:
         """Each distinct point that is left is an exact zero, or goes to the last stage."""
-        cells = np.nonzero(out.verdict)
+        cells = np.nonzero(out.status)
         table, copies = np.unique(arguments.pick(*cells).table(), axis=0, return_inverse=True)
         copies, value = copies.ravel(), out.value[cells]
         is_zero = np.zeros(len(table), bool)
@@ -169,11 +169,11 @@ class ErrorControl:
             if not len(index):
                 continue
             self._n_slow_points += len(index)
-            result, verdict = self._arbitrary_precision.solve(rows.pick(index), digits, FLOOR)
+            result, status = self._arbitrary_precision.solve(rows.pick(index), digits, FLOOR)
             re, im, error = result.astype(float)
             value = np.stack([re, im], axis=-1).view(complex)[..., 0] + 0  # which turns −0 into 0
-            verdict[np.isinf(value).any(axis=1) & (verdict == ACCURATE)] = INACCURATE
+            status[np.isinf(value).any(axis=1) & (status == ACCURATE)] = INACCURATE
             error += DOUBLE_ROUNDOFF * abs(value) + FLOOR
-            for target, part in zip(found, (value, error, verdict), strict=True):
+            for target, part in zip(found, (value, error, status), strict=True):
                 target[start + index, 0] = part
         return found

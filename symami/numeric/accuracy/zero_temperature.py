@@ -73,9 +73,9 @@ def _limit(first: Values, colder: Values, oscillates: Array, digits: float) -> V
     falls = (abs(colder.value) < size * 2 / 2**_COLDER_BITS) & ~oscillates[:, None, None]
     value = np.where(varies, first.value * np.where(falls, 0, np.nan), first.value)
     error = first.error + np.where(varies, np.where(falls, 0, np.nan), change)
-    verdict = np.where((varies & ~falls).any(axis=2), NO_LIMIT, colder.verdict)
-    verdict = np.where(first.verdict == ACCURATE, verdict, first.verdict)
-    return Values(value, error, verdict)
+    status = np.where((varies & ~falls).any(axis=2), NO_LIMIT, colder.status)
+    status = np.where(first.status == ACCURATE, status, first.status)
+    return Values(value, error, status)
 
 
 def _at_powers_of_two(

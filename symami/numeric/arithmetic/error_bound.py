@@ -13,9 +13,10 @@ beside each value. Where terms cancel, M is far above |value|, and the bound say
     truncation     the powers of the tiny denominators that the confluent recursion leaves out
     underflow      what is lost below the smallest double, times the factors that follow
 
-Each has a method of ``ErrorBound`` that derives it, to first order in u. A point is accurate if
-its bound is within rtol·|value|; the others go on to the later stages of ``accuracy``. Overflow
-needs no term: it leaves an infinity or a NaN in M, which fails that test.
+Each has a method of ``ErrorBound`` that derives it, to first order in u. Rounding a double-double
+to a double adds 2⁻⁵²·v, with v = max(|Re value|, |Im value|). A point is accurate if its bound is
+within rtol·v + 2·FLOOR; the others go on to the later stages of ``accuracy``. Overflow needs no
+term: it leaves an infinity or a NaN in M, which fails that test.
 
 The method is running error analysis (Higham, Accuracy and Stability of Numerical Algorithms, 2002).
 Underflow is modelled as by Demmel (Underflow and the reliability of numerical software, 1984).
@@ -41,10 +42,11 @@ What underflows stays below it, even if later factors multiply it by 10⁴².
 """
 
 _ROUNDING_GAP = 2e-14
-"""A denominator below this, relative to the largest input, is zero but for rounding."""
+"""A denominator below this, relative to the largest input, is zero but for rounding: 180 u."""
 
 # A denominator counts as tiny if it is below the first of a pair times the largest input, and below
 # the second times 1/β. A wider cluster would leave a truncation error above the default rtol.
+# These only choose the expansion. Whether a value is accepted is up to its bound.
 _TINY_AT_ORDER_ZERO = _ROUNDING_GAP, 1e-10
 _TINY_WITH_GAPS = 2e-4, 3e-3
 
@@ -178,7 +180,13 @@ class ErrorBound:
     # Keeping the records
 
     def start(self, energy_error: Real) -> None:
-        """Clear the records. ``energy_error`` is the absolute error that the inputs come with."""
+        """Clear the records, and bound the error δ of a linear form.
+
+            δ = W²·u·(4W·2⁻⁵²)^(n_parts − 1)·scale + W·energy_error
+
+        W is the largest Σ|coefficient| of a form. The first term is the rounding of the finest
+        parts (see ``settings``), and ``energy_error`` is the error that the inputs come with.
+        """
         constants, state = self.constants, self.state
         inherited = energy_error * constants.form_weight
         state.form_error = self.plain.fma(state.scale, constants.form_error_per_scale, inherited)
@@ -246,8 +254,11 @@ class ErrorBound:
     def _boltzmann(self) -> Real:
         """The exponent βx is off by u·β|x|, and that is the relative error of its exponential.
 
-        A term holds each occupation at most ``occupation_reuse`` times. With a complex x, the
-        error of βx is magnified near the poles of f, which ``phases`` counts for both its parts.
+            boltzmann = u·r·(Σ β|Re x| + 2 Σ_{complex x} β|x|·(|f| + |1 − f|))
+
+        A term holds each occupation at most r = ``occupation_reuse`` times. The first sum is
+        −``exponents``. The second is ``phases``: with a complex x, the error of both parts of βx
+        is magnified near the poles of f.
         """
         plain, constants, state = self.plain, self.constants, self.state
         # A term with a lower exponent than this is covered whole by the bound on underflow.
@@ -268,7 +279,8 @@ class ErrorBound:
         Moving one of the m poles of a cluster changes a term at the relative rate β + m·slope:
         β from its Boltzmann factor, and the slope from each other factor. So each order is below
         the last by q = m·gap·(β + m·slope). The rest of the series is at most 2·q^(gap_order + 1)
-        for q ≤ 1/2, and a larger q fails the test.
+        for q ≤ 1/2. For a larger q that expression exceeds 2^(−gap_order), so the point fails any
+        rtol below that.
         """
         state, m = self.state, self.constants.cluster_size
         rate = self.plain.fma(slope, m, state.beta)

@@ -6,11 +6,12 @@ Two things keep the digits of the factors of a term:
   into parts that lie on grids common to the whole point, and parts on one grid add without
   rounding. This is the error-free extraction of Rump, Ogita and Oishi (Accurate floating-point
   summation, part I, 2008).
-- Occupations come from e = exp(−β|x|), which cannot overflow. For x > 0,
+- Occupations come from b = exp(−β|x|), which cannot overflow. For x > 0,
 
-      f = e/(1 + e),    1 − f = 1/(1 + e),    n = e/(1 − e),    1 + n = 1/(1 − e),
+      f = b/(1 + b),    1 − f = 1/(1 + b),    n = b/(1 − b),    1 + n = 1/(1 − b),
 
-  and f(−x) = 1 − f(x) and n(−x) = −(1 + n(x)) give the rest. None of them is a difference.
+  and f(−x) = 1 − f(x) and n(−x) = −(1 + n(x)) give the rest. The only difference, 1 − b, is
+  computed as −expm1(−β|x|), and so keeps its digits.
 
 Each operation also updates the records from which ``error_bound`` bounds the error of the result.
 """
@@ -21,9 +22,7 @@ from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
-from symami.numeric.arithmetic.error_bound import FLOOR as FLOOR
 from symami.numeric.arithmetic.error_bound import ErrorBound, Settings, State
-from symami.numeric.arithmetic.error_bound import settings as settings
 from symami.numeric.arithmetic.numbers import Arithmetic, LinearForm, Number
 from symami.numeric.arithmetic.reals import MANTISSA_BITS, Mask, Real, Reals
 from symami.numeric.points import Stage

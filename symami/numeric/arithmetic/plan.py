@@ -68,7 +68,13 @@ class Counts(NamedTuple):
 
 
 _FUNCTION_ROUNDINGS = {Op.RECIPROCAL: (2, 6), Op.CLUSTER: (2, 6), Op.OCCUPATION: (6, 24)}
-"""The roundings in a function of a real and of a complex form, with that of the form itself."""
+"""The roundings in a function of a real and of a complex form, with that of the form itself.
+
+A real 1/D has one for D and one for the division. A complex one adds the squares in |D|² and a
+product. A real occupation has three for exp, and one each for 1 ± b, the division and the product
+with b. A complex one also has a sine and a versine, and a complex division and product; its count
+is a generous allowance, which the property test of the bound checks.
+"""
 
 _PRODUCT_ROUNDINGS = 1, 3
 """The same for a product. A complex one is off by less than 2√2 u."""

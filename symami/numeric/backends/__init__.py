@@ -10,10 +10,12 @@ and ``arithmetic.error_bound``, and are written in terms of a ``Reals``. To add 
    fuses products into them.
 
 2. Write a ``points.Runner``, made from ``(plan, stage, scan, rtol)``. It converts the constants of
-   ``error_bound.settings`` to its reals, makes an ``Operations``, and calls ``start``, one method
-   for each instruction of the plan, and ``finish``. ``arrays.sequential`` is such a loop, and
-   ``numpy.py`` is the shortest runner. With ``scan``, each set of energies has several
-   frequencies, and ``Plan.phases`` says which instructions need to run only once for them.
+   ``error_bound.settings`` to its reals, makes an ``Operations``, and calls ``start``. It then
+   runs the instructions of the plan, adding linear forms part by part so that they stay exact, and
+   calls ``finish(x, error_terms())``, whose masks give each point its status.
+   ``arrays.sequential`` is such a loop, and ``numpy.py`` is the shortest runner. With ``scan``,
+   each set of energies has several frequencies, and ``Plan.phases`` says which instructions need
+   to run only once for them.
 
 3. Give it a name in ``evaluator.py``. The stages of ``accuracy`` then use the runner for the first
    pass and for the points that fail it, and the last resort in decimals is common to all.

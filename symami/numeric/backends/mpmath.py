@@ -50,7 +50,7 @@ class WorkingPrecision:
         cells = rows[finite], columns[finite]
         out.value[cells] = np.frompyfunc(context.mpc, 2, 1)(re, im)
         out.error[cells] = error + (abs(re) + abs(im)) * (+context.eps)
-        out.verdict[cells] = status
+        out.status[cells] = status
 
 
 def for_the_user(results: Array) -> Array:

@@ -33,11 +33,11 @@ class NumpyRunner:
                 if want_error:
                     out.error[rows, columns].T[...] = result.error
                 if self._stage.checked and not np.all(result.accurate):
-                    out.verdict[rows, columns].T[...] = _verdicts(result)
+                    out.status[rows, columns].T[...] = _statuses(result)
 
 
-def _verdicts(result: Result) -> Array:
-    """A point is accurate, which is the verdict 0, only if all its outputs are."""
+def _statuses(result: Result) -> Array:
+    """A point is accurate, which is the status 0, only if all its outputs are."""
     has_output_axis = np.ndim(result.accurate) == 3
     accurate = result.accurate.all(axis=0) if has_output_axis else result.accurate
     failure = np.where(result.regular, np.uint8(INACCURATE), np.uint8(DEGENERATE))

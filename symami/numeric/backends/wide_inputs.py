@@ -58,18 +58,18 @@ class WideInputs:
         rounded = self._rounded(arguments, frequency_bits)
         self._run(Stage(), rounded, out)
         if self._rtol is None:
-            out.verdict[...] = ACCURATE
+            out.status[...] = ACCURATE
             return
-        n_left = int(np.count_nonzero(out.verdict))
+        n_left = int(np.count_nonzero(out.status))
         if any(map(_underflows, arguments, rounded)):
-            out.verdict[...] = INACCURATE
+            out.status[...] = INACCURATE
         elif n_left and self._programs.program_for(CONFLUENT, n_left):
             # No other stage helps, as double-doubles would not bring back the digits of an input.
-            cells = np.nonzero(out.verdict)
+            cells = np.nonzero(out.status)
             redone = out.blank((n_left, 1))
             self._run(CONFLUENT, rounded.pick(*cells), redone)
             _store(redone, out, cells)
-        if out.verdict.any():
+        if out.status.any():
             self._redo_as_given(arguments, out, frequency_bits)
 
     def _rounded(self, arguments: Arguments, frequency_bits: Array) -> Arguments:
@@ -89,14 +89,14 @@ class WideInputs:
         out.error[...] *= _BOUND_FACTOR
 
     def _redo_as_given(self, arguments: Arguments, out: Values, frequency_bits: Array) -> None:
-        rows, columns = np.nonzero(out.verdict)
+        rows, columns = np.nonzero(out.status)
         for part in even_slices(len(rows), _PRECISE_POINTS):
             cells = rows[part], columns[part]
             redone = Values.around(np.empty((len(cells[0]), 1, out.value.shape[2]), object))
             self._precise.evaluate(arguments.pick(*cells), redone, DOUBLE_BITS, frequency_bits)
             value, error = redone.value.astype(complex), redone.error.astype(float)
-            overflows = np.isinf(value).any(axis=2) & (redone.verdict == ACCURATE)
-            status = np.where(overflows, INACCURATE, redone.verdict)
+            overflows = np.isinf(value).any(axis=2) & (redone.status == ACCURATE)
+            status = np.where(overflows, INACCURATE, redone.status)
             _store(Values(value, error + SMALLEST_DOUBLE, status), out, cells)
 
 

@@ -44,13 +44,13 @@ class Formulas:
         self.factors = tuple(evaluable(factor, known) for factor in factors)
         self.exact_energies = self.basis == variables.energies
         """Whether the basis is the caller's energies, and so is not rounded."""
-        self.trivial = self.exact_energies and not self.factors
+        self.are_plain = self.exact_energies and not self.factors
         """Whether the caller's numbers are the inputs as they stand."""
         whole = sp.Tuple(*self.basis, *self.factors)
         self.use_beta = beta in whole.free_symbols
         self.n_columns = self.n_energies + 2 * self.n_frequencies
         """About how many doubles the inputs take per point."""
-        if not self.trivial:
+        if not self.are_plain:
             n_nodes = len(set(sp.preorder_traversal(whole)))
             self.n_columns += _DOUBLES_PER_INPUT * len(whole) + _DOUBLES_PER_NODE * n_nodes
         self._steps = list(whole.atoms(*_STEPS))
@@ -64,7 +64,7 @@ class Formulas:
         scanned = frequencies.view(float)
         largest_frequency = np.maximum.reduce(abs(scanned), axis=(1, 2), initial=0)
         uncertainty = _EXACT
-        if not self.trivial:
+        if not self.are_plain:
             reals = DoubleDoubles(Doubles()) if doubled else Doubles()
             energies, uncertainty, scanned = self._evaluate(arguments, reals, rounding)
         if rounding:  # the bound takes one uncertainty for all that enters a denominator

@@ -135,4 +135,4 @@ def test_powers_of_beta_do_not_fail_vanishing_values_on_a_grid(beta):
     NumpyRunner(plan, stage, False, 1e-10).run(points, out, True)
     vanishing = abs(out.value[:, :, 0]) < FLOOR
     assert vanishing.sum() > 50
-    assert (out.verdict[vanishing] == ACCURATE).all()
+    assert (out.status[vanishing] == ACCURATE).all()

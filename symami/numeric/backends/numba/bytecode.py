@@ -2,7 +2,7 @@
 
     bytecode       a header, the settings, the code that runs once, the code for each frequency
     instruction    its opcode, the places of its results, its operands
-    registers      the state, the error terms, the verdict, the inputs, the outputs, the values
+    registers      the state, the error terms, the status, the inputs, the outputs, the values
 
 The registers are rows with one double for each point of a tile. A value takes one or more rows, and
 its place is the offset of the first. A double in the bytecode is stored as its 64 bits.
@@ -27,9 +27,9 @@ STATE = [field.name for field in fields(State)]
 
 # The first rows of the registers, after those of the state.
 SAVED_RECORDS = len(STATE)  # as they were before the first frequency
-ERROR_TERMS = SAVED_RECORDS + len(FREQUENCY_RECORDS)  # ε, underflow, the verdict if a test fails
-VERDICT = ERROR_TERMS + 3
-COMMON = VERDICT + 1  # the three columns of ``Points.common``
+ERROR_TERMS = SAVED_RECORDS + len(FREQUENCY_RECORDS)  # ε, underflow, the status if a test fails
+STATUS = ERROR_TERMS + 3
+COMMON = STATUS + 1  # the three columns of ``Points.common``
 ENERGIES = COMMON + 3
 
 ROWS_PER_OUTPUT = ROWS_PER_PREFACTOR = 3

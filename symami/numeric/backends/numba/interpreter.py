@@ -30,7 +30,7 @@ from symami.numeric.backends.numba.bytecode import (
     OPERATIONS,
     SETTINGS,
     STATE,
-    VERDICT,
+    STATUS,
     KernelType,
     summed_pairs,
 )
@@ -312,7 +312,7 @@ class _KernelWriter:
             constant = self.plain.constant
             failure = self.plain.where(regular, constant(INACCURATE), constant(DEGENERATE))
             self._store(self._place(ERROR_TERMS), [relative, underflow, failure])
-            self._store(self._place(VERDICT), [constant(ACCURATE)])
+            self._store(self._place(STATUS), [constant(ACCURATE)])
 
     def finish(self, kind: Kind) -> None:
         place, x = self._word(), self._operand(kind)
@@ -321,5 +321,5 @@ class _KernelWriter:
         relative, underflow, failure = self._load(self._place(ERROR_TERMS), 3)
         result = self.operations.finish(x, (relative, underflow, None))
         self._store(place, [result.re, result.im, result.error])
-        verdict = self.plain.where(result.accurate, self._row(VERDICT), failure)
-        self._store(self._place(VERDICT), [verdict])
+        status = self.plain.where(result.accurate, self._row(STATUS), failure)
+        self._store(self._place(STATUS), [status])

@@ -29,7 +29,7 @@ from symami.numeric.backends.numba.bytecode import (
     ONCE,
     REPEATED,
     ROWS_PER_OUTPUT,
-    VERDICT,
+    STATUS,
     WIDTH,
     Encoder,
     KernelType,
@@ -60,7 +60,7 @@ class NumbaRunner:
 
     def run(self, points: Points, out: Values, want_error: bool) -> None:
         inputs = map(np.ascontiguousarray, (points.energies, points.common, points.scanned))
-        sweep(self.bytecode, *inputs, out.value, out.error, out.verdict, want_error)
+        sweep(self.bytecode, *inputs, out.value, out.error, out.status, want_error)
 
 
 @intrinsic
@@ -126,7 +126,7 @@ def sweep(
     scanned: Array,
     value: Array,
     error: Array,
-    verdict: Array,
+    status: Array,
     want_error: bool,
 ) -> None:
     """Run bytecode on ``Points``, and fill ``Values``."""
@@ -139,7 +139,7 @@ def sweep(
     n_sets, n_scan, n_outputs = value.shape
     frequencies = scanned.reshape(len(scanned) * n_scan, scanned.shape[2])
     values, errors = value.reshape(value.size).view(np.float64), error.reshape(error.size)
-    verdicts = verdict.reshape(verdict.size)
+    statuses = status.reshape(status.size)
     common_step, scanned_step = int(len(common) > 1), n_scan * (len(scanned) > 1)
 
     # A tile runs across the sets of energies m at one frequency, or along the frequencies k.
@@ -166,4 +166,4 @@ def sweep(
                 if want_error:
                     _collect(errors, cell, step, registers[row + 2], n_lanes)
             if bytecode[CHECKED]:
-                _collect(verdicts, first, stride, registers[VERDICT], n_lanes)
+                _collect(statuses, first, stride, registers[STATUS], n_lanes)

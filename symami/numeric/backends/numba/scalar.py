@@ -1,13 +1,13 @@
 """One point at a time, from Python or from compiled code.
 
 This is the loop of ``accuracy.stages`` for a single point, in compiled code: run the first pass,
-then each later stage that is meant for its verdict, until one is accurate. Whatever they leave
+then each later stage that is meant for its status, until one is accurate. Whatever they leave
 goes back to the callable in Python.
 
 One compiled function, ``_evaluate``, serves all callables. A table of integers describes each:
 
     the index of its function in ``_KEPT``, its number of energy columns, its number of stages;
-    for each stage: the verdicts that it is for, as bits, and its bytecode's address and length;
+    for each stage: the statuses that it is for, as bits, and its bytecode's address and length;
     the coefficients of each combination of frequencies that may need snapping to zero.
 """
 
@@ -85,10 +85,10 @@ def scalar_entry(
         leave_to_python = len(combinations) and any(singles)
         stages = [] if leave_to_python else control.runners(is_complex)
         words = [len(_KEPT), n_energies * (1 + is_complex), len(stages)]
-        for runner, verdicts in stages:
+        for runner, statuses in stages:
             assert isinstance(runner, NumbaRunner)
             bytecode = runner.bytecode
-            words += [sum(1 << v for v in verdicts), bytecode.ctypes.data, len(bytecode)]
+            words += [sum(1 << v for v in statuses), bytecode.ctypes.data, len(bytecode)]
         table = np.array([*words, *combinations.ravel()], np.int64)
         _KEPT.extend([in_python, table])
         address, length = table.ctypes.data, len(table)
@@ -231,17 +231,17 @@ def _evaluate(table: Array, columns: Array, frequencies: Array, beta: float) -> 
         for part in scanned[0, 0]:
             largest_frequency = max(largest_frequency, abs(part))
         common = np.array(((beta, largest_frequency, 0.0),))
-        value, verdict = np.empty((1, 1, 1), np.complex128), np.zeros((1, 1), np.uint8)
+        value, status = np.empty((1, 1, 1), np.complex128), np.zeros((1, 1), np.uint8)
         no_error = common.reshape(1, 1, 3)  # never written, so it spares an allocation
 
-        first_verdict = ACCURATE
+        first_status = ACCURATE
         for stage in range(_FIRST_STAGE, end, _WORDS_PER_STAGE):
-            if table[stage] >> first_verdict & 1:
+            if table[stage] >> first_status & 1:
                 bytecode = numba.carray(_pointer(table[stage + 1]), table[stage + 2])
-                sweep(bytecode, energies, common, scanned, value, no_error, verdict, False)
-                if verdict[0, 0] == ACCURATE:
+                sweep(bytecode, energies, common, scanned, value, no_error, status, False)
+                if status[0, 0] == ACCURATE:
                     return value[0, 0, 0]
-                first_verdict = first_verdict or int(verdict[0, 0])
+                first_status = first_status or int(status[0, 0])
     index = table[_FUNCTION]
     with numba.objmode(result="complex128"):
         result = _in_python(index, columns, frequencies, beta)

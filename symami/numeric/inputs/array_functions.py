@@ -74,8 +74,8 @@ def evaluate(
     ]
     result = np.array(result, complex)
     result[rest] = np.array(found)[copies.ravel()]
-    error = np.where(rest, 2 * abs(result), error)  # one rounding for each part
-    return result if result.imag.any() else result.real, error
+    errors = np.where(rest, 2 * abs(result), error)  # one rounding for each part
+    return result if result.imag.any() else result.real, errors
 
 
 def _complex_if_negative(x: Array) -> Array:

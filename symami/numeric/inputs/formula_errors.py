@@ -166,7 +166,7 @@ class Evaluation(Arithmetic):
     def _piecewise(self, expr: sp.Piecewise) -> Bounded:
         """The first piece whose condition holds. If a condition is in doubt, so is the value."""
         where, zero = self.reals.where, self.reals.constant(0)
-        value, error = self._from_doubles(np.float64("nan")), np.nan
+        value, error = self._from_doubles(np.float64("nan")), np.array(np.nan)
         for piece, condition in reversed(expr.args):
             (x, own_error), (holds, doubtful) = self(piece), self._condition(condition)
             im = None

@@ -1,17 +1,35 @@
-"""Generate, read, label and draw Feynman diagrams with two external legs.
+"""Generate, read, label and draw Feynman diagrams with two external legs, or with none.
 
 A `Diagram` is a list of lines, from which follow its summand, its sign and its momenta. Diagrams
-come from `self_energy`, `polarization`, `read` or `read_folder`. `symami.lattice` integrates them.
+come from `self_energy`, `polarization`, `pair_response`, `grand_potential`, `read` or
+`read_folder`. `symami.lattice` and `symami.orbitals` turn them into numbers.
 
 - `diagram` states the Feynman rules.
 - `topology` checks a list of lines, and finds its legs and fermion loops.
 - `labelling` gives each line its frequency and momentum.
-- `generation` lists all diagrams of one order.
+- `contractions` lists the Wick contractions of one order, and `generation` picks the diagrams.
 - `files` holds the ``.graph`` format.
 - `layout` places a diagram on the page, and `drawing` paints it.
+
+A model asks the internal function `symami.diagrams.wiring.wiring` for the rest of what it needs:
+
+- ``fermions``: the two vertices, the label, the dots and the spin of each internal fermion line;
+- ``interactions``: the two vertices and the label of each internal interaction line;
+- ``vertices`` and ``legs``: the lines that enter and leave each vertex, and where the legs are;
+- ``form_factors``: the lines at whose momenta a response takes g and its conjugate;
+- ``interaction`` and ``mean_field``: the options for which the diagram was generated, so that a
+  model can refuse it. They are None for an edge list and for a file that does not state them.
 """
 
 from symami.diagrams.diagram import Diagram, read, read_folder
+from symami.diagrams.generation import grand_potential as grand_potential
+from symami.diagrams.generation import pair_response as pair_response
 from symami.diagrams.generation import polarization, self_energy
 
-__all__ = ["Diagram", "polarization", "read", "read_folder", "self_energy"]
+__all__ = [
+    "Diagram",
+    "polarization",
+    "read",
+    "read_folder",
+    "self_energy",
+]

@@ -2,8 +2,19 @@
 
 from collections.abc import Collection
 from numbers import Integral
+from typing import NamedTuple
 
 from symami.errors import SymamiError
+
+INTERACTIONS = ("hubbard", "general")
+MEAN_FIELDS = ("none", "hartree", "hartree-fock")
+
+
+class Origin(NamedTuple):
+    """The options for which a diagram was generated. None stands for unknown."""
+
+    interaction: str | None = None
+    mean_field: str | None = None
 
 
 def whole_number(value: object, name: str, *, least: int | None = None) -> int:

@@ -11,12 +11,16 @@ The rules are those of the Matsubara technique:
 The external legs give nothing. With ⟨…⟩ the average over momenta, a diagram is therefore
 
     (−1)^(order + closed loops) · spin_factor · U^order · ⟨T Σ … T Σ Π G₀⟩.
+
+A vacuum diagram has no legs. It adds to ln Z = −βΩ, divided by its symmetry factor S, the number
+of ways to map it onto itself. Its share of Ω per cell is therefore −1/S times the above.
 """
 
 import os
 import re
 from collections import Counter
 from collections.abc import Iterable
+from fractions import Fraction
 from functools import cached_property
 from itertools import combinations_with_replacement
 from math import comb
@@ -28,7 +32,7 @@ from numpy.typing import NDArray
 
 from symami.algebra.forms import Vector
 from symami.diagrams import drawing, files
-from symami.diagrams.arguments import whole_number
+from symami.diagrams.arguments import Origin, whole_number
 from symami.diagrams.labelling import Labels, label
 from symami.diagrams.topology import (
     FERMION,
@@ -39,6 +43,7 @@ from symami.diagrams.topology import (
     checked_edges,
     fermion_paths,
     find_legs,
+    internal_rows,
 )
 from symami.errors import SymamiError, TooLargeError
 from symami.integrand import Integrand
@@ -50,13 +55,19 @@ MAX_INSERTIONS = 100_000
 """The most diagrams that `Diagram.counterterms` lists. Four dots at sixth order make 1,364."""
 _NUMBER_WIDTH = 20
 """Numbers in file names are padded to this many digits, so that they sort by value."""
+_EXTERNAL_STATISTICS = {
+    "self-energy": "F",
+    "particle-hole": "B",
+    "particle-particle": "B",
+    "vacuum": "",
+}
 
 
 class Diagram:
-    """A Feynman diagram with two external legs.
+    """A Feynman diagram with two external legs, or with none.
 
     Its value is ``prefactor · U**order · ⟨integrand().sum()⟩``, averaged over the loop momenta.
-    Two diagrams are equal if their rows and spin factors are.
+    Two diagrams are equal if their rows, spin factors and symmetry factors are.
 
     Parameters
     ----------
@@ -66,13 +77,16 @@ class Diagram:
         optional, and only kept for `write`. ``dots``, also optional, is the number of counterterms
         on the line. An external leg is a line with a vertex that no other line touches.
     spin_factor : int, default 1
-        The result of the sums over spin, which is 1 in the Hubbard model.
+        The result of the sums over spin, which is 1 in the Hubbard model if there are legs.
+    symmetry_factor : int, optional
+        The number by which a vacuum diagram is divided. It is given if and only if there are no
+        legs.
 
     Raises
     ------
     SymamiError
-        If the rows do not form a connected diagram with two legs and at least one loop. The message
-        names the row at fault.
+        If the rows do not form a connected diagram with at least one loop. The message names the
+        row at fault.
     TooLargeError
         If there are more than 1,000 rows.
 
@@ -86,9 +100,21 @@ class Diagram:
     <Diagram: self-energy of order 2, prefactor -1>
     """
 
-    def __init__(self, edges: Iterable[Iterable[int]], *, spin_factor: int = 1) -> None:
-        self._edges = checked_edges(edges)
+    # Only a vacuum diagram has a symmetry factor, and only a generated one knows its origin.
+    _symmetry_factor = 1
+    _origin = Origin()
+
+    def __init__(
+        self,
+        edges: Iterable[Iterable[int]],
+        *,
+        spin_factor: int = 1,
+        symmetry_factor: int | None = None,
+    ) -> None:
+        self._edges = checked_edges(edges, vacuum=symmetry_factor is not None)
         self._spin_factor = whole_number(spin_factor, "spin_factor")
+        if symmetry_factor is not None:
+            self._symmetry_factor = whole_number(symmetry_factor, "symmetry_factor", least=1)
 
     @property
     def edges(self) -> tuple[Edge, ...]:
@@ -127,14 +153,34 @@ class Diagram:
         return self._spin_factor
 
     @property
+    def symmetry_factor(self) -> int:
+        """The number by which `prefactor` is divided, which is 1 for a diagram with legs.
+
+        Returns
+        -------
+        int
+
+        Examples
+        --------
+        The ring of two bubbles can be mapped onto itself in four ways.
+
+        >>> from symami.diagrams import grand_potential
+        >>> (ring,) = grand_potential(2, mean_field="hartree-fock")
+        >>> ring.symmetry_factor, ring.spin_factor, ring.prefactor
+        (4, 2, Fraction(-1, 2))
+        """
+        return self._symmetry_factor
+
+    @property
     def kind(self) -> str:
         """The function to which the diagram contributes, as its legs show.
 
         Returns
         -------
         str
-            ``"self-energy"`` if the legs are fermions. Otherwise ``"particle-particle"`` if they
-            create and destroy a pair, and ``"particle-hole"`` if they couple to a density.
+            ``"vacuum"`` if there are no legs, and ``"self-energy"`` if they are fermions. Otherwise
+            ``"particle-particle"`` if they create and destroy a pair, and ``"particle-hole"`` if
+            they couple to a density.
 
         Examples
         --------
@@ -143,7 +189,10 @@ class Diagram:
         >>> Diagram([(0, 1, 0), (1, 2, 1), (1, 2, 1), (2, 3, 0)]).kind
         'particle-particle'
         """
-        if self._edges[find_legs(self._edges).incoming].statistics == FERMION:
+        legs = find_legs(self._edges)
+        if legs is None:
+            return "vacuum"
+        if self._edges[legs.incoming].statistics == FERMION:
             return "self-energy"
         open_paths, _ = fermion_paths(self._edges)
         return "particle-particle" if open_paths else "particle-hole"
@@ -164,11 +213,7 @@ class Diagram:
         >>> sunset.order
         2
         """
-        legs = find_legs(self._edges)
-        return sum(
-            edge.statistics == INTERACTION and row not in legs
-            for row, edge in enumerate(self._edges)
-        )
+        return len(internal_rows(self._edges, INTERACTION))
 
     @property
     def n_counterterms(self) -> int:
@@ -188,13 +233,14 @@ class Diagram:
         return sum(edge.dots for edge in self._edges)
 
     @property
-    def prefactor(self) -> int:
+    def prefactor(self) -> int | Fraction:
         """The factor that the Feynman rules put in front of the sum, the interactions aside.
 
         Returns
         -------
-        int
-            ``(−1)**(order + closed fermion loops) · spin_factor``.
+        int or fractions.Fraction
+            ``(−1)**(order + closed fermion loops) · spin_factor``, and for a vacuum diagram that
+            divided by ``−symmetry_factor``. It is an int whenever it is a whole number.
 
         Examples
         --------
@@ -204,7 +250,9 @@ class Diagram:
         -1
         """
         _, loops = fermion_paths(self._edges)
-        return -self._spin_factor if (self.order + len(loops)) % 2 else self._spin_factor
+        n_signs = self.order + len(loops) + (self.kind == "vacuum")
+        factor = Fraction((-1) ** n_signs * self._spin_factor, self._symmetry_factor)
+        return factor.numerator if factor.denominator == 1 else factor
 
     @property
     def momenta(self) -> NDArray[np.int_]:
@@ -215,6 +263,7 @@ class Diagram:
         numpy.ndarray of int, shape (energies, loops + 1)
             Row ``i`` belongs to energy ``i``. It holds the coefficients of the loop momenta and,
             last, of the external momentum. The frequency of a line has the same coefficients.
+            The last column of a vacuum diagram is zero.
 
         Examples
         --------
@@ -253,6 +302,7 @@ class Diagram:
         -------
         Integrand
             It is summed over the loop frequencies. Lines with the same momentum share an energy.
+            That of a vacuum diagram has no external frequency.
 
         Examples
         --------
@@ -268,8 +318,9 @@ class Diagram:
         ]
         epsilon = [[int(line == momentum) for momentum in self._distinct_momenta] for line in alpha]
         n_internal = len(alpha[0]) - 1
-        statistics = "F" * n_internal + ("F" if self.kind == "self-energy" else "B")
-        return Integrand.from_vectors(alpha, epsilon, n_internal, statistics)
+        statistics = "F" * n_internal + _EXTERNAL_STATISTICS[self.kind]
+        columns = [line[: len(statistics)] for line in alpha]
+        return Integrand.from_vectors(columns, epsilon, n_internal, statistics)
 
     def counterterms(self, max_dots: int) -> list["Diagram"]:
         """List every way to put 1 to ``max_dots`` counterterms on the internal fermion lines.
@@ -377,7 +428,7 @@ class Diagram:
         2 3 1 0
         1 2 0 0
         """
-        text = files.graph_text(self._edges, self._spin_factor)
+        text = files.graph_text(self._edges, self._settings)
         Path(path).write_text(text, encoding="ascii", newline="\n")
 
     @cached_property
@@ -388,17 +439,25 @@ class Diagram:
     def _distinct_momenta(self) -> list[Vector]:
         return list(dict.fromkeys(self._labels.fermions.values()))
 
+    @property
+    def _settings(self) -> files.Settings:
+        symmetry_factor = self._symmetry_factor if self.kind == "vacuum" else None
+        return files.Settings(self._spin_factor, symmetry_factor, *self._origin)
+
     def _with_dots(self, dots: Counter[int]) -> "Diagram":
         edges = [edge._replace(dots=dots[row]) for row, edge in enumerate(self._edges)]
-        return Diagram(edges, spin_factor=self._spin_factor)
+        return build(edges, self._settings)
+
+    def _key(self) -> tuple[tuple[Edge, ...], int, int]:
+        return self._edges, self._spin_factor, self._symmetry_factor
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Diagram):
             return NotImplemented
-        return (self._edges, self._spin_factor) == (other._edges, other._spin_factor)
+        return self._key() == other._key()
 
     def __hash__(self) -> int:
-        return hash((self._edges, self._spin_factor))
+        return hash(self._key())
 
     def __repr__(self) -> str:
         count = self.n_counterterms
@@ -410,6 +469,15 @@ class Diagram:
             return drawing.png(self._edges)
         except ImportError:
             return None  # Jupyter then shows the text
+
+
+def build(edges: Iterable[Edge], settings: files.Settings) -> Diagram:
+    """A diagram that also knows the options for which it was generated."""
+    diagram = Diagram(
+        edges, spin_factor=settings.spin_factor, symmetry_factor=settings.symmetry_factor
+    )
+    diagram._origin = Origin(settings.interaction, settings.mean_field)
+    return diagram
 
 
 def read(path: str | os.PathLike[str]) -> Diagram:
@@ -445,9 +513,9 @@ def read(path: str | os.PathLike[str]) -> Diagram:
     file = Path(path)
     if file.is_dir():
         raise SymamiError(f"{file} is a folder: use symami.diagrams.read_folder")
-    edge_on_line, spin_factor = files.parse(file)
+    edge_on_line, settings = files.parse(file)
     try:
-        return Diagram(edge_on_line.values(), spin_factor=spin_factor)
+        return build(edge_on_line.values(), settings)
     except EdgeError as error:
         raise files.error_at(file, list(edge_on_line)[error.row], error.reason) from None
     except TooLargeError as error:

@@ -68,7 +68,7 @@ def _paint(ax: "Axes", edges: Sequence[Edge], names: Mapping[int, str]) -> None:
     ink = require("matplotlib", "plot").rcParams["text.color"]
     arcs = arrange(edges)
     outlines = np.array([trace(arc, np.linspace(0, 1, POINTS_PER_ARC)) for arc in arcs])
-    legs = find_legs(edges)
+    incoming, outgoing = find_legs(edges) or (None, None)
 
     def fill(outline: Points, colour: str) -> None:
         ax.fill(outline.real, outline.imag, color=colour, linewidth=0, zorder=3)
@@ -100,9 +100,9 @@ def _paint(ax: "Axes", edges: Sequence[Edge], names: Mapping[int, str]) -> None:
                 linewidth=INTERACTION_WIDTH,
                 zorder=1,
             )
-        if row != legs.incoming:
+        if row != incoming:
             fill(arc.start + VERTEX_RADIUS * _DISC, ink)
-        if row != legs.outgoing:
+        if row != outgoing:
             fill(arc.end + VERTEX_RADIUS * _DISC, ink)
 
     margin = MARGIN + (EXTRA_MARGIN_FOR_LABELS if names else 0)

@@ -5,7 +5,7 @@ line outside the tree closes one loop, and carries a loop variable of its own. C
 fixes the lines of the tree: each one carries all that flows into the part of the tree behind it.
 
 A label is a vector of integers, the coefficients of (loop variables..., external variable). The
-same vector serves for the frequency and for the momentum.
+same vector serves for the frequency and for the momentum. In a vacuum diagram its last entry is 0.
 """
 
 from collections import defaultdict
@@ -21,6 +21,7 @@ from symami.diagrams.topology import (
     Edge,
     breadth_first,
     find_legs,
+    internal_rows,
     spanning_tree,
 )
 
@@ -42,22 +43,21 @@ def label(edges: Sequence[Edge]) -> Labels:
     and ends at one instant has a frequency of its own, whose convergence factor gives f(ε).
     """
     legs = find_legs(edges)
-    internal = [row for row in range(len(edges)) if row not in legs]
-    interactions = [row for row in internal if edges[row].statistics == INTERACTION]
-    fermions = [row for row in internal if edges[row].statistics == FERMION]
+    interactions, fermions = internal_rows(edges, INTERACTION), internal_rows(edges, FERMION)
     tree = spanning_tree(edges, interactions + fermions)
     loop_lines = [row for row in fermions if row not in tree]
 
     zero = (0,) * (len(loop_lines) + 1)
     inflow: dict[int, Vector] = defaultdict(lambda: zero)
     flow = {}
-    for variable, row in enumerate([*loop_lines, legs.incoming]):
+    for variable, row in enumerate([*loop_lines, legs.incoming] if legs else loop_lines):
         flow[row] = unit(variable, len(zero))
         source, target = edges[row][:2]
         inflow[target] = tuple(map(add, inflow[target], flow[row]))
         inflow[source] = tuple(map(sub, inflow[source], flow[row]))
     # From the leaves inwards, each vertex passes what it has received on towards the exit.
-    for vertex, row in reversed(breadth_first(edges, tree, edges[legs.outgoing].source).items()):
+    exit_ = edges[legs.outgoing if legs else 0].source
+    for vertex, row in reversed(breadth_first(edges, tree, exit_).items()):
         source, target = edges[row][:2]
         along = vertex == source
         flow[row] = inflow[vertex] if along else negated(inflow[vertex])

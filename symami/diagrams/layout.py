@@ -3,7 +3,7 @@
 Points are complex numbers, and every line is a circular arc. One attempt has three steps:
 
 1. The fermion paths at the legs are fixed: a straight line for a self-energy, and a lens or two
-   circles for a response.
+   circles for a response. In a vacuum diagram the longest loop is fixed, as a circle.
 2. Every other fermion loop is a rigid circle. It is moved and turned so as to lower the stress
    Σ (|x_i − x_j| − d_ij)² / d_ij², where d_ij is the distance of two vertices in the graph. Each
    step of this stress majorisation moves x_i to the mean, with the weights 1/d_ij², of the points
@@ -110,16 +110,23 @@ def _radius(n_vertices: int) -> float:
 
 def _place_outer_paths(edges: Sequence[Edge], rng: np.random.Generator) -> Sketch:
     """Place the legs and the fermion paths that touch them, from left to right."""
-    incoming, outgoing = (edges[row] for row in find_legs(edges))
-    first, last = incoming.target, outgoing.source
     open_paths, loops = fermion_paths(edges)
+    sketch = Sketch({}, {})
+    spacing = rng.uniform(*VERTEX_SPACING)
+    legs = find_legs(edges)
+    if legs is None:
+        longest = max(loops, key=len)
+        circle, bend = _circle(len(longest), rng)
+        radius = spacing * LEG_LOOP_ENLARGEMENT * _radius(len(longest))
+        _place_path(edges, sketch, longest, radius * circle, bend)
+        return sketch
+    incoming, outgoing = (edges[row] for row in legs)
+    first, last = incoming.target, outgoing.source
     loop_at = {
         edges[row].source: loop[shift:] + loop[:shift]
         for loop in loops
         for shift, row in enumerate(loop)
     }
-    sketch = Sketch({}, {})
-    spacing = rng.uniform(*VERTEX_SPACING)
     if incoming.statistics == FERMION:  # a self-energy: one straight line
         for step, row in enumerate(open_paths[0]):
             sketch.position[edges[row].target] = step * spacing
@@ -151,6 +158,8 @@ def _place_outer_paths(edges: Sequence[Edge], rng: np.random.Generator) -> Sketc
 def _place_legs(edges: Sequence[Edge], sketch: Sketch) -> None:
     """Let the legs reach beyond all vertices, so that no interaction slips around their ends."""
     legs = find_legs(edges)
+    if legs is None:
+        return
     incoming, outgoing = (edges[row] for row in legs)
     ends = (incoming.source, outgoing.target)
     xs = [point.real for vertex, point in sketch.position.items() if vertex not in ends]
@@ -212,7 +221,7 @@ def _place_inner_loops(
         weight[np.ix_(vertices, vertices)] = 0
     weight /= weight.sum(axis=1, keepdims=True)
     circles = [_circle(len(loop), rng) for loop in loops]
-    has_main_line = edges[find_legs(edges).incoming].statistics == FERMION
+    has_main_line = any(edges[row].statistics == FERMION for row in find_legs(edges) or ())
     sides = [1] + [rng.choice(SIDES) for _ in loops[1:]]
     headroom = rng.uniform(*GAP_ABOVE_MAIN_LINE)
 

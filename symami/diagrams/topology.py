@@ -4,7 +4,7 @@ An edge is a line of the diagram, and is known by its row in the list. The list 
 
 - it is connected, and has at least one loop;
 - exactly two vertices have a single edge: the incoming leg starts at one, and the outgoing leg ends
-  at the other;
+  at the other. A vacuum diagram has no such vertex;
 - at every other vertex one fermion line enters, one leaves, and one interaction ends. At a bosonic
   leg both fermion lines may also enter, or both leave, which destroys or creates a pair.
 """
@@ -52,8 +52,11 @@ class EdgeError(SymamiError):
         return f"edges[{self.row}]: {self.reason}"
 
 
-def checked_edges(rows: Iterable[Iterable[int]]) -> tuple[Edge, ...]:
-    """The rows as edges, if they form a connected diagram with two legs and at least one loop."""
+def checked_edges(rows: Iterable[Iterable[int]], *, vacuum: bool) -> tuple[Edge, ...]:
+    """The rows as edges, if they form a connected diagram with at least one loop.
+
+    Whether it is a ``vacuum`` diagram must be said, so that forgotten legs do not pass unnoticed.
+    """
     if isinstance(rows, str | bytes) or not isinstance(rows, Iterable):
         raise SymamiError(
             "edges must be a list of rows (source, target, statistics, spin); "
@@ -65,7 +68,15 @@ def checked_edges(rows: Iterable[Iterable[int]]) -> tuple[Edge, ...]:
     if len(edges) > MAX_EDGES:
         raise TooLargeError(f"a diagram may have {MAX_EDGES} edges, and this one has {len(edges)}")
     legs = find_legs(edges)
-    _check_vertices(edges, legs)
+    if vacuum and legs:
+        raise EdgeError(legs.incoming, "a diagram with legs takes no symmetry_factor")
+    if not vacuum and not legs:
+        raise EdgeError(
+            len(edges) - 1,
+            "a diagram needs one incoming and one outgoing external leg, but has 0 and 0 "
+            "(vertices of degree one: none); a vacuum diagram needs its symmetry_factor",
+        )
+    _check_vertices(edges, legs or ())
     tree = spanning_tree(edges, range(len(edges)))
     if (stray := first_unconnected(edges)) is not None:
         raise EdgeError(stray, "this line is not connected to the first")
@@ -94,23 +105,33 @@ def _edge(row: int, numbers: Iterable[int]) -> Edge:
     return edge
 
 
-def find_legs(edges: Sequence[Edge]) -> Legs:
-    """The edge that starts at a vertex of degree one, and the edge that ends at one."""
+def find_legs(edges: Sequence[Edge]) -> Legs | None:
+    """The edge that starts at a vertex of degree one and the edge that ends at one, if any."""
     degree = Counter(vertex for edge in edges for vertex in edge[:2])
     incoming = [row for row, edge in enumerate(edges) if degree[edge.source] == 1]
     outgoing = [row for row, edge in enumerate(edges) if degree[edge.target] == 1]
     if len(incoming) == len(outgoing) == 1:
         return Legs(incoming[0], outgoing[0])
+    if not incoming and not outgoing:
+        return None
     loose = [vertex for vertex, count in degree.items() if count == 1]
     surplus = incoming[1:] + outgoing[1:]
     raise EdgeError(
         surplus[0] if surplus else len(edges) - 1,
         f"a diagram needs one incoming and one outgoing external leg, but has {len(incoming)} "
-        f"and {len(outgoing)} (vertices of degree one: {', '.join(map(str, loose)) or 'none'})",
+        f"and {len(outgoing)} (vertices of degree one: {', '.join(map(str, loose))})",
     )
 
 
-def _check_vertices(edges: Sequence[Edge], legs: Legs) -> None:
+def internal_rows(edges: Sequence[Edge], statistics: int) -> list[int]:
+    """The rows of the fermion lines or of the interactions, legs aside."""
+    legs = find_legs(edges) or ()
+    return [
+        row for row, edge in enumerate(edges) if edge.statistics == statistics and row not in legs
+    ]
+
+
+def _check_vertices(edges: Sequence[Edge], legs: Sequence[int]) -> None:
     """Refuse a vertex at which the wrong lines meet, or a counterterm on the wrong line."""
     ends = defaultdict(list)
     for row, edge in enumerate(edges):

@@ -1,5 +1,8 @@
 """What symami raises and warns."""
 
+import inspect
+import warnings
+
 
 class SymamiError(ValueError):
     """The input cannot be used. The message names the argument or the cause.
@@ -70,3 +73,11 @@ class AccuracyWarning(RuntimeWarning):
     Traceback (most recent call last):
     symami.errors.AccuracyWarning: ...
     """
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Give a warning that points to the user's line, however deep in symami it arises."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith(("symami.", "contextlib")):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

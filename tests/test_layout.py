@@ -19,6 +19,7 @@ LAYERS = {
         ["solution"],
         ["integrand"],
         ["diagrams"],
+        ["sampling"],
         ["lattice", "compat"],
     ],
     "symami.numeric": [

@@ -1,6 +1,6 @@
 """Momentum integrals of diagrams over the Brillouin zone."""
 
-from symami.lattice.estimate import Estimate
 from symami.lattice.integration import integrate
+from symami.sampling.estimate import Estimate
 
 __all__ = ["Estimate", "integrate"]

@@ -14,11 +14,11 @@ from symami.diagrams.arguments import whole_number
 from symami.errors import AccuracyWarning, DivergenceWarning, SymamiError
 from symami.extras import require
 from symami.lattice import arguments, fermi_surface, zero_modes
-from symami.lattice.estimate import Estimate
 from symami.lattice.model import Model, MomentumFunction, OfMomentum, block_sum
 from symami.lattice.points import Grid, Sobol
-from symami.lattice.scheduling import WorkLostError, in_order
 from symami.lattice.tally import Tally
+from symami.sampling.estimate import Estimate
+from symami.sampling.scheduling import WorkLostError, in_order
 
 SECONDS_BEFORE_PROGRESS = 2
 """A shorter run shows no progress bar."""

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symami.diagrams import Diagram
-from symami.lattice.estimate import Estimate
 from symami.lattice.points import Block, Grid, Sobol
+from symami.sampling.estimate import Estimate
 
 # Blocks are large enough to hide the cost of a call, and small enough to bound the memory.
 BLOCK_POINTS = 2**15

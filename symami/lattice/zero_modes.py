@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symami.errors import DivergenceWarning
-from symami.lattice.estimate import Estimate
 from symami.lattice.points import Grid
+from symami.sampling.estimate import Estimate
 
 FROZEN = 64.0
 """With βε above this, exp(−βε) is negligible even after a factor (βε)⁸."""

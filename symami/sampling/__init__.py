@@ -1,0 +1,25 @@
+"""Large sums, done exactly or by sampling: blocks of work, error bars, progress and executors.
+
+A sum is a list of `Part`s, and the value of a part is the *mean*
+of its summand over its points:
+
+    total = Σ_parts ⟨summand⟩
+
+A part evaluates one `Block` of points at a time. For a sampled sum, ``block.uniform(d)`` gives it
+points of the unit cube. For an exact one, ``block.indices(size)`` gives it integers below its
+``size``. It answers with `Sums`, usually ``Sums.of(values)``.
+
+`exact_sum` and `sampled_sum` send the blocks to the `Workers`, and return a `Tally`, whose
+``estimate()`` is the result. Every decision depends only on the results of earlier blocks, taken in
+a fixed order, and never on a clock. So a seed gives the same bits with any executor.
+
+| module | job |
+| --- | --- |
+| `parts` | What a `Part` supplies, and the `Sums` that it answers. |
+| `sequences` | A `Block` of points: a randomly shifted lattice rule, or a tour of the integers. |
+| `runs` | `exact_sum` and `sampled_sum`, and the `Effort` that the user asks for. |
+| `allocation` | How many samples each part gets. |
+| `tally`, `estimate` | The running sums, and the result. |
+| `tails` | Whether the error bar can be trusted. |
+| `workers`, `scheduling` | The executor, the progress bar and interruptions. |
+"""

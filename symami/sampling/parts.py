@@ -1,0 +1,73 @@
+"""What a part of a sum supplies, and what it answers for a block of points."""
+
+from math import gcd
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symami.sampling import tails
+from symami.sampling.sequences import Block
+
+_GROUP = 32
+"""The search for the largest values looks at the largest of each so many points, to save time."""
+
+
+class Sums(NamedTuple):
+    """What the points of a block add up to. The last axis runs over the outputs, flattened."""
+
+    total: NDArray[np.complex128]
+    """(replica, output): the sum of the values."""
+    modulus: NDArray[np.float64]
+    """(output,): the sum of |Re| + |Im| over all replicas, to which rounding is proportional."""
+    largest: NDArray[np.float64]
+    """(any, output): the largest values in modulus, from which `tails` judges the error bar."""
+    outputs: NDArray[np.intp] | slice = slice(None)
+    """Which outputs of the whole sum these are, if the part adds to only some of them."""
+
+    @classmethod
+    def of(cls, values: NDArray[np.complex128]) -> "Sums":
+        """The sums of values that have the axes (replica, point, *outputs)."""
+        n_replicas, count = values.shape[:2]
+        values = np.ascontiguousarray(values, complex).reshape(n_replicas, count, -1)
+        n_points, n_outputs = n_replicas * count, values.shape[2]
+        group = gcd(n_points, _GROUP) if n_points >= 4 * _GROUP * tails.N_LARGEST else 1
+        parts = abs(values.view(float)).reshape(group, -1, n_outputs, 2)
+        peaks, sums = parts.max(axis=0), parts.sum(axis=0)
+        return cls(
+            values.sum(axis=1),
+            (sums[..., 0] + sums[..., 1]).sum(axis=0),
+            tails.largest(np.maximum(peaks[..., 0], peaks[..., 1])),
+        )
+
+    def plus(self, other: "Sums") -> "Sums":
+        """The sums of two blocks together."""
+        largest = tails.largest(np.vstack([self.largest, other.largest]))
+        return Sums(self.total + other.total, self.modulus + other.modulus, largest, self.outputs)
+
+
+class Part(Protocol):
+    """One term of a sum. Its value is the mean of its summand. It must pickle, and be small."""
+
+    @property
+    def size(self) -> int:
+        """The number of its points. Only an exact sum asks for it."""
+
+    @property
+    def block_size(self) -> int:
+        """The most points, of all replicas together, that it takes at once."""
+
+    @property
+    def cost(self) -> float:
+        """The time per point, in any unit that all parts share. It must not come from a clock."""
+
+    @property
+    def n_diagrams(self) -> int:
+        """How many diagrams share its points. ``samples`` counts the points per diagram."""
+
+    @property
+    def order(self) -> int:
+        """The order of its diagrams. `Estimate.n_points` is that of the highest."""
+
+    def evaluate(self, block: Block) -> Sums:
+        """The sums over one block."""

@@ -1,0 +1,156 @@
+"""The course of an exact sum, and of a sampled one.
+
+A sampled sum goes in rounds. If it has several parts, each round starts with a *pilot* run on
+points of its own, which measures the spread of each part. The main run then shares out its points
+accordingly. The pilot's points do not enter the result, as that would bias it. A fixed number of
+samples takes one round, and a tolerance as many as it needs.
+"""
+
+from collections.abc import Callable, Sequence
+from math import inf
+from numbers import Real
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symami.diagrams.arguments import whole_number
+from symami.errors import AccuracyWarning, SymamiError, TooLargeError, warn
+from symami.sampling import allocation, tails
+from symami.sampling.parts import Part
+from symami.sampling.tally import ROUNDING, Tally
+from symami.sampling.workers import Workers, power_of_two_within
+
+MIN_REPLICAS = 16
+"""With this many, the error bar itself is known to about a fifth."""
+MAX_SAMPLES = MIN_REPLICAS * 2**30
+"""The lattice rule has four times as many points, which leaves room to share them unevenly."""
+
+_PILOT_SHARE = 16
+"""The pilot run has one point for each so many of the main run."""
+_SHORTEST_PILOT, _LONGEST_PILOT = 16, 2**14
+"""Points in each replica. A shorter pilot tells nothing, and a longer one nothing new."""
+_FIRST_ROUND = 2**8
+"""The points in each replica with which a run to a tolerance starts."""
+_MOST_GROWTH = 4
+"""A round multiplies the points by at most this, as the error may fall faster than 1/√N."""
+
+
+class Effort(NamedTuple):
+    """How long to sample. Make one with `checked`."""
+
+    samples: int
+    """The points per diagram. With a tolerance, this is the most."""
+    tolerance: float | None
+    seed: int
+
+    @classmethod
+    def checked(cls, samples: int | None, tolerance: float | None, seed: int | None) -> "Effort":
+        """From the user's arguments. Without a seed, one is drawn."""
+        samples = MAX_SAMPLES if samples is None else whole_number(samples, "samples", least=1)
+        if samples > MAX_SAMPLES:
+            raise TooLargeError(
+                f"samples is beyond the limit of {MAX_SAMPLES:.1e}: average runs of different seeds"
+            )
+        if tolerance is not None:
+            is_number = isinstance(tolerance, Real) and not isinstance(tolerance, bool)
+            if not (is_number and 0 < tolerance < inf):
+                raise SymamiError(f"tolerance must be a positive number, not {tolerance!r}")
+            tolerance = float(tolerance)
+        if seed is None:
+            seed = int(np.random.default_rng().integers(2**63))
+        return cls(samples, tolerance, whole_number(seed, "seed", least=0))
+
+    @property
+    def n_replicas(self) -> int:
+        """16 to 32, so that a power of two in each comes within 1/16 of ``samples``."""
+        return max(MIN_REPLICAS, -(-self.samples // self.length))
+
+    @property
+    def length(self) -> int:
+        """The points in each replica, at the end or at most."""
+        return power_of_two_within(self.samples // MIN_REPLICAS)
+
+
+def exact_sum(parts: Sequence[Part], shape: tuple[int, ...], workers: Workers) -> Tally:
+    """Add up all points of each part. ``shape`` is that of the outputs."""
+    tally = Tally(parts, shape, n_replicas=1, seed=None)
+    with workers.running(tally):
+        workers.expect(sum(part.size * part.n_diagrams for part in parts))
+        workers.fill(tally, [part.size for part in parts])
+    return tally
+
+
+def sampled_sum(
+    parts: Sequence[Part],
+    shape: tuple[int, ...],
+    effort: Effort,
+    workers: Workers,
+    explain_tails: Callable[[NDArray[np.bool_]], str] = lambda _: "use more samples",
+) -> Tally:
+    """Sample the parts. ``explain_tails`` names the cause of heavy tails at some outputs."""
+    tally, pilot = (Tally(parts, shape, effort.n_replicas, effort.seed) for _ in range(2))
+    points_per_length = effort.n_replicas * sum(part.n_diagrams for part in parts)
+    with workers.running(tally, pilot):
+        length = effort.length if effort.tolerance is None else min(_FIRST_ROUND, effort.length)
+        workers.expect(length * points_per_length)
+        while parts:
+            _round(tally, pilot, length, effort, workers)
+            if effort.tolerance is None or not (error := _error_above(tally, effort.tolerance)):
+                break
+            if length == effort.length:
+                warn(
+                    f"the tolerance of {effort.tolerance:g} is not met: after the most samples "
+                    f"allowed, the largest error is {error:.2g}",
+                    AccuracyWarning,
+                )
+                break
+            needed = min(length * min(error / effort.tolerance, 1e9) ** 2, effort.length)
+            workers.expect((max(needed, 2 * length) - length) * points_per_length, error)
+            growth = min(_MOST_GROWTH, max(2, power_of_two_within(int(needed / length))))
+            length = min(length * growth, effort.length)
+    with np.errstate(all="ignore"):
+        _warn_of_tails(tally, explain_tails)
+    return tally
+
+
+def _round(tally: Tally, pilot: Tally, length: int, effort: Effort, workers: Workers) -> None:
+    """Go on until the diagrams have ``length`` points in each replica, on average."""
+    parts, pilot_length = tally.parts, min(length // _PILOT_SHARE, _LONGEST_PILOT)
+    counts = [length] * len(parts)
+    if len(parts) > 1 and pilot_length >= _SHORTEST_PILOT:
+        if effort.tolerance is None:
+            n_diagrams = sum(part.n_diagrams for part in parts)
+            workers.expect((length + pilot_length) * effort.n_replicas * n_diagrams)
+        workers.fill(pilot, [pilot_length] * len(parts), stream=1)
+        spreads = [pilot.spread(index) for index in range(len(parts))]
+        least = [max(tally.count(index), pilot_length) for index in range(len(parts))]
+        counts = allocation.grown(parts, spreads, least, length, effort.tolerance is None)
+        counts = [min(count, 4 * MAX_SAMPLES // MIN_REPLICAS) for count in counts]
+        if effort.tolerance is None:
+            points = sum(count * part.n_diagrams for count, part in zip(counts, parts, strict=True))
+            workers.expect(points * effort.n_replicas)
+    workers.fill(tally, counts)
+
+
+def _error_above(tally: Tally, tolerance: float) -> float:
+    """The largest error if it is above the tolerance, and 0 if more samples are of no use."""
+    error = np.asarray(tally.estimate().error)
+    is_above = np.isfinite(error) & (error > tolerance)
+    if (is_above & (error <= ROUNDING * tally.mean_modulus())).any():
+        warn(f"the tolerance of {tolerance:g} is below the rounding error", AccuracyWarning)
+        return 0.0
+    return float(error.max(where=is_above, initial=0))
+
+
+def _warn_of_tails(tally: Tally, explain: Callable[[NDArray[np.bool_]], str]) -> None:
+    if not tally.parts or not tally.has_every_part:
+        return
+    error = np.asarray(tally.estimate().error)
+    is_heavy = (tally.tail_index() < tails.HEAVY) & np.isfinite(error)
+    if is_heavy.any():
+        warn(
+            f"the samples have heavy tails at {is_heavy.sum()} of {is_heavy.size} value(s): a few "
+            f"points carry the variance, so the error may be far too small; {explain(is_heavy)}",
+            AccuracyWarning,
+        )

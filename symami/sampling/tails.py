@@ -1,0 +1,34 @@
+"""Whether the spread of the samples can be trusted as an error bar.
+
+Near a singularity the values have a power-law tail, P(|value| > x) ∝ x^(−α). The variance is
+infinite for α ≤ 2, and the integral itself for α ≤ 1. A run then misses the rare points that matter
+most, and its spread comes out too small. From the m largest values x₁ ≥ … ≥ x_m,
+
+    1/α ≈ (1/(m − 1)) Σ_{i<m} ln(x_i/x_m)
+
+(Hill, Ann. Statist. 3, 1163 (1975)), with a relative error of 1/√m.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+N_LARGEST = 48
+"""m. It gives α to 15%, and is still a small share of any run that can be judged."""
+FEWEST_POINTS = 40 * N_LARGEST
+"""In a shorter run the m largest values are not yet the tail."""
+HEAVY = 1.3
+"""Below this α, error bars cover far less often than they should."""
+
+
+def largest(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The m largest entries of each column, in no order."""
+    if len(values) <= N_LARGEST:
+        return values
+    return np.partition(values, -N_LARGEST, axis=0)[-N_LARGEST:].copy()
+
+
+def tail_index(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """α for each column. It is infinite if all values are 0, and 0 if too few are not."""
+    values = np.sort(largest(values), axis=0)
+    mean_log = np.log(values[1:] / values[0]).mean(axis=0)
+    return np.where(values[-1] == 0, np.inf, np.where(values[0] == 0, 0, 1 / mean_log))

@@ -1,0 +1,112 @@
+"""The running sums of all parts, and the estimate that they give."""
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symami.sampling import tails
+from symami.sampling.estimate import Estimate
+from symami.sampling.parts import Part, Sums
+
+ROUNDING = 1e-13
+"""The error of a long sum of doubles, relative to the sum of their moduli."""
+
+
+class Tally:
+    """For each part, the sums over the points that it has done in each replica."""
+
+    def __init__(
+        self, parts: Sequence[Part], shape: tuple[int, ...], n_replicas: int, seed: int | None
+    ) -> None:
+        self.parts, self.shape, self.n_replicas, self.seed = parts, shape, n_replicas, seed
+        self.complete = False
+        self._done: dict[int, tuple[Sums, int]] = {}
+
+    def count(self, index: int) -> int:
+        """The points in each replica of a part."""
+        return self._done[index][1] if index in self._done else 0
+
+    def add(self, index: int, count: int, sums: Sums) -> None:
+        """Take in the next block of a part."""
+        if index in self._done:
+            sums = self._done[index][0].plus(sums)
+        # One assignment, so that an interruption cannot part the sums from their count.
+        self._done[index] = sums, self.count(index) + count
+
+    def fall_back_on(self, other: "Tally") -> None:
+        """For each part, keep whichever of the two tallies has more points."""
+        for index, done in other._done.items():
+            if other.count(index) > self.count(index):
+                self._done[index] = done
+
+    @property
+    def has_every_part(self) -> bool:
+        return len(self._done) == len(self.parts)
+
+    def spread(self, index: int) -> float:
+        """The standard deviation of one point of a part, as its replicas show it."""
+        sums, count = self._done[index]
+        deviations = _standard_deviation(sums.total / count)
+        return float(np.hypot.reduce(deviations[np.isfinite(deviations)], initial=0)) * count**0.5
+
+    def mean_modulus(self) -> NDArray[np.float64]:
+        """The value if nothing cancelled."""
+        total = np.zeros(prod(self.shape))
+        for sums, count in self._in_order():
+            total[sums.outputs] += sums.modulus / (count * self.n_replicas)
+        return total.reshape(self.shape)
+
+    def tail_index(self) -> NDArray[np.float64]:
+        """α of `tails` for each output, or infinity if the run is too short to tell."""
+        n_points = np.zeros(prod(self.shape), np.int64)
+        largest = np.zeros((tails.N_LARGEST, len(n_points)))
+        for sums, count in self._in_order():
+            shares = np.vstack([largest[:, sums.outputs], sums.largest / count])
+            largest[:, sums.outputs] = tails.largest(shares)
+            # A part that does not report its largest values cannot be judged.
+            n_points[sums.outputs] += count * self.n_replicas if len(sums.largest) else 0
+        index = np.where(n_points < tails.FEWEST_POINTS, np.inf, tails.tail_index(largest))
+        return index.reshape(self.shape)
+
+    def estimate(self) -> Estimate:
+        """The estimate from the blocks so far. It is NaN until each part has one."""
+        flat = np.zeros((self.n_replicas, prod(self.shape)), complex)
+        for sums, count in self._in_order():
+            flat[:, sums.outputs] += sums.total / count
+        replicas = flat.reshape(self.n_replicas, *self.shape)
+        if not self.has_every_part:
+            replicas[...] = complex(np.nan, np.nan)
+        value = replicas.mean(axis=0)
+        if self.n_replicas > 1:
+            error = _standard_deviation(replicas) / np.sqrt(self.n_replicas)
+            error = np.maximum(error, ROUNDING * self.mean_modulus())
+        else:
+            error = np.full(self.shape, 0.0 if self.complete else np.inf)
+        return Estimate(
+            value=value,
+            error=np.where(np.isfinite(value), error, np.inf)[()],
+            complete=self.complete,
+            n_points=self._points_per_diagram(),
+            replicas=replicas,
+            seed=self.seed,
+        )
+
+    def _in_order(self) -> list[tuple[Sums, int]]:
+        """In the order of the parts, so that rounding does not depend on the course of a run."""
+        return [self._done[index] for index in sorted(self._done)]
+
+    def _points_per_diagram(self) -> int:
+        if not self.parts:
+            return 0
+        highest = max(part.order for part in self.parts)
+        weights = {i: part.n_diagrams for i, part in enumerate(self.parts) if part.order == highest}
+        points = sum(weight * self.count(index) for index, weight in weights.items())
+        return self.n_replicas * points // sum(weights.values())
+
+
+def _standard_deviation(replicas: NDArray[np.complex128]) -> NDArray[np.float64]:
+    # In other units the squares of the values could overflow, or underflow to 0.
+    unit = abs(replicas).max(axis=0) + np.finfo(float).tiny
+    return unit * (replicas / unit).std(axis=0, ddof=1)

@@ -15,6 +15,7 @@ from symami.errors import SymamiError
 from symami.reading.problem import Problem, read_expression, read_product
 from symami.reading.vectors import read_vectors
 from symami.solution import Solution
+from symami.symbols.real_frequencies import typed_symbol
 
 
 class Integrand:
@@ -157,7 +158,7 @@ class Integrand:
         >>> Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").frequencies
         (nu_1, Omega)
         """
-        return self._problem.variables.internal + self._problem.variables.external
+        return self._problem.summed + tuple(map(typed_symbol, self._problem.variables.external))
 
     def sum(self, *, skip_zero_mode: bool = False) -> Solution:
         """``T^n Σ…Σ`` over the summed frequencies, each with the factor exp(+z 0⁺).
@@ -204,14 +205,13 @@ class Integrand:
         >>> r"\sum" in Integrand.from_vectors([[1, 0], [1, 1]]).latex()
         True
         """
-        internal = self._problem.variables.internal
-        return printing.integrand_latex(self.expr, internal, document=document)
+        return printing.integrand_latex(self.expr, self._problem.summed, document=document)
 
     def __repr__(self) -> str:
-        return printing.integrand_text(self.expr, self._problem.variables.internal)
+        return printing.integrand_text(self.expr, self._problem.summed)
 
     def _repr_latex_(self) -> str:
-        return printing.integrand_preview(self.expr, self._problem.variables.internal)
+        return printing.integrand_preview(self.expr, self._problem.summed)
 
 
 def matsubara_sum(

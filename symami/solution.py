@@ -33,6 +33,7 @@ from symami.results.spr import SPR
 from symami.results.summation import sum_by_residues
 from symami.results.terms import Terms
 from symami.symbols.notation import Group, Notation, for_arrays
+from symami.symbols.real_frequencies import typed_symbol
 
 if TYPE_CHECKING:
     from symami.numeric import Evaluator
@@ -103,7 +104,7 @@ class Solution:
         >>> bubble.frequencies
         (Omega,)
         """
-        return self._problem.variables.external
+        return tuple(map(typed_symbol, self._problem.variables.external))
 
     @property
     def expr(self) -> sp.Expr:
@@ -410,12 +411,12 @@ class Solution:
 
     def __repr__(self) -> str:
         terms, note = self._shown()
-        summand = self._problem.summand, self._problem.variables.internal
+        summand = self._problem.summand, self._problem.summed
         text = printing.integrand_text(*summand) if terms is None else repr(terms)
         return f"{text}\n{note}".rstrip()
 
     def _repr_latex_(self) -> str:
         terms, note = self._shown()
-        summand = self._problem.summand, self._problem.variables.internal
+        summand = self._problem.summand, self._problem.summed
         text = printing.integrand_preview(*summand) if terms is None else terms._repr_latex_()
         return f"{text}\n\n{note}".rstrip()

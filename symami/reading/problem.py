@@ -11,6 +11,7 @@ from symami.algebra.forms import Form, Product
 from symami.algebra.linear import check_pivots, distinct, hermite
 from symami.algebra.routes.trees import lines_on_axis
 from symami.errors import SymamiError
+from symami.reading.misuse import warn_if_used_as_real
 from symami.reading.numerators import with_constant_numerators
 from symami.reading.rational import Fractions, as_fractions
 from symami.reading.relations import with_visible_relations
@@ -20,6 +21,7 @@ from symami.reading.symbols import exact, find_variables
 from symami.reading.times import read_convergence
 from symami.symbols.decimals import with_decimals, with_fractions
 from symami.symbols.notation import Notation
+from symami.symbols.real_frequencies import as_complex, typed_symbol
 from symami.symbols.variables import Variables
 
 
@@ -53,7 +55,13 @@ class Problem:
         if isinstance(self.source, sp.Expr):
             return with_decimals(self.source)
         lines = Notation(self.variables).propagators
-        return sp.Add(*(sp.Mul(part.prefactor, *lines(part.product.lines)) for part in self.parts))
+        terms = (sp.Mul(part.prefactor, *lines(part.product.lines)) for part in self.parts)
+        return self.variables.as_typed(sp.Add(*terms))
+
+    @property
+    def summed(self) -> tuple[sp.Symbol, ...]:
+        """The summed frequencies, as the user made them."""
+        return tuple(map(typed_symbol, self.variables.internal))
 
     @cached_property
     def shifts(self) -> Shifts:
@@ -101,7 +109,7 @@ class Problem:
     def _check_is_left_out(self, line: Form) -> None:
         is_zero_mode = sum(map(abs, line.alpha)) == 1
         if not (is_zero_mode and self.skip_zero_mode):
-            form = Notation(self.variables).form(line)
+            form = self.variables.as_typed(Notation(self.variables).form(line))
             how = "" if is_zero_mode else f"make {form} a summed bosonic frequency and "
             raise SymamiError(
                 f"the pole at {form} = 0 sits on a summed frequency, so that term is "
@@ -126,7 +134,9 @@ def read_expression(
     """The sum of a user's expression over ``frequencies``."""
     signs = read_convergence(convergence)
     summand = exact(expr, "expr")
-    return _read(summand, find_variables(summand, frequencies), signs, skip_zero_mode)
+    variables = find_variables(summand, frequencies)
+    warn_if_used_as_real(summand)
+    return _read(summand, variables, signs, skip_zero_mode)
 
 
 def read_product(product: Product, variables: Variables) -> Problem:
@@ -140,7 +150,7 @@ def read_product(product: Product, variables: Variables) -> Problem:
 def _read(
     summand: sp.Expr, variables: Variables, convergence: tuple[int, ...], skip_zero_mode: bool
 ) -> Problem:
-    fractions = as_fractions(with_fractions(summand), variables)
+    fractions = as_fractions(as_complex(with_fractions(summand)), variables)
     fractions = with_visible_relations(fractions)
     fractions = with_constant_numerators(fractions, variables, skip_zero_mode=skip_zero_mode)
     parts, variables = read_parts(fractions, variables)

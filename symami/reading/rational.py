@@ -6,7 +6,6 @@ Sums and products are multiplied out only as far as they hold denominators. Each
 factorised, and an irreducible factor is split at its roots, as in z² − E² = (z − E)(z + E).
 """
 
-import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence, Set
 from functools import reduce
@@ -237,12 +236,6 @@ def _split(factor: sp.Expr, typed: sp.Expr, variables: Variables) -> tuple[sp.Ex
         roots = _roots(alone, typed.xreplace(dict.fromkeys(slopes, sp.S.Zero)), z, variables)
         if roots.total() < degree or (alone.xreplace({z: combination}) - factor).expand() != 0:
             raise _cannot_split(factor, z)
-    if degree == 1 and top.as_coefficient(sp.I) is not None and not alone.subs(z, 0).has(sp.I):
-        warnings.warn(
-            f"the denominator {factor} has I*{z}, but {z} is already the complex frequency "
-            f"iν. It is summed as written; a propagator would be 1/({z} - energy)",
-            stacklevel=2,
-        )
     scale, alpha = _integers({z: sp.S.One} | slopes, factor, variables)
     lines = [Line(alpha, scale * root) for root in roots.elements()]
     return top / scale**degree, lines
@@ -282,7 +275,8 @@ def _integers(
     if not all(slope.is_Rational for slope in slopes.values()):
         raise SymamiError(
             f"the frequencies in the denominator {factor} must have integer coefficients. A "
-            "fermionic or bosonic symbol is already the complex frequency iν: write it without I"
+            "fermionic or bosonic symbol is already the complex frequency iν: write it without "
+            "I, or make it with real=True and write I in front of it"
         )
     scale = lcm(*(slope.q for slope in slopes.values()))
     alpha = tuple(int(scale * slopes.get(z, 0)) for z in variables.internal + variables.external)

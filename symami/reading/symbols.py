@@ -9,6 +9,7 @@ from symami.errors import SymamiError
 from symami.symbols.decimals import with_fractions
 from symami.symbols.fermi_bose import as_expression, beta
 from symami.symbols.frequencies import is_bosonic
+from symami.symbols.real_frequencies import complex_symbol, typed_symbol
 from symami.symbols.variables import Variables
 
 
@@ -66,6 +67,7 @@ def find_variables(expr: sp.Expr, summed: Any) -> Variables:
     external = by_name(s for s in symbols - set(internal) if is_bosonic(s) is not None)
     energies = by_name(symbols - {*internal, *external, beta})
     bosons = tuple(bool(is_bosonic(z)) for z in internal + external)
+    internal, external = (tuple(map(complex_symbol, zs)) for zs in (internal, external))
     return Variables(energies, (), internal, external, bosons)
 
 
@@ -89,5 +91,5 @@ def read_energy_values(
         raise SymamiError(f"{chained[0]} is both replaced and used: give each its final value")
     kept = tuple(e for e in variables.energies if e not in values or e in used)
     variables = variables._replace(energies=kept + by_name(used - set(kept)))
-    check_names(variables.energies + variables.internal + variables.external)
+    check_names(map(typed_symbol, variables.energies + variables.internal + variables.external))
     return values, variables

@@ -12,6 +12,7 @@ from symami.algebra.forms import Form, Product, Vector
 from symami.algebra.linear import rank, unit
 from symami.errors import SymamiError, TooLargeError
 from symami.symbols.frequencies import bosonic, fermionic, is_bosonic
+from symami.symbols.real_frequencies import complex_symbol
 from symami.symbols.variables import Variables
 
 # Both are far beyond any diagram that can be summed, and catch a mistaken array at once.
@@ -58,6 +59,7 @@ def read_vectors(
         raise SymamiError(f"energies and frequencies need distinct names, but {twice[0]} repeats")
     if "beta" in map(str, (*symbols, *basis)):
         raise SymamiError("energies and frequencies cannot use the name beta, which is 1/T")
+    symbols = tuple(map(complex_symbol, symbols))
     return Product(lines, n, bosons), Variables(basis, basis, symbols[:n], symbols[n:], bosons)
 
 

@@ -23,6 +23,7 @@ from symami.reading.summand import Part
 from symami.results.prefactors import weighted
 from symami.results.terms import Terms
 from symami.symbols.notation import Notation, Weighted
+from symami.symbols.real_frequencies import typed_position, typed_symbol
 
 # The most residue terms in a derivation. Like `terms.MAX_WRITTEN`, it is more than anyone reads.
 MAX_DERIVED = 20_000
@@ -177,6 +178,7 @@ def derive(graphs: Sequence[tuple[Part, Residues]], notation: Notation) -> Deriv
 
 def _step(graphs: Sequence[tuple[Part, Residues]], column: int, notation: Notation) -> Step:
     """The sum over frequency number ``column``."""
+    frequency = notation.variables.internal[column]
     by_position: defaultdict[tuple[sp.Expr, int], list[Weighted]] = defaultdict(list)
     for part, residues in graphs:
         by_pole: defaultdict[tuple[Form, int], list[Monomial]] = defaultdict(list)
@@ -185,9 +187,10 @@ def _step(graphs: Sequence[tuple[Part, Residues]], column: int, notation: Notati
             by_pole[last.pole, last.multiplicity].append(path_monomial(residues.scale, path))
         for (pole, multiplicity), monomials in by_pole.items():
             terms = weighted(part.prefactor, {(): merged(monomials)}, notation)
-            by_position[notation.position(pole, column), multiplicity] += terms
+            position = typed_position(frequency, notation.position(pole, column))
+            by_position[position, multiplicity] += terms
     poles = (
         Pole(position, multiplicity, Terms([(term,) for term in terms], notation))
         for (position, multiplicity), terms in by_position.items()
     )
-    return Step(notation.variables.internal[column], tuple(poles))
+    return Step(typed_symbol(frequency), tuple(poles))

@@ -32,6 +32,7 @@ from symami.results.prefactors import finite_at_zero
 from symami.results.summation import sum_by_trees
 from symami.symbols.decimals import with_fractions
 from symami.symbols.notation import Notation
+from symami.symbols.real_frequencies import as_complex
 from symami.symbols.variables import Variables
 
 Values = dict[sp.Symbol, sp.Expr]
@@ -71,7 +72,7 @@ def _is_termwise_continuous(problem: Problem, fractions: Fractions, values: Valu
         return False
     if any(value.is_infinite for value in values.values()):
         return True  # There is no distance from infinity, so SymPy's arithmetic decides.
-    summand = with_fractions(problem.summand)
+    summand = as_complex(with_fractions(problem.summand))
     if not is_continuous(summand, values):
         return False
     variables, notation = problem.variables, Notation(problem.variables)

@@ -23,6 +23,7 @@ from symami.reading.summand import Part
 from symami.results.terms import check_written
 from symami.symbols.fermi_bose import beta
 from symami.symbols.notation import Notation, nonzero_frequencies, rational
+from symami.symbols.real_frequencies import typed_position
 
 
 class PoleEntry(NamedTuple):
@@ -100,7 +101,12 @@ class SPR:
         >>> spr.S
         (((1, -1),),)
         """
-        signs = cache(lambda node, root: tuple(self._sign(b, node, root) for b in node.branches))
+        as_typed = self._notation.variables.as_typed
+
+        @cache
+        def signs(node: Node, root: Node) -> tuple[sp.Expr, ...]:
+            return tuple(as_typed(self._sign(branch, node, root)) for branch in node.branches)
+
         arrays = []
         level = [(root, root) for root in self._levels[0]]
         for _ in self._levels[1:]:
@@ -139,10 +145,11 @@ class SPR:
         >>> spr.R[0]
         ((1/(nu_1 - epsilon_1), 1/(Omega + nu_1 - epsilon_2)),)
         """
-        line = cache(lambda form: 1 / self._notation.form(form))
+        as_typed = self._notation.variables.as_typed
+        line = cache(lambda form: 1 / as_typed(self._notation.form(form)))
         product = cache(lambda node: tuple(map(line, node.lines)))
         integrand = tuple(
-            (() if part.prefactor == 1 else (part.prefactor,))
+            (() if part.prefactor == 1 else (as_typed(part.prefactor),))
             + tuple(map(line, part.product.lines))
             for part in self._parts
         )
@@ -195,7 +202,8 @@ class SPR:
     def _pole(
         self, pole: Form, multiplicity: int, occupation: Occupation | None, column: int
     ) -> PoleEntry:
-        position = self._notation.position(pole, column)
+        frequency = self._notation.variables.internal[column]
+        position = typed_position(frequency, self._notation.position(pole, column))
         if occupation is None:
             return PoleEntry(position, multiplicity, 0, sp.S.One)
         sign, positive = upright(occupation)

@@ -16,12 +16,21 @@ REAL_FREQUENCY = re.compile(r"(nu|omega|Omega|[νωΩ])(\d*|_.+)'*")
 
 
 class Frequency(sp.Symbol):
-    """A complex frequency z. Its statistics is the assumption ``bosonic``."""
+    """A frequency, by default the complex z = iν. Its statistics is the assumption ``bosonic``."""
 
     __slots__ = ()
 
     def _sympyrepr(self, printer: Any) -> str:
         return f"{'bosonic' if is_bosonic(self) else 'fermionic'}({self.name!r})"
+
+
+class RealFrequency(Frequency):
+    """The real frequency ν itself."""
+
+    __slots__ = ()
+
+    def _sympyrepr(self, printer: Any) -> str:
+        return f"{'bosonic' if is_bosonic(self) else 'fermionic'}({self.name!r}, real=True)"
 
 
 class ImaginaryFrequency(Frequency):
@@ -44,21 +53,23 @@ class ImaginaryFrequency(Frequency):
 PRECEDENCE_TRADITIONAL[ImaginaryFrequency.__name__] = PRECEDENCE["Mul"]
 
 
-def fermionic(name: str) -> sp.Symbol:
+def fermionic(name: str, *, real: bool = False) -> sp.Symbol:
     r"""A symbol for a fermionic frequency, z = iπ(2m + 1)/β.
 
-    The symbol stands for the complex frequency, i included. If it is named ``nu``, ``omega`` or
-    ``Omega``, with or without an index, LaTeX shows that i.
+    By default the symbol stands for the complex frequency, i included. If it is named ``nu``,
+    ``omega`` or ``Omega``, with or without an index, LaTeX shows that i.
 
     Parameters
     ----------
     name : str
         The name of the symbol.
+    real : bool, default False
+        Whether the symbol stands for the real ν = π(2m + 1)/β itself, as in 1/(ν² + E²).
 
     Returns
     -------
     sympy.Symbol
-        It equals only a fermionic frequency of the same name.
+        It equals only a fermionic frequency of the same name and kind.
 
     Raises
     ------
@@ -70,24 +81,28 @@ def fermionic(name: str) -> sp.Symbol:
     >>> import sympy as sp
     >>> sp.latex(fermionic("omega_n")), sp.latex(fermionic("z"))
     ('i\\omega_{n}', 'z')
+    >>> sp.latex(fermionic("omega_n", real=True))
+    '\\omega_{n}'
     """
-    return _frequency(name, boson=False)
+    return _frequency(name, boson=False, real=real)
 
 
-def bosonic(name: str) -> sp.Symbol:
+def bosonic(name: str, *, real: bool = False) -> sp.Symbol:
     """A symbol for a bosonic frequency, z = 2πim/β.
 
-    The symbol stands for the complex frequency, i included, and prints as `fermionic` describes.
+    By default the symbol stands for the complex frequency, i included. See `fermionic`.
 
     Parameters
     ----------
     name : str
         The name of the symbol.
+    real : bool, default False
+        Whether the symbol stands for the real Ω = 2πm/β itself, as in 1/(Ω² + E²).
 
     Returns
     -------
     sympy.Symbol
-        It equals only a bosonic frequency of the same name.
+        It equals only a bosonic frequency of the same name and kind.
 
     Raises
     ------
@@ -99,7 +114,7 @@ def bosonic(name: str) -> sp.Symbol:
     >>> bosonic("z") == fermionic("z")
     False
     """
-    return _frequency(name, boson=True)
+    return _frequency(name, boson=True, real=real)
 
 
 def is_bosonic(symbol: sp.Basic) -> bool | None:
@@ -125,8 +140,12 @@ def is_bosonic(symbol: sp.Basic) -> bool | None:
     return symbol.assumptions0.get("bosonic") if isinstance(symbol, Frequency) else None
 
 
-def _frequency(name: str, *, boson: bool) -> Frequency:
+def _frequency(name: str, *, boson: bool, real: bool) -> Frequency:
     if not isinstance(name, str) or not name:
         raise SymamiError(f"the name of a frequency must be a non-empty string, not {name!r}")
+    if real not in (True, False):
+        raise SymamiError(f"real must be True or False, not {real!r}")
+    if real:
+        return RealFrequency(name, bosonic=boson, real=True)
     kind = ImaginaryFrequency if REAL_FREQUENCY.fullmatch(name) else Frequency
     return kind(name, bosonic=boson)

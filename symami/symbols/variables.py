@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from symami.symbols.real_frequencies import TimesI, as_typed
+
 
 class Variables(NamedTuple):
     """The symbols of one problem.
@@ -18,7 +20,8 @@ class Variables(NamedTuple):
     basis
         What each entry of an epsilon vector multiplies: an expression in ``energies``.
     internal, external
-        The frequencies that are summed, and those that are not.
+        The frequencies that are summed, and those that are not. Each stands for the complex
+        frequency, also where the user's symbol is real: see `symami.symbols.real_frequencies`.
     bosonic
         The statistics of each frequency in z.
     """
@@ -28,3 +31,13 @@ class Variables(NamedTuple):
     internal: tuple[sp.Symbol, ...]
     external: tuple[sp.Symbol, ...]
     bosonic: tuple[bool, ...]
+
+    @property
+    def takes_real(self) -> tuple[bool, ...]:
+        """For each external frequency, whether a callable is given ν and must multiply it by i."""
+        return tuple(isinstance(z, TimesI) for z in self.external)
+
+    def as_typed(self, expr: sp.Expr) -> sp.Expr:
+        """``expr`` in the user's own symbols, with iν wherever that is a real frequency."""
+        has_real = any(isinstance(z, TimesI) for z in self.internal + self.external)
+        return as_typed(expr) if has_real else expr

@@ -58,7 +58,21 @@ def checked_arguments(
             f"{len(frequencies)} were given; each is an argument of its own, and beta a keyword"
         )
     arrays = [_numbers("frequencies", z, digits) for z in frequencies]
-    return energies, arrays, _checked_beta(beta, digits)
+    return energies, complex_frequencies(variables, arrays), _checked_beta(beta, digits)
+
+
+def complex_frequencies(variables: Variables, frequencies: Sequence[Any]) -> list[Any]:
+    """The iν that a program takes, from the values of the symbols in arrays of any library."""
+    pairs = zip(frequencies, variables.takes_real, strict=True)
+    return [_times_i(z) if is_real else z for z, is_real in pairs]
+
+
+def _times_i(nu: Any) -> Any:
+    """The product is exact, and keeps the precision of its type, which the snapping reads."""
+    if not isinstance(nu, np.ndarray):
+        return 1j * nu
+    dtype = np.promote_types(nu.dtype, complex if nu.dtype.kind in "iu" else np.complex64)
+    return np.asarray(nu.astype(dtype) * 1j, dtype)
 
 
 def _checked_beta(given: Any, digits: int | None) -> Array:

@@ -15,6 +15,7 @@ from sympy.core.function import AppliedUndef
 from symami.errors import SymamiError
 from symami.symbols.fermi_bose import Bose, Fermi
 from symami.symbols.fermi_bose_values import occupation_mpmath
+from symami.symbols.real_frequencies import FrequencySign
 
 Context = Any
 """An ``mpmath.MPContext``."""
@@ -118,6 +119,7 @@ _DEFINITIONS: dict[Any, Callable[[Any], sp.Basic]] = {
     (sp.ITE, sp.Xor, sp.Implies, sp.Equivalent): lambda f: f.to_nnf(),
     (sp.harmonic, sp.dirichlet_eta, sp.riemann_xi): lambda f: f.rewrite(sp.zeta),
     (sp.jn, sp.hn1, sp.hn2): lambda f: f.rewrite(sp.besselj),
+    FrequencySign: lambda f: f.rewrite(sp.sign),
     sp.yn: lambda f: f.rewrite(sp.bessely),
     sp.catalan: lambda f: f.rewrite(sp.gamma),
     sp.erf2: lambda f: f.rewrite(sp.erf),

@@ -13,7 +13,7 @@ compiled again.
 import hashlib
 import pickle
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -33,11 +33,16 @@ _NAME_DIGITS = 16
 """64 bits of the digest rule out a collision, and keep the paths short enough for Windows."""
 
 
-def cached_function(signature: Any, **options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """Like ``numba.njit(signature, cache=True, **options)``."""
+def cached_function(
+    signature: Any, more_sources: Sequence[Path] = (), **options: Any
+) -> Callable[[Callable[..., Any]], Any]:
+    """Like ``numba.njit(signature, cache=True, **options)``.
+
+    ``more_sources`` are the files outside `sources` that the function is written from.
+    """
 
     def decorate(function: Callable[..., Any]) -> Any:
-        disk = _cache_for(function, signature, options)
+        disk = _cache_for(function, signature, options, *map(Path.read_bytes, more_sources))
         dispatcher = numba.njit(**options)(function)
         dispatcher._cache = disk or dispatcher._cache
         dispatcher.compile(signature)

@@ -1,0 +1,1 @@
+"""Diagrams of molecules and impurities, summed over their orbitals."""

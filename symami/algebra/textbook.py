@@ -14,7 +14,7 @@ in which a − b is a difference of energies. This is how textbooks treat a phon
 """
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from itertools import combinations
 from itertools import product as cartesian
@@ -98,12 +98,14 @@ def _golden_rule_forms(polynomial: Sequence[Monomial]) -> Iterator[list[Monomial
                 return
 
 
-def partial_fractions(original: Product) -> list[tuple[Fraction, Product]]:
+def partial_fractions(
+    original: Product, may_part: Callable[[Form, Form], bool] = lambda a, b: True
+) -> list[tuple[Fraction, Product]]:
     """Write a product as Σ weight · piece, where no two lines of a piece have the same frequency.
 
     An example is 2W/(z² − W²) = 1/(z − W) − 1/(z + W). A product stays whole if it would fall into
     too many pieces, or if it counts without an infinite term, which its pieces would not all leave
-    out.
+    out. Two lines stay together if ``may_part`` says so.
     """
     whole = [(Fraction(1), original)]
     if lines_on_axis(original):
@@ -113,7 +115,8 @@ def partial_fractions(original: Product) -> list[tuple[Fraction, Product]]:
     pieces = []
     while pending:
         lines, weight = pending.popitem()
-        pair = _lines_of_one_frequency(lines, original.n_internal)
+        pairs = _lines_of_one_frequency(lines, original.n_internal)
+        pair = next((pair for pair in pairs if may_part(*pair)), None)
         if pair is None:
             pieces.append((weight * scale, original._replace(lines=lines)))
             if len(pieces) > _MAX_PARTIAL_FRACTIONS:
@@ -128,9 +131,8 @@ def partial_fractions(original: Product) -> list[tuple[Fraction, Product]]:
     return pieces
 
 
-def _lines_of_one_frequency(lines: Sequence[Form], n_internal: int) -> tuple[Form, Form] | None:
-    """Two lines that are summed over and differ in their energies alone, if there are any."""
+def _lines_of_one_frequency(lines: Sequence[Form], n_internal: int) -> Iterator[tuple[Form, Form]]:
+    """The pairs of lines that are summed over and differ in their energies alone."""
     for a, b in combinations(sorted(set(lines)), 2):
         if a.alpha == b.alpha and any(a.alpha[:n_internal]):
-            return a, b
-    return None
+            yield a, b

@@ -1,6 +1,6 @@
 """Results as a physicist would write them: in LaTeX, in a notebook and in the terminal.
 
-A term passes through four stages.
+A term passes through four stages, once `shorthand` has named its square roots.
 
 1. `arrangement` chooses its signs, and the order of its factors and summands.
 2. `printers` turns that into one long string, with the LaTeX for users' names from `names`.

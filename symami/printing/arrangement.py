@@ -38,13 +38,14 @@ class _Rank(IntEnum):
 
 
 class _Kind(IntEnum):
-    """The order of the factors of a product, as in √2 t cos(k) (a + b) f(a)."""
+    """The order of the factors of a product, as in √2 t cos(k) (a + b) f(a) δ(ω − a)."""
 
     CONSTANT = auto()
     SYMBOL = auto()
     FUNCTION = auto()
     SUM = auto()
     OCCUPATION = auto()
+    CONSERVATION_LAW = auto()
 
 
 class Factor(NamedTuple):
@@ -116,7 +117,7 @@ def summands(expr: sp.Expr, *, orient: bool = True) -> list[Ratio]:
     constant_first = expr.is_number or _holds_occupations(expr)
     terms = sorted(
         sp.Add.make_args(expr),
-        key=lambda t: ((_number(t) is not None) != constant_first, _name_key(t)),
+        key=lambda t: ((_number(t) is not None) != constant_first, name_key(t)),
     )
     ranked = [
         (_Rank.ENERGY if expr.is_number else _rank(term), arrange(term, orient=orient))
@@ -161,7 +162,7 @@ def _oriented(total: sp.Add, *, below: bool) -> tuple[sp.Rational, sp.Expr]:
     if below and not scale.is_Integer:
         scale, rest = sp.S.One, total
     if below or _rank(rest) < _Rank.ENERGY:
-        lead = min(rest.args, key=lambda t: (_rank(t), _number(t) is not None, _name_key(t)))
+        lead = min(rest.args, key=lambda t: (_rank(t), _number(t) is not None, name_key(t)))
         flip = _is_negative(lead)
     else:
         flip = _is_negative(rest.as_coeff_Add()[0]) or all(map(_is_negative, rest.args))
@@ -199,19 +200,21 @@ def _rank(expr: sp.Expr) -> _Rank:
 @_cached
 def _factor_key(base: sp.Expr) -> tuple[Any, ...]:
     """The sort key of a factor. Occupations of one line come before those of several."""
+    if isinstance(base, sp.DiracDelta) and _rank(base.args[0]) == _Rank.REAL_FREQUENCY:
+        return _Kind.CONSERVATION_LAW, name_key(base)
     if _holds_occupations(base):
-        return _Kind.OCCUPATION, len(_names(base)), _name_key(base)
+        return _Kind.OCCUPATION, len(_names(base)), name_key(base)
     if base.is_number:
         kind = _Kind.CONSTANT
     elif base.is_Symbol:
         kind = _Kind.SYMBOL
     else:
         kind = _Kind.SUM if base.is_Add else _Kind.FUNCTION
-    return kind, _rank(base), _name_key(base)
+    return kind, _rank(base), name_key(base)
 
 
 @_cached
-def _name_key(expr: sp.Expr) -> tuple[Any, ...]:
+def name_key(expr: sp.Expr) -> tuple[Any, ...]:
     """A sort key that follows the names in ``expr``, and ignores its numerical factor."""
     unsigned = expr.as_coeff_Mul()[1]
     return _names(unsigned), sp.default_sort_key(unsigned)

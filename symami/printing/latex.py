@@ -8,31 +8,42 @@ environment.
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice, pairwise, starmap
+from itertools import chain, islice, pairwise, repeat, starmap
 from typing import NamedTuple
 
 import sympy as sp
 
 from symami.errors import SymamiError
 from symami.printing.arrangement import Factor, Ratio, arrange, arrange_residue, arrange_term
-from symami.printing.layout import latex_rows, width
+from symami.printing.layout import latex_rows
+from symami.printing.layout import width as width_of
 from symami.printing.names import latex_name
 from symami.printing.pieces import PoleLike, StepLike, TermLike, counted, first, pole_kind
 from symami.printing.printers import PhysicsLatex
+from symami.printing.shorthand import Shorthand
 from symami.symbols.fermi_bose import beta
 
-# The widths of a line, in points at 10 pt. A fragment fits the article class at 10, 11 and 12 pt,
-# a document fits A4 with the margins below, and a preview fits the output cell of a notebook.
-_FRAGMENT_LINE = 324
-_DOCUMENT_LINE = 480
+
+class _Paper(NamedTuple):
+    """The width of a line in points at 10 pt, and the text in which a formula takes the %s."""
+
+    line: float
+    template: str = "%s"
+
+
+_BODY = "\\usepackage{amsmath}\n\\begin{document}\n%s\n\\end{document}\n"
+_ARTICLE = "\\documentclass[a4paper]{article}\n\\usepackage[margin=2cm]{geometry}\n" + _BODY
+_REVTEX = "\\documentclass[aps,prb,reprint]{revtex4-2}\n\\raggedbottom\n" + _BODY
+# By the option ``width``, and by whether a whole document is wanted. A fragment for a page fits
+# the article class at 10, 11 and 12 pt. REVTeX's columns are 246 pt wide, and 243 pt for AIP.
+_PAPERS = {
+    ("page", False): _Paper(324),
+    ("page", True): _Paper(480, _ARTICLE),
+    ("column", False): _Paper(242),
+    ("column", True): _Paper(242, _REVTEX),
+}
+# A preview fits the output cell of a notebook.
 _NOTEBOOK_LINE = 500
-_DOCUMENT = r"""\documentclass[a4paper]{article}
-\usepackage[margin=2cm]{geometry}
-\usepackage{amsmath}
-\begin{document}
-%s
-\end{document}
-"""
 # TeX holds a whole display in memory, so a long one is cut into several.
 _DISPLAY_ROWS = 200
 # A display of up to this many rows stays on one page.
@@ -69,48 +80,57 @@ def terms_latex(
     document: bool = False,
     abbreviate: bool | None = None,
     name: str | None = None,
+    width: str = "page",
 ) -> str:
     """The sum of all terms, with ``name`` as its left-hand side.
 
     ``abbreviate`` writes D₁, D₂, … for the factors of the denominators, and lists them at the end.
-    By default that is done if they are long and repeat.
+    By default that is done if they are long and repeat. Square roots get the name E, unless
+    ``abbreviate`` is False.
     """
     if name is not None and not isinstance(name, str):
         raise SymamiError(f"name must be a string, not {name!r}")
-    line = _line(document)
-    ratios = [arrange_term(term) for term in first(terms, len(terms))]
+    line, template = _paper(document, width)
+    terms = first(terms, len(terms))
+    roots = Shorthand(terms if abbreviate is None or abbreviate else [], beside=name or "")
+    ratios = [arrange_term(roots.term(term)) for term in terms]
     if abbreviate is None:
         abbreviate = _abbreviation_helps(ratios, line)
     symbols = _abbreviations(ratios) if abbreviate else {}
     ratios = [_abbreviated(ratio, symbols) for ratio in ratios]
     body = _display(_equation(latex_name(name) if name else "", ratios, line))
-    if symbols:
-        body += f"\nwhere\n{_display(_definitions(symbols, line))}"
-    return _finish(body, document)
+    definitions = {symbol: base for base, symbol in symbols.items()} | roots.definitions
+    if definitions:
+        body += f"\nwhere\n{_display(_definitions(definitions, line))}"
+    return template % body
 
 
 def terms_preview(terms: Sequence[TermLike]) -> str:
     """The first terms, and a count if there are more."""
     printer = PhysicsLatex(_NOTEBOOK_LINE)
+    head = first(terms, _PREVIEW_TERMS)
+    roots = Shorthand(head)
     rows: list[Row] = []
     shown = 0
-    while shown < min(len(terms), _PREVIEW_TERMS) and len(rows) < _PREVIEW_ROWS:
-        ratio = arrange_term(terms[shown])
+    while shown < len(head) and len(rows) < _PREVIEW_ROWS:
+        ratio = arrange_term(roots.term(head[shown]))
         rows += _cut(_ratio_rows(printer, ratio, opens=not shown, alone=len(terms) == 1))
         shown += 1
     if shown < len(terms):
         rows.append(Row(rf"+ \cdots \qquad \text{{({counted(len(terms), 'term')} in all)}}"))
-    return _preview(_joined_if_short(rows, _NOTEBOOK_LINE))
+    return _preview(_joined_if_short(rows, _NOTEBOOK_LINE) + _where(roots))
 
 
 def term_preview(term: TermLike) -> str:
     """One term in full."""
-    return _preview(_equation("", [arrange_term(term)], _NOTEBOOK_LINE))
+    roots = Shorthand([term])
+    return _preview(_equation("", [arrange_term(roots.term(term))], _NOTEBOOK_LINE) + _where(roots))
 
 
 def integrand_latex(expr: sp.Expr, internal: Sequence[sp.Symbol], *, document: bool = False) -> str:
     """The sums over ``internal`` of ``expr``, with a fraction for each propagator."""
-    return _finish(_display(_integrand_rows(expr, internal, _line(document))), document)
+    line, template = _paper(document)
+    return template % _display(_integrand_rows(expr, internal, line))
 
 
 def integrand_preview(expr: sp.Expr, internal: Sequence[sp.Symbol]) -> str:
@@ -120,13 +140,14 @@ def integrand_preview(expr: sp.Expr, internal: Sequence[sp.Symbol]) -> str:
 
 def derivation_latex(steps: Sequence[StepLike], *, document: bool = False) -> str:
     """Each sum with all its poles, and what each pole adds."""
-    printer = PhysicsLatex(_line(document))
+    line, template = _paper(document)
+    printer = PhysicsLatex(line)
     displays = []
     for step in steps:
         poles = first(step.poles, len(step.poles))
         rows = [row for pole in poles for row in _pole_rows(printer, step, pole)]
         displays.append(_display([_heading(printer, step), *rows], flush=True))
-    return _finish("\n".join(displays) or "No sum is done.", document)
+    return template % ("\n".join(displays) or "No sum is done.")
 
 
 def derivation_preview(steps: Sequence[StepLike]) -> str:
@@ -163,7 +184,7 @@ def _sum_rows(printer: PhysicsLatex, ratios: Sequence[Ratio]) -> list[Row]:
 
 def _joined_if_short(rows: list[Row], line: float) -> list[Row]:
     """One row in place of several, if they fit on a line together. An empty sum is 0."""
-    if sum(width(row.formula) for row in rows) > line:
+    if sum(width_of(row.formula) for row in rows) > line:
         return rows
     return [Row(" ".join(row.formula for row in rows) or "0")]
 
@@ -171,9 +192,9 @@ def _joined_if_short(rows: list[Row], line: float) -> list[Row]:
 def _equation(name: str, ratios: Sequence[Ratio], line: float) -> list[Row]:
     """The rows of ``name = Σ ratios``, or of the sum alone if the name is empty."""
     left = f"{name} ={{}}" if name else ""
-    if width(left) >= _NAME_SHARE * line:
+    if width_of(left) >= _NAME_SHARE * line:
         return [Row(left), *_sum_rows(PhysicsLatex(line), ratios)]
-    head, *rest = _sum_rows(PhysicsLatex(line - width(left)), ratios)
+    head, *rest = _sum_rows(PhysicsLatex(line - width_of(left)), ratios)
     return [head._replace(left=left), *rest]
 
 
@@ -200,7 +221,7 @@ def _pole_rows(
     place = f"{printer.doprint(step.frequency)} = {printer.doprint(pole.position)}"
     title = rf"\text{{The {pole_kind(pole.multiplicity)} at }} {place} \text{{ gives}}"
     yield from map(Row, latex_rows(title, printer.line))
-    indented = PhysicsLatex(printer.line - width(r"\quad"))
+    indented = PhysicsLatex(printer.line - width_of(r"\quad"))
     ratios, is_cut = arrange_residue(pole, limit)
     for row in _sum_rows(indented, ratios) + [Row(r"+ \cdots")] * is_cut:
         yield Row(rf"\quad{{}} {row.formula}")
@@ -217,7 +238,7 @@ def _sums_below(ratios: Iterable[Ratio]) -> Counter[sp.Expr]:
 def _abbreviation_helps(ratios: Sequence[Ratio], line: float) -> bool:
     uses, printer = _sums_below(ratios), PhysicsLatex(line)
     return uses.total() >= _LEAST_USES * len(uses) and any(
-        width(printer.product(ratio.below)) > _LONG_DENOMINATOR_SHARE * line for ratio in ratios
+        width_of(printer.product(ratio.below)) > _LONG_DENOMINATOR_SHARE * line for ratio in ratios
     )
 
 
@@ -243,26 +264,31 @@ def _abbreviated(ratio: Ratio, symbols: dict[sp.Expr, sp.Symbol]) -> Ratio:
     return ratio._replace(below=(*kept, *short))
 
 
-def _definitions(symbols: dict[sp.Expr, sp.Symbol], line: float) -> list[Row]:
+def _definitions(meanings: dict[sp.Symbol, sp.Expr], line: float) -> list[Row]:
     """The rows that say what each abbreviation stands for."""
-    lefts = [f"{symbol.name} ={{}}" for symbol in symbols.values()]
-    printer = PhysicsLatex(line - width(lefts[-1]))
+    lefts = [f"{latex_name(symbol.name)} ={{}}" for symbol in meanings]
+    printer = PhysicsLatex(line - max(map(width_of, lefts), default=0))
     rows = []
-    for left, base in zip(lefts, symbols, strict=True):
-        head, *rest = latex_rows(printer.doprint(base), printer.line)
+    for left, meaning in zip(lefts, meanings.values(), strict=True):
+        head, *rest = latex_rows(printer.doprint(meaning), printer.line)
         rows += [Row(head, left), *map(Row, rest)]
     return rows
+
+
+def _where(roots: Shorthand) -> list[Row]:
+    """The definitions of the roots, as the last rows of a preview."""
+    rows = _definitions(roots.definitions, _NOTEBOOK_LINE)
+    openings = chain([r"\text{where } "], repeat(r"\phantom{\text{where }} "))
+    return [Row(f"{next(openings)}{row.left} {row.formula}") for row in rows]
 
 
 # Environments
 
 
-def _line(document: bool) -> float:
-    return _DOCUMENT_LINE if document else _FRAGMENT_LINE
-
-
-def _finish(body: str, document: bool) -> str:
-    return _DOCUMENT % body if document else body
+def _paper(document: bool, width: str = "page") -> _Paper:
+    if not isinstance(width, str) or (width, False) not in _PAPERS:
+        raise SymamiError(f'width must be "page" or "column", not {width!r}')
+    return _PAPERS[width, bool(document)]
 
 
 def _row_break(row: Row, following: Row) -> str:

@@ -12,6 +12,7 @@ from symami.printing.arrangement import Ratio, arrange, arrange_residue, arrange
 from symami.printing.breaking import Medium, break_rows
 from symami.printing.pieces import StepLike, TermLike, counted, first, pole_kind
 from symami.printing.printers import PhysicsText
+from symami.printing.shorthand import Shorthand
 
 # The width is fixed, so that the text is the same in every terminal and in a doctest.
 _COLUMNS = 100
@@ -28,18 +29,22 @@ def terms_text(terms: Sequence[TermLike]) -> str:
     printer = PhysicsText()
     complete = len(terms) <= _ALL_TERMS
     shown = first(terms, _ALL_TERMS if complete else _FIRST_TERMS)
+    roots = Shorthand(shown)
     lines = [counted(len(terms), "term") + (":" if shown else "")]
     for index, term in enumerate(shown):
         label = f"[{index}]".rjust(len(f"[{len(shown) - 1}]")) + " "
-        lines += _ratio_lines(printer, arrange_term(term), label, None if complete else _LINES)
+        ratio = arrange_term(roots.term(term))
+        lines += _ratio_lines(printer, ratio, label, None if complete else _LINES)
     if not complete:
         lines.append(f"... and {len(terms) - len(shown):,} more")
-    return "\n".join(lines)
+    return "\n".join(lines + _where(printer, roots))
 
 
 def term_text(term: TermLike) -> str:
     """One term in full."""
-    return "\n".join(_ratio_lines(PhysicsText(), arrange_term(term), "", None))
+    printer, roots = PhysicsText(), Shorthand([term])
+    lines = _ratio_lines(printer, arrange_term(roots.term(term)), "", None)
+    return "\n".join(lines + _where(printer, roots))
 
 
 def integrand_text(expr: sp.Expr, internal: Sequence[sp.Symbol]) -> str:
@@ -81,6 +86,15 @@ def _ratio_lines(printer: PhysicsText, ratio: Ratio, label: str, limit: int | No
     lines = _wrap(printer, top, label, limit)
     for side in bottom:
         lines += _wrap(printer, side, " " * len(label) + "/ ", limit)
+    return lines
+
+
+def _where(printer: PhysicsText, roots: Shorthand) -> list[str]:
+    """The lines that say what the name of each root stands for."""
+    lines: list[str] = []
+    for symbol, root in roots.definitions.items():
+        label = f"{'' if lines else 'where':5} {printer.doprint(symbol)} = "
+        lines += _wrap(printer, printer.doprint(root), label, None)
     return lines
 
 

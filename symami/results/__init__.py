@@ -2,6 +2,7 @@
 
 The algebra gives exact monomials, made of integer vectors. `prefactors` joins them to the SymPy
 prefactors of the summand, and `compact` gathers them into the textbook form. `terms` shows any
-such sum term by term, and `zero_temperature` takes its limit β → ∞. `spr` and `derivation` show
-how the residue theorem arrives at it.
+such sum term by term, and `zero_temperature` takes its limit β → ∞. `time_ordered` gives the
+Goldstone terms, and `spectral` the golden rule. `spr` and `derivation` show how the residue theorem
+arrives at the sum.
 """

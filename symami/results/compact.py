@@ -33,7 +33,7 @@ def textbook_groups(problem: Problem, notation: Notation) -> list[Group]:
     """The terms of the sum, with one group for each denominator."""
     parts = problem.parts
     terms = [term for part in parts for term in sum_by_trees(part, problem, notation)]
-    groups = _by_denominator(terms)
+    groups = by_denominator(terms)
     if len(terms) > _MAX_PIECES or sum(count_trees(part.product) for part in parts) > _MAX_TREES:
         return groups
     # Partial fractions would divide by the distance of two poles, which a shift can make zero.
@@ -50,13 +50,13 @@ def textbook_groups(problem: Problem, notation: Notation) -> list[Group]:
     if not len(parts) < len(pieces) <= _MAX_PIECES:
         return groups
     terms = [term for piece in pieces for term in sum_by_trees(piece, problem, notation)]
-    candidates = [groups, _by_denominator(terms)]
+    candidates = [groups, by_denominator(terms)]
     is_small = len(terms) <= _MAX_MONOMIALS and all(
         can_expand(energy, _MAX_MONOMIALS) for energy in notation.variables.basis
     )
     if len({prefactor for prefactor, _ in terms}) > 1 and is_small:
         divided = [piece for term in terms for piece in _divided(term, notation)]
-        candidates.append(_by_denominator(list(_with_coherence_factors(divided, notation))))
+        candidates.append(by_denominator(list(_with_coherence_factors(divided, notation))))
     return min(candidates, key=_length)
 
 
@@ -69,6 +69,28 @@ def _multiplied_out(expr: sp.Expr) -> sp.Expr:
     return expr.expand(basic=False)
 
 
+def _as_typed(expr: sp.Expr, notation: Notation) -> sp.Expr:
+    """``expr`` with the roots in the energies spelled as they were before it was multiplied out."""
+    powers = sp.Tuple(*notation.variables.basis).atoms(sp.Pow)
+    return expr.xreplace({_multiplied_out(power.base): power.base for power in powers})
+
+
+def over_one_denominator(shares: Sequence[sp.Expr], notation: Notation) -> sp.Expr:
+    """The sum of some prefactors as one fraction, unless that is longer than the plain sum."""
+    total = sp.Add(*shares)
+    if not total.is_Add or len(total.args) > _MAX_PIECES:
+        return total
+    # With a symbol for each root, E·E stays a power that can cancel.
+    roots = {x: sp.Dummy() for x in notation.variables.basis if x.is_Pow}
+    inverses = {1 / x: 1 / symbol for x, symbol in roots.items()}
+    above, below = sp.fraction(sp.together(total.xreplace(roots | inverses)))
+    if not can_expand(above, _MAX_MONOMIALS):
+        return total
+    unmasked = {symbol: x for x, symbol in roots.items()}
+    above = _as_typed(_multiplied_out(above.xreplace(unmasked)), notation)
+    return min(above / below.xreplace(unmasked), total, key=sp.count_ops)
+
+
 def _length(groups: Sequence[Group]) -> tuple[int, int, int]:
     """The number of terms, of poles in the external frequencies, and of symbols."""
     forms = [form for group in groups for form in group[0][1].denominators]
@@ -76,7 +98,7 @@ def _length(groups: Sequence[Group]) -> tuple[int, int, int]:
     return len(groups), sum(any(form.alpha) for form in forms), len(forms) + sum(symbols)
 
 
-def _by_denominator(terms: Sequence[Weighted]) -> list[Group]:
+def by_denominator(terms: Sequence[Weighted]) -> list[Group]:
     """Collect the terms over equal denominators, and shorten each numerator."""
     numerators: defaultdict[tuple[Form, ...], defaultdict[sp.Expr, list[Monomial]]]
     numerators = defaultdict(lambda: defaultdict(list))
@@ -134,8 +156,6 @@ def _with_coherence_factors(terms: Sequence[Weighted], notation: Notation) -> It
     by_poles = defaultdict(list)
     for term in terms:
         by_poles[tuple(form for form in term[1].denominators if any(form.alpha))].append(term)
-    powers = sp.Tuple(*notation.variables.basis).atoms(sp.Pow)
-    as_typed = {_multiplied_out(power.base): power.base for power in powers}
     for poles, found in by_poles.items():
         common: Counter[Form] = Counter()
         for _, monomial in found:
@@ -152,7 +172,7 @@ def _with_coherence_factors(terms: Sequence[Weighted], notation: Notation) -> It
             yield from found
             continue
         for key, total in totals.items():
-            total = total.xreplace(as_typed)
+            total = _as_typed(total, notation)
             sign = -1 if total.could_extract_minus_sign() else 1
             monomial = Monomial(Fraction(sign), *key, tuple(sorted(common.elements())))
             yield from weighted(sign * total, {(): [monomial]}, notation)

@@ -115,13 +115,15 @@ class Term:
         weight = self.coefficient.primitive() if self.coefficient.is_Add else [self.coefficient]
         return sp.Mul(*weight, self.numerator, *(1 / factor for factor in self._denominators))
 
-    def latex(self, *, document: bool = False) -> str:
+    def latex(self, *, document: bool = False, width: str = "page") -> str:
         r"""Write the term in LaTeX.
 
         Parameters
         ----------
         document : bool, default False
             Whether to give a whole file for ``pdflatex``.
+        width : {"page", "column"}, default "page"
+            Whether the rows fit a page of text, or one column of a two-column journal.
 
         Returns
         -------
@@ -137,7 +139,7 @@ class Term:
         & \frac{f(\epsilon_{1}) - f(\epsilon_{2})}{i\Omega + \epsilon_{1} - \epsilon_{2}}
         \end{align*}
         """
-        return printing.terms_latex([self], document=document)
+        return printing.terms_latex([self], document=document, width=width)
 
     @cached_property
     def _denominators(self) -> tuple[sp.Expr, ...]:
@@ -169,22 +171,30 @@ def _factored(group: Group) -> tuple[Weighted, list[Weighted]]:
     if max(numbers) < 0:
         content = -content
     beta_power = min(monomial.beta_power for _, monomial in group)
-    is_shared = all(prefactor == group[0][0] for prefactor, _ in group)
+    shared = _shared_prefactor([prefactor for prefactor, _ in group])
     rest = [
         (
-            sp.S.One if is_shared else prefactor,
+            sp.S.One if prefactor == shared else prefactor / shared,
             Monomial(m.coefficient / content, m.beta_power - beta_power, m.occupations, ()),
         )
         for prefactor, m in group
     ]
-    return (group[0][0] if is_shared else sp.S.One, Monomial(content, beta_power, (), ())), rest
+    return (shared, Monomial(content, beta_power, (), ())), rest
+
+
+def _shared_prefactor(prefactors: Sequence[sp.Expr]) -> sp.Expr:
+    """The prefactor if all are the same, and otherwise just the δ functions that all have."""
+    if len(set(prefactors)) == 1:
+        return prefactors[0]
+    factors = set.intersection(*(set(sp.Mul.make_args(prefactor)) for prefactor in prefactors))
+    return sp.Mul(*(factor for factor in factors if isinstance(factor, sp.DiracDelta)))
 
 
 class Terms(Sequence[Term]):
     """A sum of terms. It can be indexed, sliced and filtered, and builds each term on demand.
 
-    It comes from a `Solution`, as ``compact`` or ``terms``. An index gives a `Term`, and a slice
-    gives `Terms` again.
+    It comes from a `Solution`, as ``compact``, ``terms``, ``time_ordered`` or ``spectral()``. An
+    index gives a `Term`, and a slice gives `Terms` again.
 
     Examples
     --------
@@ -382,7 +392,7 @@ class Terms(Sequence[Term]):
         Raises
         ------
         SymamiError
-            If the terms come from `zero_temperature` or `continued`.
+            If the terms come from `zero_temperature`, `continued` or `Solution.spectral`.
         TooLargeError
             If there are more than 50,000 terms.
 
@@ -401,7 +411,8 @@ class Terms(Sequence[Term]):
         if isinstance(self, _ZeroTemperatureTerms) or self._notation.continuation:
             raise SymamiError(
                 "this form is for reading: for numbers, lambdify the original one and call it "
-                "with beta=numpy.inf, or with a complex frequency such as 0.5 + 0.01j"
+                "with beta=numpy.inf, or with a complex frequency such as 0.5 + 0.01j, at which "
+                "-value.imag/pi is the spectral function with broadened delta functions"
             )
         if len(self) > MAX_STACKED:
             raise TooLargeError(
@@ -416,7 +427,12 @@ class Terms(Sequence[Term]):
         )
 
     def latex(
-        self, *, document: bool = False, abbreviate: bool | None = None, name: str | None = None
+        self,
+        *,
+        document: bool = False,
+        abbreviate: bool | None = None,
+        name: str | None = None,
+        width: str = "page",
     ) -> str:
         r"""Write the sum in LaTeX, broken over lines and pages.
 
@@ -426,10 +442,14 @@ class Terms(Sequence[Term]):
             Whether to give a whole file for ``pdflatex``.
         abbreviate : bool, optional
             Whether the denominators get the short names D₁, D₂, …, which are listed at the end.
-            By default they do if they are long and repeat.
+            By default they do if they are long and repeat. False also writes out the square
+            roots, which are otherwise called E.
         name : str, optional
             A left-hand side. It is read like the name of a symbol: Greek letters, accents, scripts
             and parentheses are set as mathematics, and anything else is spelled out.
+        width : {"page", "column"}, default "page"
+            Whether the rows fit a page of text, or one column of a two-column journal. With
+            "column", a whole file is set in REVTeX.
 
         Returns
         -------
@@ -438,6 +458,8 @@ class Terms(Sequence[Term]):
 
         Raises
         ------
+        SymamiError
+            If ``name`` is no string, or ``width`` is neither of the two.
         TooLargeError
             If the terms hold more than 20,000 products.
 
@@ -451,7 +473,9 @@ class Terms(Sequence[Term]):
         \end{align*}
         """
         self._check_size()
-        return printing.terms_latex(self, document=document, abbreviate=abbreviate, name=name)
+        return printing.terms_latex(
+            self, document=document, abbreviate=abbreviate, name=name, width=width
+        )
 
     def _term(self, group: Group) -> Term:
         return Term(group, self._notation)

@@ -130,8 +130,9 @@ def read_back(tex):
     tex = tex.replace(r"\sqrt", "sqrt").replace("{", "(").replace("}", ")")
     formula, _, definitions = tex.partition("where")
     names = {"f": f, "n": n, "z": z}
-    pieces = re.split(r"(D\d+) =", definitions)[1:]
-    names |= {d: parse_expr(text, names) for d, text in zip(pieces[::2], pieces[1::2], strict=True)}
+    pieces = re.split(r"(D\d+|E) =", definitions)[1:]
+    for name, text in reversed(list(zip(pieces[::2], pieces[1::2], strict=True))):
+        names[name] = parse_expr(text, names)
     return parse_expr(formula, names)
 
 

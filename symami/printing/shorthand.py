@@ -1,0 +1,123 @@
+"""Give square roots a name, as in E = √(ξ² + Δ²), which is defined once below the formula.
+
+A root is named if it stands inside a function, as a pole does in f(E), or more than once. The name
+takes over the index of the radicand where that tells the roots apart, so ξ_k gives E_k. It starts
+with a letter that none of the user's names starts with.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from itertools import chain, count
+from typing import NamedTuple
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from symami.printing.arrangement import name_key
+from symami.printing.names import latex_name
+from symami.printing.pieces import TermLike
+
+# The letters for roots, in order of preference.
+_LETTERS = "EWRXYZ"
+# An index as it is typed: xi_k, xi_{k+q}, xi1 or ξ₁.
+_INDEX = re.compile(r"[^_]+?(?:_(\w+|\{[^{}]+\})|([0-9₀-₉]+))")
+_DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
+
+
+class _Term(NamedTuple):
+    coefficient: sp.Expr
+    numerator: sp.Expr
+    denominator: sp.Expr
+
+
+class Shorthand:
+    """The names for the roots in ``terms``. They also differ from the name ``beside``.
+
+    Attributes
+    ----------
+    definitions : dict
+        The root that each new symbol stands for, which may hold the symbols of others.
+    """
+
+    def __init__(self, terms: Sequence[TermLike], beside: str = "") -> None:
+        parts = [part for term in terms for part in _parts(term)]
+        radicands = _radicands_to_name(parts)
+        self._symbols: dict[sp.Expr, sp.Symbol] = {}
+        if radicands:
+            letter = _free_letter(parts, beside)
+            names = (letter + index for index in _indices(radicands))
+            self._symbols = dict(zip(radicands, map(sp.Symbol, names), strict=True))
+        self.definitions = {
+            symbol: sp.sqrt(sp.Add(*map(self._shortened, radicand.args)))
+            for radicand, symbol in self._symbols.items()
+        }
+
+    def term(self, term: TermLike) -> TermLike:
+        """``term`` with the names in place of the roots."""
+        return _Term(*map(self._shortened, _parts(term))) if self._symbols else term
+
+    def _shortened(self, expr: sp.Expr) -> sp.Expr:
+        # SymPy writes E² as the radicand itself.
+        names = {radicand: symbol**2 for radicand, symbol in self._symbols.items()}
+        for power in filter(_is_root, expr.atoms(sp.Pow)):
+            if power.base in self._symbols:
+                names[power] = self._symbols[power.base] ** (2 * power.exp)
+        return expr.xreplace(names)
+
+
+def _parts(term: TermLike) -> list[sp.Expr]:
+    parts = term.coefficient, term.numerator, term.denominator
+    return [sp.sympify(part, strict=True) for part in parts]
+
+
+def _is_root(expr: sp.Basic) -> bool:
+    """Whether ``expr`` is an odd power of the square root of a sum that holds symbols."""
+    if not (expr.is_Pow and expr.exp.is_Rational and expr.exp.q == 2):
+        return False
+    return bool(expr.base.is_Add and expr.base.free_symbols)
+
+
+def _radicands_to_name(parts: Sequence[sp.Expr]) -> list[sp.Expr]:
+    uses = Counter(radicand for part in parts for radicand in _radicands(part))
+    return sorted((radicand for radicand, n in uses.items() if n > 1), key=name_key)
+
+
+def _radicands(expr: sp.Basic, in_function: bool = False) -> Iterator[sp.Expr]:
+    """The radicand of each root, and twice for a root inside a function."""
+    if isinstance(expr, sp.Sum | sp.Integral | sp.Lambda | sp.RootSum | sp.Derivative | sp.Subs):
+        return  # A root in there may hold a variable that has no meaning outside.
+    if _is_root(expr):
+        yield from [expr.args[0]] * (1 + in_function)
+        in_function = False
+    for argument in expr.args:
+        yield from _radicands(argument, in_function or expr.is_Function)
+
+
+def _free_letter(parts: Sequence[sp.Expr], beside: str) -> str:
+    """A letter that no name starts with. If there is none, as many E's as it takes."""
+    everything = sp.Tuple(*parts)
+    names = [beside, *(x.name for x in everything.atoms(sp.Symbol, AppliedUndef))]
+    names += ["E"] * everything.has(sp.E)  # which is how the terminal shows Euler's number
+    names += [re.sub(r"\\[a-z]+\{|\{", "", latex_name(name)) for name in names if name]
+    letters = chain(_LETTERS, ("E" * length for length in count(2)))
+    return next(x for x in letters if not any(name.startswith(x) for name in names))
+
+
+def _indices(radicands: Sequence[sp.Expr]) -> list[str]:
+    """What follows the letter: the index of each radicand if they all differ, or else a number."""
+    found = [
+        {_index(symbol.name) for symbol in radicand.free_symbols} - {""} for radicand in radicands
+    ]
+    shared = set.intersection(*found) if len(found) > 1 else set()
+    own = [indices - shared for indices in found]
+    candidates = [indices.pop() if len(indices) == 1 else "" for indices in own]
+    if len(radicands) == 1 or (all(candidates) and len(set(candidates)) == len(candidates)):
+        return candidates
+    return [f"_{number}" for number in range(1, len(radicands) + 1)]
+
+
+def _index(name: str) -> str:
+    """The index of a name, with its underscore. It is empty if there is none."""
+    match = _INDEX.fullmatch(name)
+    return f"_{match[1] or match[2].translate(_DIGITS)}" if match else ""

@@ -1,0 +1,103 @@
+"""The time-ordered form: one Goldstone term for each ordering of the vertices.
+
+`symami.algebra.goldstone` gives the terms of one product of lines. Before that, a propagator with
+the poles ±E is parted into two lines, as a textbook does with a phonon or a quasiparticle:
+
+    1/(z² − E²) = [1/(z − E) − 1/(z + E)]/(2E).
+
+Afterwards, the prefactors of equal terms are added up, which gives the coherence factors of BCS.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from itertools import product as choices
+
+import sympy as sp
+
+from symami.algebra.forms import Form, Monomial, Product
+from symami.algebra.goldstone import goldstone_sum
+from symami.algebra.graph import realise
+from symami.algebra.linear import minus
+from symami.algebra.routes.trees import lines_on_axis
+from symami.algebra.textbook import partial_fractions
+from symami.errors import SymamiError, TooLargeError
+from symami.reading.problem import Problem
+from symami.reading.summand import Part
+from symami.results.compact import over_one_denominator
+from symami.results.prefactors import weighted
+from symami.results.summation import MAX_SYMMETRIC_SUMS
+from symami.symbols.notation import Group, Notation, Weighted, rational
+
+
+def goldstone_groups(problem: Problem, notation: Notation) -> list[Group]:
+    """The Goldstone terms of all parts, each as a group of one monomial."""
+    _check(problem)
+    terms = [
+        term
+        for part in problem.parts
+        for prefactor, product in _with_single_poles(part, notation)
+        for term in _orderings(prefactor, product, problem, notation)
+    ]
+    return [(term,) for term in _with_prefactors_added(terms, notation)]
+
+
+def _check(problem: Problem) -> None:
+    """Refuse the sums that are no integrals over the times of vertices."""
+    if any(part.times for part in problem.parts):
+        obstacle = "a factor exp(-z*tau), which fixes the time of a vertex"
+    elif problem.has_meeting_shifts:
+        obstacle = "poles that differ by a multiple of I*pi/beta"
+    elif any(lines_on_axis(part.product) for part in problem.parts):
+        obstacle = "a bosonic line of zero energy, whose occupation is infinite"
+    else:
+        return
+    raise SymamiError(f"time_ordered cannot show a sum with {obstacle}: use compact")
+
+
+def _with_single_poles(part: Part, notation: Notation) -> Iterator[tuple[sp.Expr, Product]]:
+    """The partial fractions in each pair of poles ±E, with their 1/(2E) in the prefactor."""
+    for weight, piece in partial_fractions(part.product, _are_mirror_images):
+        gaps = [x for x in piece.lines if not any(x.alpha)]
+        lines = tuple(x for x in piece.lines if any(x.alpha))
+        prefactor = part.prefactor * rational(weight) / notation.denominator(gaps)
+        yield prefactor, piece._replace(lines=lines)
+
+
+def _are_mirror_images(a: Form, b: Form) -> bool:
+    """Whether two lines have the poles c + E and c − E, which differ by twice an energy."""
+    return all(entry % 2 == 0 for entry in minus(a.epsilon, 1, b.epsilon))
+
+
+def _orderings(
+    prefactor: sp.Expr, product: Product, problem: Problem, notation: Notation
+) -> Iterator[Weighted]:
+    """The terms of one product, averaged over the convergence factors."""
+    n, signs = product.n_internal, problem.convergence
+    if len(signs) > 1 and not _has_tadpole(product):
+        signs = signs[:1]
+    if len(signs) > 1 and n > MAX_SYMMETRIC_SUMS:
+        raise TooLargeError(
+            f'convergence "symmetric" matters in {n} sums, and the limit is {MAX_SYMMETRIC_SUMS}'
+        )
+    for choice in choices(signs, repeat=n):
+        yield from weighted(prefactor / len(signs) ** n, goldstone_sum(product, choice), notation)
+
+
+def _has_tadpole(product: Product) -> bool:
+    alpha = [line.alpha[: product.n_internal] for line in product.lines]
+    return bool(alpha and (graph := realise(alpha)) and graph.loops)
+
+
+def _with_prefactors_added(terms: Sequence[Weighted], notation: Notation) -> Iterator[Weighted]:
+    """One term for each product of occupations and denominators."""
+    alike = defaultdict(list)
+    for prefactor, monomial in terms:
+        alike[monomial[1:]].append((prefactor, monomial))
+    for factors, found in alike.items():
+        if len(found) == 1:
+            yield found[0]
+            continue
+        total = over_one_denominator([rational(m.coefficient) * p for p, m in found], notation)
+        sign = -1 if total.could_extract_minus_sign() else 1
+        yield from weighted(sign * total, {(): [Monomial(Fraction(sign), *factors)]}, notation)

@@ -82,22 +82,25 @@ def error_at(path: Path, line_number: int, reason: str) -> SymamiError:
     return SymamiError(f"{path}, line {line_number}: {reason}")
 
 
+def encoding_of(start: bytes) -> str:
+    """The encoding of a text that begins with ASCII, as its first four bytes show."""
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if 0 in start[:2]:  # without a byte-order mark, UTF-16 shows in the zero byte of a character
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
+
+
 def _text(path: Path) -> str:
     """The contents of a file, in the encoding that its first bytes show."""
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
         raise TooLargeError(f"{path} is larger than the {MAX_BYTES} bytes allowed for a diagram")
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif 0 in data[:2]:  # without a byte-order mark, UTF-16 shows in the zero byte of a digit
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8-sig"
     # Rows are ASCII, so an undecodable byte is either in a comment or reported with its row.
-    return data.decode(encoding, errors="replace")
+    return data.decode(encoding_of(data), errors="replace")
 
 
 def _columns(row: str) -> tuple[int, int, int, int]:

@@ -29,9 +29,11 @@ from symami.results.compact import textbook_groups
 from symami.results.derivation import Derivation, derive
 from symami.results.energy_limits import limit_of
 from symami.results.prefactors import finite_at_zero, like_terms, weighted
+from symami.results.spectral import spectral_terms
 from symami.results.spr import SPR
 from symami.results.summation import sum_by_residues
 from symami.results.terms import Terms
+from symami.results.time_ordered import goldstone_groups
 from symami.symbols.notation import Group, Notation, for_arrays
 from symami.symbols.real_frequencies import typed_symbol
 
@@ -171,6 +173,30 @@ class Solution:
         if len(parts) > 1:
             terms = like_terms(terms)
         return Terms([(term,) for term in terms], self._notation)
+
+    @cached_property
+    def time_ordered(self) -> Terms:
+        """One Goldstone term for each ordering of the vertices in imaginary time.
+
+        A term has f or 1 − f (n or 1 + n) for each line, and one denominator for each cut.
+
+        Raises
+        ------
+        SymamiError
+            If the summand is no product of the lines of a graph. The message names the obstacle.
+        TooLargeError
+            If there are more than 50,000 orderings.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> bubble.time_ordered
+        2 terms:
+        [0] f(ε₁) [1 - f(ε₂)] / (iΩ + ε₁ - ε₂)
+        [1] -[1 - f(ε₁)] f(ε₂) / (iΩ + ε₁ - ε₂)
+        """
+        return Terms(goldstone_groups(self._problem, self._notation), self._notation)
 
     @cached_property
     def spr(self) -> SPR:
@@ -355,8 +381,45 @@ class Solution:
         """
         return self.compact.continued(frequency, to)
 
+    def spectral(self, omega: sp.Symbol | None = None) -> Terms:
+        """−Im/π of the sum at ω + i0, with the δ functions of Fermi's golden rule.
+
+        The energies are taken as real. A multiple pole gives derivatives of δ, and a denominator
+        that is left is a principal value in an integral over the energies.
+
+        Parameters
+        ----------
+        omega : Symbol, optional
+            The real frequency. The default is ``Symbol("omega", real=True)``, or ν if an energy
+            has that name.
+
+        Returns
+        -------
+        Terms
+            A form for reading and export. For numbers, give the callable a complex frequency.
+
+        Raises
+        ------
+        SymamiError
+            If the sum has not exactly one external frequency, or an energy or factor is complex.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> bubble.spectral()
+        1 term:
+        [0] [f(ε₁) - f(ε₂)] δ(ω + ε₁ - ε₂)
+        """
+        return spectral_terms(self._problem, omega)
+
     def latex(
-        self, *, document: bool = False, abbreviate: bool | None = None, name: str | None = None
+        self,
+        *,
+        document: bool = False,
+        abbreviate: bool | None = None,
+        name: str | None = None,
+        width: str = "page",
     ) -> str:
         """The compact form in LaTeX, broken over lines and pages. See `Terms.latex`.
 
@@ -368,6 +431,8 @@ class Solution:
             Whether repeated denominators get short names. By default they do where that helps.
         name : str, optional
             A left-hand side, read like the name of a symbol.
+        width : {"page", "column"}, optional
+            Whether the rows fit a page of text, or one column of a two-column journal.
 
         Returns
         -------
@@ -385,7 +450,7 @@ class Solution:
         >>> "Pi" in bubble.latex(name="Pi")
         True
         """
-        return self.compact.latex(document=document, abbreviate=abbreviate, name=name)
+        return self.compact.latex(document=document, abbreviate=abbreviate, name=name, width=width)
 
     def _shown(self) -> tuple[Terms | None, str]:
         """The terms to display, if any can be had at once, and a note on them."""

@@ -7,6 +7,8 @@ This is the plainest loop over a program: look up the operands of an instruction
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from symami.algebra.program import ONE, Op
 from symami.numeric.arithmetic.numbers import LinearForm, Number
 from symami.numeric.arithmetic.operations import Operations
@@ -64,7 +66,18 @@ class Sequential(Executor):
         return total if scale is None else multiply(total, scale)
 
     def outputs(self) -> Number:
-        return self.values[self.rows[self.plan.program.outputs[0]]]
+        operations = self.operations
+        outputs = [self.values[self.rows[output]] for output in self.plan.program.outputs]
+        if len(outputs) == 1:
+            return outputs[0]
+        zero = operations.reals.constant(0)
+        components = [
+            operations.components(Number(x.re, zero if x.im is None else x.im, x.magnitude))
+            for x in outputs
+        ]
+        # The last entry gives even a constant the axes (frequency, set of energies).
+        stacked = [np.broadcast_arrays(*like, [[0]])[:-1] for like in zip(*components, strict=True)]
+        return operations.number([np.stack(arrays) for arrays in stacked])
 
 
 def _sum_of_forms(forms: Sequence[LinearForm], weights: Sequence[int]) -> LinearForm:

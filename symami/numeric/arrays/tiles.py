@@ -21,6 +21,8 @@ _FEW_POINTS = 512
 """With fewer doubles in an array, calling NumPy costs more than the arithmetic does."""
 _FEW_INSTRUCTIONS = 40
 """A shorter program has too few like instructions to gain from grouping them."""
+_FEW_OUTPUTS = 64
+"""A gradient has fewer. More are the terms of a sum, whose instructions are much alike."""
 _BYTES_PER_DOUBLE = 8
 
 
@@ -45,7 +47,7 @@ class Tiler:
         (n_sets, n_scan), program = points.shape, self.plan.program
         # The largest value is a complex linear form.
         n_values = _WORKING_BYTES // (2 * operations.reals.n_parts * bytes_per_real)
-        grouped = len(program.outputs) != 1
+        grouped = not 0 < len(program.outputs) <= _FEW_OUTPUTS
         if not grouped:
             width = min(CHUNK, n_values // self._sequential.n_rows)
             array_bytes = min(width, n_sets * n_scan) * bytes_per_real

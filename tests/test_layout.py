@@ -20,6 +20,7 @@ LAYERS = {
         ["integrand"],
         ["diagrams"],
         ["sampling"],
+        ["orbitals"],
         ["lattice", "compat"],
     ],
     "symami.numeric": [

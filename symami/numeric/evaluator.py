@@ -97,7 +97,8 @@ class Evaluator:
 
     def __repr__(self) -> str:
         variables = self._specification.variables
-        arguments = [f"[{', '.join(map(str, variables.energies))}]", *map(str, variables.external)]
+        arguments = [f"[{', '.join(map(str, variables.energies))}]"]
+        arguments += [z.name for z in variables.external]
         return (
             f"<Evaluator f({', '.join(arguments)}, beta=...): {self._backend}, "
             f"rtol={self._rtol}, {len(self._programs.program.instructions):,} operations>"
@@ -116,8 +117,9 @@ class Evaluator:
         energies : array_like, shape (..., len(solution.energies))
             Real or complex, in the order of ``solution.energies``.
         *frequencies : array_like
-            One for each of ``solution.frequencies``. They include the i: iν, or ω + iΓ. Each
-            broadcasts against ``energies.shape[:-1]``.
+            One for each of ``solution.frequencies``. They include the i: iν, or ω + iΓ. A
+            symbol made with ``real=True`` takes ν itself. Each broadcasts against
+            ``energies.shape[:-1]``.
         beta : array_like
             The inverse temperature, which is positive or ``numpy.inf``. It broadcasts likewise.
         return_error : bool, default False
@@ -220,7 +222,8 @@ class Evaluator:
         from symami.numeric.backends.numba.scalar import scalar_entry
 
         n_inputs = self._programs.program.n_inputs[:2]
-        return scalar_entry(self, self._in_doubles, n_inputs, self._programs.combinations)
+        combinations, real = self._programs.combinations, self._specification.variables.takes_real
+        return scalar_entry(self, self._in_doubles, n_inputs, combinations, real)
 
     def _block_evaluator(
         self, energies: Array, frequencies: list[Array], beta: Array, bits: int | None

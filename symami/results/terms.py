@@ -21,6 +21,7 @@ from symami.reading.symbols import exact
 from symami.results.zero_temperature import Quotient, zero_temperature_limit
 from symami.symbols.decimals import is_long, with_decimals
 from symami.symbols.notation import Group, Notation, Weighted, for_arrays, nonzero_frequencies
+from symami.symbols.real_frequencies import as_complex, complex_symbol, typed_symbol
 
 if TYPE_CHECKING:
     from symami.numeric import Evaluator
@@ -73,7 +74,7 @@ class Term:
         coefficient = self._notation.numerator(*self._common)
         if self._notation.continuation:  # Continuing can make a denominator cancel.
             coefficient *= nonzero_frequencies(coefficient * self.numerator, self._denominators)
-        return coefficient
+        return self._notation.variables.as_typed(coefficient)
 
     @cached_property
     def numerator(self) -> sp.Expr:
@@ -86,7 +87,8 @@ class Term:
         >>> bubble.compact[0].numerator
         f(epsilon_1) - f(epsilon_2)
         """
-        return sp.Add(*(self._notation.numerator(*term) for term in self._rest))
+        numerator = sp.Add(*(self._notation.numerator(*term) for term in self._rest))
+        return self._notation.variables.as_typed(numerator)
 
     @cached_property
     def denominator(self) -> sp.Expr:
@@ -143,7 +145,7 @@ class Term:
 
     @cached_property
     def _denominators(self) -> tuple[sp.Expr, ...]:
-        return tuple(map(self._notation.form, self._forms))
+        return tuple(map(self._notation.variables.as_typed, map(self._notation.form, self._forms)))
 
     @property
     def _quotient(self) -> Quotient:
@@ -279,7 +281,7 @@ class Terms(Sequence[Term]):
         # Many terms share one tuple of denominators, and its id is quicker to hash than it is.
         products = {id(forms := group[0][1].denominators): forms for group in self._groups}
         factors = dict.fromkeys(form for forms in products.values() for form in forms)
-        return tuple(map(self._notation.form, factors))
+        return tuple(map(self._notation.variables.as_typed, map(self._notation.form, factors)))
 
     def zero_temperature(self) -> "Terms":
         """Take the limit β → ∞, in which f(ε) → θ(−ε), n(ε) → −θ(−ε) and f′(ε) → −δ(ε).
@@ -324,7 +326,8 @@ class Terms(Sequence[Term]):
         frequency : Symbol, optional
             The frequency to replace. It can be left out if only one is left.
         to : Expr or number, optional
-            Its value. The default is ω + iΓ, made of ``Symbol("omega", real=True)`` and
+            The value of iν, also for a real symbol ν.
+            The default is ω + iΓ, made of ``Symbol("omega", real=True)`` and
             ``Symbol("Gamma", positive=True)``. If there are several external frequencies, ω takes
             the name of ``frequency``.
 
@@ -349,19 +352,21 @@ class Terms(Sequence[Term]):
         """
         variables, done = self._notation.variables, self._notation.continuation
         left = [w for w in variables.external if w not in dict(done)]
+        frequency = complex_symbol(frequency)
         if frequency is None and len(left) == 1:
             frequency = left[0]
         if frequency is None or frequency not in left:
             hint = "pass one" if left else "make one with fermionic() or bosonic(), not Symbol()"
             raise SymamiError(
-                f"frequency must be one of the external frequencies {tuple(left)}: {hint}"
+                "frequency must be one of the external frequencies "
+                f"{tuple(map(typed_symbol, left))}: {hint}"
             )
         if to is None:
             names = "omega" if len(variables.external) == 1 else frequency.name, "Gamma"
             if taken := set(names) & {energy.name for energy in variables.energies}:
                 raise SymamiError(f"an energy is named {taken.pop()}, so pass your own to=")
             to = sp.Symbol(names[0], real=True) + sp.I * sp.Symbol(names[1], positive=True)
-        step = frequency, with_decimals(exact(to, "to"))
+        step = frequency, with_decimals(as_complex(exact(to, "to")))
         return self._continued(replace(self._notation, continuation=(*done, step)))
 
     def lambdify(
@@ -529,7 +534,11 @@ class _ZeroTemperatureTerms(Terms):
         last_step = dict(notation.continuation[-1:])
         quotients = []
         for term in self:
-            continued = term._quotient.replaced(last_step)
+            parts = term.coefficient, term.numerator, *term._denominators
+            coefficient, numerator, *denominators = (
+                notation.variables.as_typed(as_complex(x).xreplace(last_step)) for x in parts
+            )
+            continued = Quotient(coefficient, numerator, tuple(denominators))
             vanishes = continued.coefficient == 0 or continued.numerator == 0
             if not (vanishes and term.expr.has(sp.KroneckerDelta)):
                 quotients.append(continued.guarded())

@@ -17,6 +17,7 @@ from symami.algebra.routes.limits import Static
 from symami.symbols.decimals import with_decimals
 from symami.symbols.fermi_bose import Bose, Fermi, beta
 from symami.symbols.frequencies import is_bosonic
+from symami.symbols.real_frequencies import as_complex
 from symami.symbols.variables import Variables
 
 Weighted = tuple[sp.Expr, Monomial]
@@ -48,7 +49,7 @@ def for_arrays(prefactor: sp.Expr) -> sp.Expr:
 
 def is_bosonic_frequency(expr: sp.Expr) -> bool:
     """Whether ``expr`` is a bosonic combination of frequencies alone, and so can be zero."""
-    weights = expr.as_coefficients_dict()
+    weights = as_complex(expr).as_coefficients_dict()
     if any(is_bosonic(z) is None or not weight.is_Integer for z, weight in weights.items()):
         return False
     return sum(weight for z, weight in weights.items() if not is_bosonic(z)) % 2 == 0

@@ -37,6 +37,7 @@ _WORDS_PER_STAGE = 3
 _SNAPPING_TOLERANCE = ROUNDINGS * DOUBLE_ROUNDOFF
 
 _DOUBLE = np.dtype(float)
+_SINGLES = types.complex64, types.float32
 _UNTYPEABLE = numba.TypingError, NotImplementedError, OverflowError, ValueError
 """What Numba raises for an argument such as a Fraction, a long double or a huge integer."""
 
@@ -64,9 +65,11 @@ def scalar_entry(
     control: ErrorControl,
     n_inputs: tuple[int, int],
     combinations: Array,
+    takes_real: tuple[bool, ...],
 ) -> Callable[..., complex]:
     """``scalar(energies, *frequencies, beta)`` for a callable with ``n_inputs`` of the two."""
     n_energies, n_frequencies = n_inputs
+    units = np.where(takes_real, 1j, 1)  # The program takes iν, also where the caller gives ν.
 
     def table_for(energies: Any, frequencies: Any) -> Array:
         raise NotImplementedError  # it exists in compiled code alone
@@ -75,9 +78,10 @@ def scalar_entry(
     def _(energies: Any, frequencies: Any) -> Any:
         """Numba calls this with the types of the arguments, so each set of types has a table."""
         is_complex = _is_complex(energies)
-        singles = [z == types.complex64 for z in frequencies.types[:n_frequencies]]
+        singles = [z in _SINGLES for z in frequencies.types[:n_frequencies]]
 
         def in_python(columns: Array, values: Array, beta: float) -> Any:
+            values = values / units
             given = [np.complex64(z) if s else z for z, s in zip(values, singles, strict=True)]
             return evaluator(columns.view(complex if is_complex else float), *given, beta=beta)
 
@@ -108,7 +112,10 @@ def scalar_entry(
     names = [f"z{i}" for i in range(n_frequencies)]
     source = _SOURCE.format(
         frequencies="".join(f"{name}, " for name in names),
-        as_complex="".join(f"complex({name}), " for name in names),
+        as_complex="".join(
+            f"{'1j * ' * is_real}complex({name}), "
+            for name, is_real in zip(names, takes_real, strict=True)
+        ),
     )
     exec(source, scope)
     scalar = scope["scalar"]

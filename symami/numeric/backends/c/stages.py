@@ -1,0 +1,324 @@
+"""One stage of the error control as C: straight-line code, or a table for a small interpreter.
+
+A stage is a list of *steps*: take the inputs, multiply two values, add a product to a sum, and so
+on. Each is a method of ``_Steps``, which hands the work to ``Operations``. There are two ways to
+print them.
+
+- ``straight_line`` runs all steps on one ``Code``. That is the quickest to call, but a compiler
+  needs about a second for every 300 instructions.
+- ``Interpreter`` prints each distinct step once, as a case of a switch. The values lie in one array
+  ``m``, and a stage is a table ``p`` of integers: for each step its case, and the places of its
+  operands and results. A compiler reads a million such integers in a second.
+
+What a point keeps between steps, such as the records of the error bound, is in the struct ``s``.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from math import inf
+from typing import Any, NamedTuple, cast
+
+from symami.algebra.program import ONE, Instruction, Op
+from symami.numeric.arithmetic.double_double import DoubleDoubles
+from symami.numeric.arithmetic.error_bound import Settings, State, settings
+from symami.numeric.arithmetic.numbers import LinearForm, Number
+from symami.numeric.arithmetic.operations import Operations
+from symami.numeric.arithmetic.plan import Kind, Plan
+from symami.numeric.arithmetic.reals import Reals
+from symami.numeric.arrays.executor import Executor
+from symami.numeric.arrays.sequential import _sum_of_forms
+from symami.numeric.backends.c.formulas import PrintedEvaluation
+from symami.numeric.backends.c.tracing import Code, Variable
+from symami.numeric.inputs.formula_errors import Bounded
+from symami.numeric.points import Stage
+from symami.numeric.programs import Programs
+from symami.symbols.fermi_bose import beta
+
+_FIRST_ORDER = 2.0**-10
+"""The bound is of first order in ε, the relative error of a term. Above this ε it is not trusted.
+
+The callable never meets that case, as it goes on to more digits. C source has to stop somewhere.
+"""
+_HIGHER_ORDERS = 1 + 4 * _FIRST_ORDER
+"""Below it, this factor covers the higher orders."""
+
+
+class Run(NamedTuple):
+    """What one stage of one sum is made from."""
+
+    programs: Programs
+    plan: Plan
+    stage: Stage
+    rtol: float
+
+
+def evaluation(programs: Programs, reals: Reals) -> PrintedEvaluation:
+    """Evaluates formulas in the arguments of the C function."""
+    code, variables = cast(Code, reals.plain), programs.variables
+    symbols = {beta: [code.load("beta")]}
+    for i, energy in enumerate(variables.energies):
+        symbols[energy] = [code.load(f"energies[{i}]")]
+    for i, frequency in enumerate(variables.external):
+        symbols[frequency] = [code.load(f"frequencies[{2 * i + part}]") for part in (0, 1)]
+    return PrintedEvaluation(reals, dict(symbols))
+
+
+class _Struct:
+    """The fields of ``s``, as the attributes of a ``State``."""
+
+    _code: Code
+
+    def __init__(self, code: Code) -> None:
+        vars(self)["_code"] = code
+
+    def __getattr__(self, name: str) -> Variable:
+        return self._code.load(f"s.{name}")
+
+    def __setattr__(self, name: str, x: Variable) -> None:
+        self._code.store(f"s.{name}", x)
+
+
+class _Columns:
+    """The fields ``s.<name>_0``, ``s.<name>_1``, …, as the columns of a table of ``Points``."""
+
+    def __init__(self, code: Code, name: str) -> None:
+        self._code, self._name = code, name
+
+    def __getitem__(self, index: int | slice) -> Any:
+        if isinstance(index, slice):
+            return [self[i] for i in range(index.start, index.stop)]
+        return self._code.load(f"s.{self._name}_{index}")
+
+    def fill(self, columns: Sequence[Variable]) -> None:
+        for index, x in enumerate(columns):
+            self._code.store(f"s.{self._name}_{index}", x)
+
+
+class _Steps(Executor):
+    """The steps, printed into one ``Code``. Each returns a list of the values that it gives."""
+
+    energies: Any
+    scanned: Any
+
+    def __init__(self, run: Run) -> None:
+        self.programs, self.code = run.programs, Code()
+        reals = DoubleDoubles(self.code) if run.stage.doubled else self.code
+        numbers = settings(reals, run.stage, run.plan.counts, run.rtol)
+        constants = Settings(*map(self.code.constant, numbers))
+        state = cast(State, _Struct(self.code))
+        super().__init__(run.plan, Operations(reals, run.stage, constants, state))
+        self.energies, self.scanned = _Columns(self.code, "energy"), _Columns(self.code, "scanned")
+
+    def take_inputs(self) -> list[Any]:
+        """Lay out the inputs of the program as ``Formulas.points`` does, and start the bound."""
+        code, formulas, zero = self.code, self.programs.formulas, self.code.constant(0)
+        reals = code if formulas.are_plain else self.operations.reals
+        evaluate = evaluation(self.programs, reals)
+
+        def words(values: Sequence[Bounded]) -> list[tuple[Variable, Variable, Variable]]:
+            """Real part, imaginary part and error: of all high words, then of all low ones."""
+            return [
+                (
+                    reals.words(x.re)[word],
+                    zero if x.im is None else reals.words(x.im)[word],
+                    zero if word else error,
+                )
+                for word in range(reals.n_words)
+                for x, error in values
+            ]
+
+        basis, factors = (words([*map(evaluate, x)]) for x in (formulas.basis, formulas.factors))
+        frequencies = [code.load(f"frequencies[{i}]") for i in range(2 * formulas.n_frequencies)]
+        energies = [x for energy in basis for x in energy[: 1 + self.plan.complex_energies]]
+        self.energies.fill(energies)
+        self.scanned.fill(frequencies + [x for factor in factors for x in factor])
+        errors = [] if formulas.exact_energies else [error for _, _, error in basis]
+        re, im = ([energies[c] for c in columns] for columns in self.plan.energy_columns)
+        largest_frequency = reduce(code.maximum, map(abs, frequencies), zero)
+        energy_error = reduce(code.maximum_or_nan, errors, zero)
+        self.operations.start(re, im, code.load("beta"), largest_frequency, energy_error)
+        return []
+
+    def read(self, op: Op, data: Any) -> list[Any]:
+        return [self.source(op, data)]
+
+    def add_forms(self, weights: tuple[int, ...], *forms: LinearForm) -> list[Any]:
+        return [_sum_of_forms(forms, weights)]
+
+    def apply(self, what: Instruction, form: LinearForm, last: LinearForm | None) -> list[Any]:
+        return list(self.function(what, form, last))
+
+    def multiply(self, a: Number, b: Number, single_term: bool = False) -> list[Any]:
+        return [self.operations.multiply(a, b, single_term)]
+
+    def add_term(self, total: Number, negative: bool, a: Number, b: Number | None) -> list[Any]:
+        term = a if b is None else self.operations.multiply(a, b)
+        return [self.operations.add(total, term, negative)]
+
+    def give_result(self, x: Number) -> list[Any]:
+        code, terms = self.code, self.operations.error_terms()
+        assert terms is not None
+        found = self.operations.finish(x, terms)
+        is_bounded = (terms[0] < _FIRST_ORDER) & (abs(found.re) + abs(found.im) < inf)
+        code.store("result->re", found.re)
+        code.store("result->im", found.im)
+        code.store("result->error", code.where(is_bounded, found.error * _HIGHER_ORDERS, inf))
+        code.store("result->accurate", is_bounded & found.accurate)
+        code.store("result->regular", found.regular)
+        return []
+
+
+def _take_steps(plan: Plan, do: Callable[..., list[Any]]) -> None:
+    """Call ``do(step, *arguments)`` for each step of a plan."""
+    values: dict[int, Any] = {}
+    do(_Steps.take_inputs)
+    for instruction in plan.program.instructions:
+        op, results, operands, weights, last, data = instruction
+        args = [values[operand] for operand in operands]
+        if op is Op.SUM:
+            (a, b), *others = (
+                (args[i], None if operands[i + 1] == ONE else args[i + 1])
+                for i in range(0, len(args), 2)
+            )
+            found = [a] if b is None else do(_Steps.multiply, a, b)
+            for sign, pair in zip(weights[1:], others, strict=True):
+                found = do(_Steps.add_term, *found, sign < 0, *pair)
+            if last:
+                found = do(_Steps.multiply, *found, values[last])
+        elif op is Op.PRODUCT:
+            found = do(_Steps.multiply, *args, plan.kinds[results[0]] is Kind.SINGLE_TERM)
+        elif operands:
+            is_bare = weights == (1,)
+            (form,) = args if is_bare else do(_Steps.add_forms, weights, *args)
+            # Only this much of the instruction matters, so that like ones share a case.
+            what = Instruction(op, (), weights=weights if is_bare else (), data=data)
+            found = [form] if op is Op.LINEAR else do(_Steps.apply, what, form, values.get(last))
+        else:
+            found = do(_Steps.read, op, data)
+        values.update(zip(results, found, strict=True))
+    do(_Steps.give_result, values[plan.program.outputs[0]])
+
+
+def straight_line(run: Run) -> list[str]:
+    """The lines of a stage, with a C constant for each value."""
+    steps = _Steps(run)
+    _take_steps(run.plan, lambda step, *arguments: step(steps, *arguments))
+    return steps.code.lines()
+
+
+class _Shape(NamedTuple):
+    """How a value lies in the array ``m``."""
+
+    is_form: bool
+    size: int
+
+
+@dataclass(eq=False)
+class _Stored:
+    """One value in the array ``m``."""
+
+    shape: _Shape
+    last_read: int
+    """The number of the last step that needs it."""
+    place: int = 0
+
+
+class Table(NamedTuple):
+    """A stage for the interpreter."""
+
+    entries: list[int]
+    memory: int
+    """The doubles that it needs in the array ``m``."""
+
+
+class Interpreter:
+    """The cases of the switch, which all stages of one file share. Case 0 stops."""
+
+    def __init__(self) -> None:
+        self.cases: dict[tuple[str, ...], int] = {}
+        """The number of each case, by its lines."""
+
+    def table(self, run: Run) -> Table:
+        """The table of a stage. The cases that it needs are added."""
+        known: dict[Any, tuple[int, list[_Shape]]] = {}
+        rows: list[tuple[int, list[_Stored], list[_Stored]]] = []
+
+        def note(step: Callable[..., list[Any]], *arguments: Any) -> list[_Stored]:
+            key = step, *(x.shape if isinstance(x, _Stored) else x for x in arguments)
+            if key not in known:
+                known[key] = self._case(run, *key)
+            case, shapes = known[key]
+            operands = [x for x in arguments if isinstance(x, _Stored)]
+            for operand in operands:
+                operand.last_read = len(rows)
+            results = [_Stored(shape, len(rows)) for shape in shapes]
+            rows.append((case, operands, results))
+            return results
+
+        _take_steps(run.plan, note)
+        memory = _allocate(rows)
+        entries = []
+        for case, operands, results in rows:
+            entries += [case, *(x.place for x in operands + results)]
+        return Table([*entries, 0], memory)
+
+    def _case(
+        self, run: Run, step: Callable[..., list[Any]], *arguments: Any
+    ) -> tuple[int, list[_Shape]]:
+        """Print a step for operands of these shapes. Give its number, and the shapes it returns."""
+        steps = _Steps(run)
+        code, operations, n_parts = steps.code, steps.operations, steps.operations.reals.n_parts
+        n_entries = 1
+
+        def places(size: int) -> list[str]:
+            nonlocal n_entries
+            n_entries += 1
+            return [f"m[p[{n_entries - 1}] + {i}]" for i in range(size)]
+
+        def load(shape: _Shape) -> Number | LinearForm:
+            parts = [code.load(place) for place in places(shape.size)]
+            if shape.is_form:
+                return LinearForm(parts[:n_parts], parts[n_parts:] or None)
+            return operations.number(parts)
+
+        def store(x: Number | LinearForm) -> _Shape:
+            if isinstance(x, LinearForm):
+                parts = [*x.re, *(x.im or ())]
+            else:
+                parts = operations.components(x, x.im is not None or x.magnitude is not None)
+            for place, part in zip(places(len(parts)), parts, strict=True):
+                code.store(place, part)
+            return _Shape(isinstance(x, LinearForm), len(parts))
+
+        results = step(steps, *(load(x) if isinstance(x, _Shape) else x for x in arguments))
+        shapes = [store(x) for x in results]
+        lines = (f"/* {step.__name__} */", *code.lines(), f"p += {n_entries};")
+        return self.cases.setdefault(lines, len(self.cases) + 1), shapes
+
+
+def _allocate(rows: Sequence[tuple[int, list[_Stored], list[_Stored]]]) -> int:
+    """Give each value a place, and return the length of the array.
+
+    A case loads all its operands before it stores, so a result may take the place of an operand.
+    """
+    free: dict[int, list[int]] = defaultdict(list)
+    length = 0
+
+    def release(values: list[_Stored], step: int) -> None:
+        for x in dict.fromkeys(values):
+            if x.last_read == step:
+                free[x.shape.size].append(x.place)
+
+    for step, (_, operands, results) in enumerate(rows):
+        release(operands, step)
+        for x in results:
+            if free[x.shape.size]:
+                x.place = free[x.shape.size].pop()
+            else:
+                x.place, length = length, length + x.shape.size
+        release(results, step)
+    return length

@@ -33,7 +33,7 @@ class _Paper(NamedTuple):
 
 _BODY = "\\usepackage{amsmath}\n\\begin{document}\n%s\n\\end{document}\n"
 _ARTICLE = "\\documentclass[a4paper]{article}\n\\usepackage[margin=2cm]{geometry}\n" + _BODY
-_REVTEX = "\\documentclass[aps,prb,reprint]{revtex4-2}\n\\raggedbottom\n" + _BODY
+_REVTEX = "\\documentclass[aps,prb,reprint,nobalancelastpage]{revtex4-2}\n\\raggedbottom\n" + _BODY
 # By the option ``width``, and by whether a whole document is wanted. A fragment for a page fits
 # the article class at 10, 11 and 12 pt. REVTeX's columns are 246 pt wide, and 243 pt for AIP.
 _PAPERS = {
@@ -48,8 +48,10 @@ _NOTEBOOK_LINE = 500
 _DISPLAY_ROWS = 200
 # A display of up to this many rows stays on one page.
 _UNBROKEN_ROWS = 6
-# A left-hand side that takes more of the line than this gets a row of its own.
-_NAME_SHARE = 0.25
+# A long left-hand side gets a row of its own, and a short one does not. In between, it does if
+# that saves rows. These are shares of the line.
+_LONG_NAME_SHARE = 0.25
+_SHORT_NAME_SHARE = 0.1
 # Denominators are abbreviated if one takes more of the line than this, and if their factors are
 # used at least so many times on average.
 _LONG_DENOMINATOR_SHARE = 0.5
@@ -192,10 +194,13 @@ def _joined_if_short(rows: list[Row], line: float) -> list[Row]:
 def _equation(name: str, ratios: Sequence[Ratio], line: float) -> list[Row]:
     """The rows of ``name = Σ ratios``, or of the sum alone if the name is empty."""
     left = f"{name} ={{}}" if name else ""
-    if width_of(left) >= _NAME_SHARE * line:
-        return [Row(left), *_sum_rows(PhysicsLatex(line), ratios)]
-    head, *rest = _sum_rows(PhysicsLatex(line - width_of(left)), ratios)
-    return [head._replace(left=left), *rest]
+    layouts = []
+    if width_of(left) < _LONG_NAME_SHARE * line:
+        head, *rest = _sum_rows(PhysicsLatex(line - width_of(left)), ratios)
+        layouts.append([head._replace(left=left), *rest])
+    if width_of(left) > _SHORT_NAME_SHARE * line:
+        layouts.append([Row(left), *_sum_rows(PhysicsLatex(line), ratios)])
+    return min(layouts, key=len)
 
 
 def _integrand_rows(expr: sp.Expr, internal: Sequence[sp.Symbol], line: float) -> list[Row]:

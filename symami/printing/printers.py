@@ -23,6 +23,8 @@ from symami.symbols.frequencies import ImaginaryFrequency
 
 # The points that a row keeps free beside an unbreakable part, for indent, operator and brackets.
 _MARGIN = 65
+# An outermost factor stands in no brackets, so it needs only the indent and the sign ×.
+_OUTER_MARGIN = 40
 # Without brackets, these would seem to include the factors beside them.
 _OPEN_ENDED = sp.Add, sp.Sum, sp.Product, sp.Integral, sp.Derivative, sp.Mod, sp.UnevaluatedExpr
 # From the inside out.
@@ -105,7 +107,7 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
         # A fraction cannot be broken, so a wide one becomes a product of narrower ones.
         groups: list[list[Factor]] = []
         for factor in ratio.below:
-            if groups and self._fits(self.product([*groups[-1], factor])):
+            if groups and self._has_room(self._fraction((), [*groups[-1], factor])):
                 groups[-1].append(factor)
             else:
                 groups.append([factor])
@@ -116,12 +118,12 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
         fractions: list[str] = []
         inverses = []  # What is too wide for any fraction is written as (…)⁻¹, which can break.
         for group in groups:
-            if not self._fits(self._fraction((), group)):
+            if not self._has_room(self._fraction((), group)):
                 inverses += [self._raised(Factor(base, -power)) for base, power in group]
                 continue
             # The first fraction takes as much of the numerator as it can.
             count = 0 if fractions else len(above)
-            while not self._fits(fraction := self._fraction(above[:count], group)):
+            while not self._has_room(fraction := self._fraction(above[:count], group)):
                 count -= 1
             fractions.append(fraction)
             above = above[count:]
@@ -149,6 +151,10 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
 
     def _fits(self, tex: str) -> bool:
         return width(tex) <= self.line - _MARGIN
+
+    def _has_room(self, fraction: str) -> bool:
+        """Whether one fraction of a product fits a row."""
+        return width(fraction) <= self.line - (_MARGIN if self._print_level else _OUTER_MARGIN)
 
     def _fraction(self, above: Sequence[Factor], below: Sequence[Factor]) -> str:
         top, bottom = (

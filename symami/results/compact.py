@@ -7,19 +7,18 @@ forms are tried, and the one with the fewest terms wins:
 - one term for each pole in the external frequencies, which gives the coherence factors of BCS.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from fractions import Fraction
+from collections import defaultdict
+from collections.abc import Sequence
 
 import sympy as sp
 
 from symami.algebra.forms import Form, Monomial
 from symami.algebra.monomials import merged
 from symami.algebra.routes.trees import count_trees
-from symami.algebra.textbook import expanded, partial_fractions, shortest_numerator
+from symami.algebra.textbook import partial_fractions, shortest_numerator
 from symami.reading.problem import Problem
 from symami.reading.sizes import can_expand
-from symami.results.prefactors import weighted
+from symami.results.coherence import divided, summands, with_coherence_factors
 from symami.results.summation import sum_by_trees
 from symami.symbols.notation import Group, Notation, Weighted, rational
 
@@ -45,7 +44,7 @@ def textbook_groups(problem: Problem, notation: Notation) -> list[Group]:
         part._replace(prefactor=rational(weight) * term, product=product)
         for part in parts
         for weight, product in partial_fractions(part.product)
-        for term in _summands(part.prefactor)
+        for term in summands(part.prefactor)
     ]
     if not len(parts) < len(pieces) <= _MAX_PIECES:
         return groups
@@ -55,40 +54,9 @@ def textbook_groups(problem: Problem, notation: Notation) -> list[Group]:
         can_expand(energy, _MAX_MONOMIALS) for energy in notation.variables.basis
     )
     if len({prefactor for prefactor, _ in terms}) > 1 and is_small:
-        divided = [piece for term in terms for piece in _divided(term, notation)]
-        candidates.append(by_denominator(list(_with_coherence_factors(divided, notation))))
+        at_poles = [piece for term in terms for piece in divided(term, notation)]
+        candidates.append(by_denominator(list(with_coherence_factors(at_poles, notation))))
     return min(candidates, key=_length)
-
-
-def _summands(expr: sp.Expr) -> tuple[sp.Expr, ...]:
-    return sp.Add.make_args(sp.expand_mul(expr, deep=False))
-
-
-def _multiplied_out(expr: sp.Expr) -> sp.Expr:
-    """`sympy.expand`, but a user's decimals do not turn into long fractions."""
-    return expr.expand(basic=False)
-
-
-def _as_typed(expr: sp.Expr, notation: Notation) -> sp.Expr:
-    """``expr`` with the roots in the energies spelled as they were before it was multiplied out."""
-    powers = sp.Tuple(*notation.variables.basis).atoms(sp.Pow)
-    return expr.xreplace({_multiplied_out(power.base): power.base for power in powers})
-
-
-def over_one_denominator(shares: Sequence[sp.Expr], notation: Notation) -> sp.Expr:
-    """The sum of some prefactors as one fraction, unless that is longer than the plain sum."""
-    total = sp.Add(*shares)
-    if not total.is_Add or len(total.args) > _MAX_PIECES:
-        return total
-    # With a symbol for each root, E·E stays a power that can cancel.
-    roots = {x: sp.Dummy() for x in notation.variables.basis if x.is_Pow}
-    inverses = {1 / x: 1 / symbol for x, symbol in roots.items()}
-    above, below = sp.fraction(sp.together(total.xreplace(roots | inverses)))
-    if not can_expand(above, _MAX_MONOMIALS):
-        return total
-    unmasked = {symbol: x for x, symbol in roots.items()}
-    above = _as_typed(_multiplied_out(above.xreplace(unmasked)), notation)
-    return min(above / below.xreplace(unmasked), total, key=sp.count_ops)
 
 
 def _length(groups: Sequence[Group]) -> tuple[int, int, int]:
@@ -134,45 +102,3 @@ def _joined(numerator: dict[sp.Expr, list[Monomial]]) -> Group:
             total += prefactor * rational(scale / unit)
         group += [(total, monomial) for monomial in found if total != 0]
     return tuple(group)
-
-
-def _divided(term: Weighted, notation: Notation) -> Iterator[Weighted]:
-    """Take external frequencies out of the prefactor, with w/(w − ε) = 1 + ε/(w − ε)."""
-    prefactor, monomial = term
-    for form in monomial.denominators:
-        w = notation.frequency(form.alpha)
-        if w.is_Symbol and any(form.epsilon) and (rest := prefactor / w).is_polynomial(w):
-            others = list(monomial.denominators)
-            others.remove(form)
-            yield from _divided((rest, monomial._replace(denominators=tuple(others))), notation)
-            for lower in weighted(rest * (w - notation.form(form)), {(): [monomial]}, notation):
-                yield from _divided(lower, notation)
-            return
-    yield term
-
-
-def _with_coherence_factors(terms: Sequence[Weighted], notation: Notation) -> Iterator[Weighted]:
-    """One term for each pole, such as (E₁E₂ + ξ₁ξ₂ + Δ²)(f₁ − f₂)/(4E₁E₂(iΩ + E₁ − E₂))."""
-    by_poles = defaultdict(list)
-    for term in terms:
-        by_poles[tuple(form for form in term[1].denominators if any(form.alpha))].append(term)
-    for poles, found in by_poles.items():
-        common: Counter[Form] = Counter()
-        for _, monomial in found:
-            common |= Counter(monomial.denominators)
-        weights = defaultdict(list)
-        for prefactor, monomial in found:
-            missing = notation.denominator((common - Counter(monomial.denominators)).elements())
-            for m in expanded([monomial]):
-                weight = rational(m.coefficient) * prefactor * missing
-                weights[m.beta_power, m.occupations].append(weight)
-        totals = {key: _multiplied_out(sp.Add(*shares)) for key, shares in weights.items()}
-        totals = {key: total for key, total in totals.items() if total != 0}
-        if totals and not poles:
-            yield from found
-            continue
-        for key, total in totals.items():
-            total = _as_typed(total, notation)
-            sign = -1 if total.could_extract_minus_sign() else 1
-            monomial = Monomial(Fraction(sign), *key, tuple(sorted(common.elements())))
-            yield from weighted(sign * total, {(): [monomial]}, notation)

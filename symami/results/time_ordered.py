@@ -20,14 +20,18 @@ from symami.algebra.goldstone import goldstone_sum
 from symami.algebra.graph import realise
 from symami.algebra.linear import minus
 from symami.algebra.routes.trees import lines_on_axis
-from symami.algebra.textbook import partial_fractions
+from symami.algebra.textbook import expanded, partial_fractions
 from symami.errors import SymamiError, TooLargeError
 from symami.reading.problem import Problem
+from symami.reading.sizes import can_expand
 from symami.reading.summand import Part
-from symami.results.compact import over_one_denominator
+from symami.results.coherence import divided, over_one_denominator, summands
 from symami.results.prefactors import weighted
 from symami.results.summation import MAX_SYMMETRIC_SUMS
 from symami.symbols.notation import Group, Notation, Weighted, rational
+
+# A longer prefactor is no coherence factor, and stays as it is.
+_MAX_SUMMANDS = 100
 
 
 def goldstone_groups(problem: Problem, notation: Notation) -> list[Group]:
@@ -39,6 +43,8 @@ def goldstone_groups(problem: Problem, notation: Notation) -> list[Group]:
         for prefactor, product in _with_single_poles(part, notation)
         for term in _orderings(prefactor, product, problem, notation)
     ]
+    if any(prefactor.has(*problem.variables.external) for prefactor, _ in terms):
+        terms = _with_prefactors_at_poles(terms, notation)
     return [(term,) for term in _with_prefactors_added(terms, notation)]
 
 
@@ -87,6 +93,21 @@ def _orderings(
 def _has_tadpole(product: Product) -> bool:
     alpha = [line.alpha[: product.n_internal] for line in product.lines]
     return bool(alpha and (graph := realise(alpha)) and graph.loops)
+
+
+def _with_prefactors_at_poles(terms: list[Weighted], notation: Notation) -> list[Weighted]:
+    """Divide the external frequencies out of the prefactors, if all that has no pole cancels."""
+    if not all(can_expand(prefactor, _MAX_SUMMANDS) for prefactor, _ in terms):
+        return terms
+    with_poles, rest = [], []
+    for term in ((x, monomial) for prefactor, monomial in terms for x in summands(prefactor)):
+        for prefactor, monomial in divided(term, notation):
+            is_static = prefactor.has(sp.KroneckerDelta) and (prefactor, monomial) == term
+            if is_static or any(any(form.alpha) for form in monomial.denominators):
+                with_poles.append((prefactor, monomial))
+            else:
+                rest += [(prefactor, plain) for plain in expanded([monomial])]
+    return terms if any(_with_prefactors_added(rest, notation)) else with_poles
 
 
 def _with_prefactors_added(terms: Sequence[Weighted], notation: Notation) -> Iterator[Weighted]:

@@ -4,5 +4,5 @@ The algebra gives exact monomials, made of integer vectors. `prefactors` joins t
 prefactors of the summand, and `compact` gathers them into the textbook form. `terms` shows any
 such sum term by term, and `zero_temperature` takes its limit β → ∞. `time_ordered` gives the
 Goldstone terms, and `spectral` the golden rule. `spr` and `derivation` show how the residue theorem
-arrives at the sum.
+arrives at the sum. `simplification` shortens any expression by the identities of f and n.
 """

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from symami.errors import AccuracyWarning, DivergenceWarning, SymamiError, TooLargeError
 from symami.integrand import Integrand, matsubara_sum
+from symami.results.simplification import simplify
 from symami.results.terms import Term, Terms
 from symami.solution import Solution
 from symami.symbols.fermi_bose import Bose, Fermi, beta
@@ -40,6 +41,7 @@ __all__ = [
     "fermionic",
     "lattice",
     "matsubara_sum",
+    "simplify",
 ]
 
 # Pickles name the module of each class, so the modules of release 0.1.0 keep their names.

@@ -295,6 +295,45 @@ class Solution:
         products = [(for_arrays(part.prefactor), part.product) for part in parts]
         return lambdify_products(products, variables, **options)
 
+    def source(self, language: str = "c", *, name: str = "sigma", rtol: float = 1e-10) -> str:
+        """The text of one self-contained C99 file, which evaluates the sum and bounds its error.
+
+        It defines ``void name(const double *energies, const double *frequencies, double beta,
+        double *value, double *error)``, where the frequencies and the value are (re, im) pairs.
+
+        Parameters
+        ----------
+        language : {"c"}, optional
+            The file also compiles as C++, and Fortran calls it through ``iso_c_binding``.
+        name : str, optional
+            The name of the function.
+        rtol : float, optional
+            The relative error at which the function stops refining a value. It says through
+            ``error`` where it cannot reach that.
+
+        Returns
+        -------
+        str
+
+        Raises
+        ------
+        SymamiError
+            If ``name`` cannot name a C function, or a formula holds a function that C lacks.
+        TooLargeError
+            If the file would be too long.
+
+        Examples
+        --------
+        >>> import symami as sa
+        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
+        >>> "void bubble(const double *energies" in bubble.source(language="c", name="bubble")
+        True
+        """
+        from symami.numeric.backends.c.source import c_source
+
+        programs = self.lambdify(rtol=rtol)._programs
+        return c_source(programs, self._problem.summand, language, name, rtol)
+
     def limit(self, energies: Mapping[sp.Symbol, Any]) -> "Solution":
         """The limit of the sum as some energies approach others, numbers or any expressions.
 

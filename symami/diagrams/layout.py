@@ -221,14 +221,17 @@ def _place_inner_loops(
         weight[np.ix_(vertices, vertices)] = 0
     weight /= weight.sum(axis=1, keepdims=True)
     circles = [_circle(len(loop), rng) for loop in loops]
-    has_main_line = any(edges[row].statistics == FERMION for row in find_legs(edges) or ())
+    legs = find_legs(edges)
+    has_main_line = legs is not None and edges[legs.incoming].statistics == FERMION
+    # The fixed loop of a vacuum diagram is a circle around the origin, which the others avoid.
+    obstacles = [] if legs else [(0j, abs(fixed).max())]
     sides = [1] + [rng.choice(SIDES) for _ in loops[1:]]
     headroom = rng.uniform(*GAP_ABOVE_MAIN_LINE)
 
     for _ in range(N_STEPS):
         apart = points[:, None] - points
         wanted = (weight * (points + distance * apart / (abs(apart) + _LEAST_DISTANCE))).sum(axis=1)
-        placed: list[tuple[complex, float]] = []
+        placed = list(obstacles)
         for vertices, (circle, _), side in zip(members, circles, sides, strict=True):
             # Fit the circle to the wanted points, then push it clear of the other fermion lines.
             radius, centre = _radius(len(circle)), wanted[vertices].sum() / len(circle)

@@ -3,17 +3,19 @@
 import pickle
 import sys
 from collections import defaultdict
+from fractions import Fraction
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from symami.diagrams import Diagram, polarization, self_energy
+from symami.diagrams import Diagram, grand_potential, pair_response, polarization, self_energy
 from symami.diagrams.layout import arrange, trace
 from symami.errors import SymamiError, TooLargeError
 
 SUNSET = [(0, 1, 1), (1, 2, 1), (2, 3, 1), (1, 4, 0), (4, 5, 1), (5, 4, 1), (5, 2, 0)]
+OYSTER = [(1, 2, 1), (2, 1, 1), (1, 2, 0)]
 HARTREE = Diagram([(0, 1, 1), (1, 2, 1), (1, 3, 0), (3, 3, 1)])
 PAIR = Diagram([(0, 1, 0), (1, 2, 1), (1, 2, 1), (2, 3, 0)])
 ASSORTED = [
@@ -88,6 +90,12 @@ def test_a_diagram_is_a_value():
     diagram = Diagram(SUNSET)
     assert {diagram, Diagram(np.array(SUNSET)), pickle.loads(pickle.dumps(diagram))} == {diagram}
     assert Diagram(diagram.edges) == diagram != Diagram(SUNSET, spin_factor=2)
+    assert Diagram(OYSTER, symmetry_factor=2) != Diagram(OYSTER, symmetry_factor=1)
+
+
+def test_a_prefactor_is_an_int_where_it_is_whole():
+    factors = [Diagram(OYSTER, spin_factor=s, symmetry_factor=2).prefactor for s in (1, 2)]
+    assert [(type(x), x) for x in factors] == [(Fraction, Fraction(-1, 2)), (int, -1)]
 
 
 @pytest.mark.parametrize(
@@ -102,7 +110,7 @@ def test_a_diagram_is_a_value():
         (SUNSET[:-1], "vertex 2 needs"),
         ([*SUNSET[:5], (4, 5, 1), SUNSET[6]], "vertex 4 needs"),
         ([(1, 0, 1), *SUNSET[1:]], "one incoming and one outgoing"),
-        ([(1, 2, 1), (2, 1, 1), (1, 2, 0)], "degree one: none"),
+        (OYSTER, "degree one: none.*needs its symmetry_factor"),
         ([*SUNSET, (7, 8, 1), (8, 7, 1), (7, 8, 0)], r"edges\[7\]: this line is not connected"),
         ([(0, 1, 1)], "no loop"),
     ],
@@ -119,6 +127,14 @@ def test_bad_edge_lists(edges, message):
         (lambda: self_energy(2.5), SymamiError, "order must be an integer"),
         (lambda: self_energy(2, interaction="yukawa"), SymamiError, "'hubbard', 'general'"),
         (lambda: polarization(1, channel="pair"), SymamiError, "channel must be one of"),
+        (lambda: self_energy(2, mean_field="fock"), SymamiError, "mean_field must be one of"),
+        (lambda: pair_response(1, mean_field=None), SymamiError, "mean_field must be one of"),
+        (lambda: grand_potential(2, mean_field="hartree"), SymamiError, "'none', 'hartree-fock'"),
+        (lambda: grand_potential(0), SymamiError, "order must be at least 1"),
+        (lambda: grand_potential(9), TooLargeError, "is order 8"),
+        (lambda: pair_response(7, interaction="general"), TooLargeError, "is order 6"),
+        (lambda: Diagram(SUNSET, symmetry_factor=2), SymamiError, "takes no symmetry_factor"),
+        (lambda: Diagram(OYSTER, symmetry_factor=0), SymamiError, "must be at least 1"),
         (lambda: self_energy(40), TooLargeError, "is order 8"),
         (lambda: polarization(8), TooLargeError, "is order 7"),
         (lambda: self_energy(4)[0].counterterms(50), TooLargeError, "100000 diagrams"),
@@ -130,7 +146,18 @@ def test_bad_requests(call, error, message):
         call()
 
 
-@pytest.mark.parametrize("diagram", [*ASSORTED[::9], HARTREE, PAIR], ids=repr)
+@pytest.mark.parametrize(
+    "diagram",
+    [
+        *ASSORTED[::9],
+        HARTREE,
+        PAIR,
+        *grand_potential(1, interaction="general"),
+        *grand_potential(3, mean_field="hartree-fock"),
+        *pair_response(2, mean_field="none")[::6],
+    ],
+    ids=repr,
+)
 def test_lines_meet_at_their_vertices_and_pass_through_no_other(diagram):
     arcs = arrange(diagram.edges)
     position = {}
@@ -139,7 +166,7 @@ def test_lines_meet_at_their_vertices_and_pass_through_no_other(diagram):
             assert abs(position.setdefault(vertex, point) - point) < 0.01
     for edge, arc in zip(diagram.edges, arcs, strict=True):
         others = np.array([point for vertex, point in position.items() if vertex not in edge[:2]])
-        assert abs(trace(arc, np.linspace(0, 1, 50))[:, None] - others).min() > 0.15
+        assert np.all(abs(trace(arc, np.linspace(0, 1, 50))[:, None] - others) > 0.15)
 
 
 def test_draw_shows_each_line_and_its_energy():

@@ -2,10 +2,28 @@
 
 import pytest
 
-from symami.diagrams import Diagram, polarization, read, read_folder, self_energy
+from symami.diagrams import (
+    Diagram,
+    grand_potential,
+    pair_response,
+    polarization,
+    read,
+    read_folder,
+    self_energy,
+)
+from symami.diagrams.wiring import wiring
 from symami.errors import SymamiError
 
 TEXT = "7 1 1 0\n1 2 1 0\n2 3 1 0\n1 4 0 0\n4 5 1 1\n5 4 1 1\n5 2 0 0\n"
+VACUUM = """# symami: version=2
+# symami: spin_factor=-2
+# symami: symmetry_factor=2
+# symami: interaction=hubbard
+# symami: mean_field=hartree-fock
+0 0 1 0
+1 1 1 1
+0 1 0 0
+"""
 DIAGRAM = Diagram([map(int, line.split()) for line in TEXT.splitlines()])
 
 
@@ -90,6 +108,42 @@ def test_nothing_is_lost_on_the_way_through_a_file(file):
 def test_a_fault_is_named_with_its_file_and_line(file, old, new, message):
     file.write_text(TEXT.replace(old, new))
     with pytest.raises(SymamiError, match=f"sunset.graph, {message}"):
+        read(file)
+
+
+def test_a_vacuum_diagram_is_written_in_version_2(file):
+    (diagram,) = grand_potential(1, mean_field="hartree-fock")
+    diagram.write(file)
+    assert file.read_text() == VACUUM
+    file.write_text(VACUUM.upper().replace("=", " = "))
+    assert (read(file), read(file).prefactor) == (diagram, -1)
+    assert wiring(read(file)) == wiring(diagram)
+
+
+def test_every_kind_comes_back_from_its_file(file):
+    vacuum = grand_potential(3, interaction="general")
+    with_legs = pair_response(2, mean_field="none") + self_energy(3, mean_field="none")
+    for diagram in [*vacuum, *vacuum[5].counterterms(1), *with_legs]:
+        diagram.write(file)
+        assert ("version" in file.read_text()) == (diagram.kind == "vacuum")
+        assert (read(file), read(file).prefactor) == (diagram, diagram.prefactor)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("version=2", "version=3\nrows of another form", "line 1: .* version 3 .* upgrade symami"),
+        ("version=2", "version=0", "line 1: version must be at least 1"),
+        ("# symami: version=2", "", "line 3: expected '# symami: spin_factor="),
+        ("symmetry_factor=2", "symmetry_factor=0", "line 3: symmetry_factor must be at least 1"),
+        ("symmetry_factor=2", "symmetry_factor=1/2", "line 3: expected '# symami: symmetry_fac"),
+        ("# symami: symmetry_factor=2", "", "line 8: .* needs its symmetry_factor"),
+        ("=hubbard", "=yukawa", "line 4: interaction must be one of"),
+    ],
+)
+def test_a_fault_in_version_2(file, old, new, message):
+    file.write_text(VACUUM.replace(old, new))
+    with pytest.raises(SymamiError, match=message):
         read(file)
 
 

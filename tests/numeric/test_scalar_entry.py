@@ -1,5 +1,6 @@
 """One point at a time from compiled code."""
 
+import pickle
 import re
 import runpy
 from fractions import Fraction
@@ -111,3 +112,13 @@ def test_scalar_takes_lists_and_tuples_inside_njit(bubble):
 
     values = each(bubble, numba.typed.List([1.0, 0.5]))
     assert values == pytest.approx([lindhard(1, 0.5, 1j)] * 3, rel=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::numba.NumbaExperimentalFeatureWarning")
+def test_scalar_is_a_jitted_function_like_any_other(bubble):
+    energies, expected = np.array([1, 0.5]), lindhard(1, 0.5, 1j)
+    function = numba.complex128(numba.float64[::1], numba.complex128, numba.float64).as_type()
+    first_class = numba.njit((function, numba.float64[::1]))(lambda f, e: f(e, 1j, 2.0))
+    assert numba.extending.is_jitted(bubble)
+    assert first_class(bubble, energies) == pytest.approx(expected, rel=1e-12)
+    assert pickle.loads(pickle.dumps(bubble))(energies, 1j, 2.0) == pytest.approx(expected)

@@ -124,21 +124,24 @@ class ErrorControl:
 
     def _refine(self, arguments: Arguments, out: Values) -> None:
         """Take the points that have failed the first pass through the later stages."""
-        rows, columns = np.divmod(np.flatnonzero(out.status != ACCURATE), out.status.shape[1])
+        # The points that are left, as indices of the flat block, by the kind of first failure.
+        left = {kind: np.flatnonzero(out.status == kind) for kind in (INACCURATE, DEGENERATE)}
+        for stage, kinds in self._later_stages(lambda kinds: sum(len(left[k]) for k in kinds)):
+            for kind in kinds:
+                if len(left[kind]):
+                    left[kind] = left[kind][~self._retry(stage, arguments, left[kind], out)]
+            if not any(map(len, left.values())):
+                return
+        self._finish(arguments, out)
 
-        def failed(failures: Failures) -> Array:
-            return (out.status[rows, columns, None] == failures).any(axis=1)
-
-        for stage, failures in self._later_stages(lambda kinds: int(failed(kinds).sum())):
-            chosen = failed(failures)
-            cells = rows[chosen], columns[chosen]
-            found = out.blank((len(cells[0]), 1))
-            self._run(stage, arguments.pick(*cells), found, want_error=True)
-            out.value[cells], out.error[cells] = found.value[:, 0], found.error[:, 0]
-            # A point that fails again keeps the kind of its first failure.
-            out.status[cells] *= found.status[:, 0] != ACCURATE
-        if out.status.any():
-            self._finish(arguments, out)
+    def _retry(self, stage: Stage, arguments: Arguments, indices: Array, out: Values) -> Array:
+        """Run a stage on some points of the flat block, and say which are accurate after it."""
+        cells = divmod(indices, out.status.shape[1])
+        found = out.blank((len(indices), 1))
+        self._run(stage, arguments.pick(*cells), found, want_error=True)
+        out.value[cells], out.error[cells] = found.value[:, 0], found.error[:, 0]
+        out.status[cells] = found.status[:, 0]
+        return found.status[:, 0] == ACCURATE
 
     def _finish(self, arguments: Arguments, out: Values) -> None:
         """Each distinct point that is left is an exact zero, or goes to the last stage."""

@@ -35,17 +35,17 @@ class ArrayReals(Reals):
         return np.maximum(a, b)
 
     def running_maximum(self, record: Real, x: Real) -> Real:
-        return self.maximum(record, x.max(axis=0) if np.ndim(x) == 3 else x)
+        return self.maximum(record, x.max(axis=0) if _is_group(x) else x)
 
     def running_sum(self, record: Real, x: Real) -> Real:
-        return record + (x.sum(axis=0) if np.ndim(x) == 3 else x)
+        return record + (x.sum(axis=0) if _is_group(x) else x)
 
 
 class Doubles(ArrayReals):
     """Arrays of float64. A constant stays a Python float, which NumPy broadcasts."""
 
     def constant(self, number: Fraction | float) -> Real:
-        return nearest_double(number)
+        return number if type(number) is float else nearest_double(number)
 
     def maximum(self, a: Real, b: Real) -> Real:
         # Against a scalar np.maximum is not vectorised, and it mostly changes nothing.
@@ -92,6 +92,10 @@ class Doubles(ArrayReals):
 
     def sine_and_versine(self, y: Real) -> tuple[Real, Real]:
         return np.sin(y), 2 * np.sin(y / 2) ** 2
+
+
+def _is_group(x: Real) -> bool:
+    return getattr(x, "ndim", 0) == 3
 
 
 def _spare(temporary: Real, other: Real) -> Real:

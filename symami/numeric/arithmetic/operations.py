@@ -175,7 +175,7 @@ class Operations(Arithmetic):
     def _complex_occupations(self, re: Real, im: Real, bosonic: bool) -> tuple[Number, Number]:
         """e/(1 ± e) and 1/(1 ± e) for e = exp(re + i·im)."""
         reals = self.reals
-        modulus, expm1 = reals.exp_and_expm1(re)
+        modulus, expm1 = reals.exp_and_expm1(re) if bosonic else (reals.exp(re), None)
         sine, versine = reals.sine_and_versine(im)
         drop = modulus * versine  # |e| − Re e
         boltzmann = Number(modulus - drop, modulus * sine)

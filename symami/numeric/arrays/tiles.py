@@ -8,6 +8,8 @@ points of its tile.
 from collections.abc import Iterator
 from functools import cached_property
 
+import numpy as np
+
 from symami.numeric.arithmetic.operations import Operations, Result
 from symami.numeric.arithmetic.plan import Plan
 from symami.numeric.arrays.executor import CHUNK, Executor
@@ -24,6 +26,11 @@ _FEW_INSTRUCTIONS = 40
 _FEW_OUTPUTS = 64
 """A gradient has fewer. More are the terms of a sum, whose instructions are much alike."""
 _BYTES_PER_DOUBLE = 8
+
+# The C library of Linux hands freed memory back to the system, and the next tile then takes a page
+# fault for every 4 kB. But it keeps up to twice the largest block below 32 MB that was ever freed
+# (see M_MMAP_THRESHOLD in mallopt(3)). This one is never written to, and so takes no memory.
+np.empty(31 << 20, np.uint8)
 
 
 class Tiler:

@@ -36,7 +36,7 @@ from symami.numeric.backends.numba.bytecode import (
 )
 from symami.numeric.backends.numba.cache import cached_function
 from symami.numeric.backends.numba.interpreter import ALIGNMENT, kernel
-from symami.numeric.points import Array, Points, Stage, Values
+from symami.numeric.points import ACCURATE, Array, Points, Stage, Values
 
 _LANES = 8 if llvmlite.binding.get_host_cpu_features().get("avx512f") else 4
 """The doubles in a vector register."""
@@ -65,19 +65,31 @@ class NumbaRunner:
 
 @intrinsic
 def _call(_: Any, address: Any, bytecode: Any, start: Any, registers: Any) -> Any:
-    """Call the kernel at ``address``."""
+    """Call the kernel at ``address``. The bytecode and the registers are pointers."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address, bytecode, start, registers = arguments
-        bytecode, registers = (
-            context.make_array(kind)(context, builder, array).data
-            for kind, array in zip(signature.args[1::2], (bytecode, registers), strict=True)
-        )
-        function = ir.FunctionType(ir.VoidType(), [bytecode.type, start.type, registers.type])
-        builder.call(builder.inttoptr(address, function.as_pointer()), [bytecode, start, registers])
+        address, *rest = arguments
+        function = ir.FunctionType(ir.VoidType(), [argument.type for argument in rest])
+        builder.call(builder.inttoptr(address, function.as_pointer()), rest)
         return context.get_dummy_value()
 
     return types.void(address, bytecode, start, registers), generate
+
+
+@intrinsic
+def flat(_: Any, array: Any) -> Any:
+    """A pointer to the entries of a contiguous array; a complex entry counts as two doubles.
+
+    It is far cheaper than a reshaped view, but does not keep the array alive. So it is for the
+    arguments of a function, which the caller keeps.
+    """
+    pointer = types.CPointer(getattr(array.dtype, "underlying_float", array.dtype))
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        return builder.bitcast(data, context.get_value_type(pointer))
+
+    return pointer(array), generate
 
 
 def readonly_doubles(n_axes: int) -> Any:
@@ -97,25 +109,70 @@ _SWEEP = types.void(
 
 @numba.njit(inline="always")
 def _spread(
-    registers: Array, row: int, table: Array, first: int, stride: int, n_lanes: int
+    registers: Any, width: int, row: int, table: Array, first: int, stride: int, n_lanes: int
 ) -> None:
     """Turn rows of a table into columns of the registers. Spare lanes keep what they had."""
-    n_columns = table.shape[1]
-    source = table.reshape(table.size)[first * n_columns :]
+    n_columns, source = table.shape[-1], flat(table)
     for column in range(n_columns):
-        target, index = registers[row + column], np.uintp(column)
+        place, index = (row + column) * width, first * n_columns + column
         for lane in range(n_lanes):
-            target[lane] = source[index]
-            index += np.uintp(stride * n_columns)
+            registers[place + lane] = source[index + lane * stride * n_columns]
+
+
+@numba.njit(error_model="numpy")
+def _run_tiles(
+    bytecode: Array,
+    memory: Array,
+    points: tuple[Array, Array, Array],
+    out: tuple[Array, Array, Array],
+    want_error: bool,
+) -> None:
+    """The work of ``sweep``, with the registers in ``memory``."""
+    (energies, common, scanned), (n_sets, n_scan, n_outputs) = points, out[0].shape
+    code, registers = flat(bytecode), flat(memory)
+    values, errors, statuses = flat(out[0]), flat(out[1]), flat(out[2])
+    width = code[WIDTH]
+    for place in range(COMMON * width, code[FIRST_OUTPUT] * width):
+        registers[place] = 1  # leftovers in spare lanes could be slow subnormals
+    common_step, scanned_step = int(len(common) > 1), n_scan * (len(scanned) > 1)
+
+    # A tile runs across the sets of energies m at one frequency, or along the frequencies k.
+    across = int(n_sets >= min(width, n_scan))
+    for m in range(0, n_sets, width if across else 1):
+        n_lanes = min(width, n_sets - m if across else n_scan)
+        _spread(registers, width, ENERGIES, energies, m, across, n_lanes)
+        if m == 0 or common_step:
+            first, stride = m * common_step, across * common_step
+            _spread(registers, width, COMMON, common, first, stride, n_lanes)
+        _call(code[KERNEL], code, code[ONCE], registers)
+        for k in range(0, n_scan, 1 if across else width):
+            if not across:
+                n_lanes = min(width, n_scan - k)
+            if m == 0 or n_scan > 1 or scanned_step:
+                first, stride = m * scanned_step + k, scanned_step if across else 1
+                _spread(registers, width, code[FIRST_SCANNED], scanned, first, stride, n_lanes)
+            _call(code[KERNEL], code, code[REPEATED], registers)
+            first, stride = m * n_scan + k, n_scan if across else 1
+            for output in range(n_outputs):
+                place = (code[FIRST_OUTPUT] + ROWS_PER_OUTPUT * output) * width
+                for lane in range(n_lanes):
+                    cell = (first + lane * stride) * n_outputs + output
+                    values[2 * cell] = registers[place + lane]
+                    values[2 * cell + 1] = registers[place + width + lane]
+                    if want_error:
+                        errors[cell] = registers[place + 2 * width + lane]
+            if code[CHECKED] and _has_failed(registers, width):
+                for lane in range(n_lanes):
+                    statuses[first + lane * stride] = registers[STATUS * width + lane]
 
 
 @numba.njit(inline="always")
-def _collect(target: Array, first: int, stride: int, row: Array, n_lanes: int) -> None:
-    """The way back: write the lanes of a row to every ``stride``-th entry of ``target``."""
-    index = np.uintp(first)
-    for lane in range(n_lanes):
-        target[index] = row[lane]
-        index += np.uintp(stride)
+def _has_failed(registers: Any, width: int) -> bool:
+    """Whether a point of the tile has a status to report. This loop runs on whole vectors."""
+    n_failed = 0
+    for lane in range(width):
+        n_failed += registers[STATUS * width + lane] != ACCURATE
+    return n_failed > 0
 
 
 @cached_function(_SWEEP, nogil=True, error_model="numpy")
@@ -129,41 +186,8 @@ def sweep(
     status: Array,
     want_error: bool,
 ) -> None:
-    """Run bytecode on ``Points``, and fill ``Values``."""
-    width, n_rows = bytecode[WIDTH], bytecode[N_ROWS]
-    memory = np.empty(n_rows * width + ALIGNMENT // 8)
+    """Run bytecode on ``Points``, and fill ``Values``, whose statuses start as ACCURATE."""
+    memory = np.empty(bytecode[N_ROWS] * bytecode[WIDTH] + ALIGNMENT // 8)
     skip = -np.int64(memory.ctypes.data) % ALIGNMENT // memory.itemsize
-    registers = memory[skip : skip + n_rows * width].reshape(n_rows, width)
-    inputs = memory[skip + COMMON * width : skip + bytecode[FIRST_OUTPUT] * width]
-    inputs.fill(1)  # leftovers in spare lanes could be slow subnormals
-    n_sets, n_scan, n_outputs = value.shape
-    frequencies = scanned.reshape(len(scanned) * n_scan, scanned.shape[2])
-    values, errors = value.reshape(value.size).view(np.float64), error.reshape(error.size)
-    statuses = status.reshape(status.size)
-    common_step, scanned_step = int(len(common) > 1), n_scan * (len(scanned) > 1)
-
-    # A tile runs across the sets of energies m at one frequency, or along the frequencies k.
-    across = int(n_sets >= min(width, n_scan))
-    for m in range(0, n_sets, width if across else 1):
-        n_lanes = min(width, n_sets - m if across else n_scan)
-        _spread(registers, ENERGIES, energies, m, across, n_lanes)
-        if m == 0 or common_step:
-            _spread(registers, COMMON, common, m * common_step, across * common_step, n_lanes)
-        _call(bytecode[KERNEL], bytecode, bytecode[ONCE], registers)
-        for k in range(0, n_scan, 1 if across else width):
-            if not across:
-                n_lanes = min(width, n_scan - k)
-            if m == 0 or n_scan > 1 or scanned_step:
-                first, stride = m * scanned_step + k, scanned_step if across else 1
-                _spread(registers, bytecode[FIRST_SCANNED], frequencies, first, stride, n_lanes)
-            _call(bytecode[KERNEL], bytecode, bytecode[REPEATED], registers)
-            first, stride = m * n_scan + k, n_scan if across else 1
-            for output in range(n_outputs):
-                row = bytecode[FIRST_OUTPUT] + ROWS_PER_OUTPUT * output
-                cell, step = first * n_outputs + output, stride * n_outputs
-                _collect(values, 2 * cell, 2 * step, registers[row], n_lanes)
-                _collect(values, 2 * cell + 1, 2 * step, registers[row + 1], n_lanes)
-                if want_error:
-                    _collect(errors, cell, step, registers[row + 2], n_lanes)
-            if bytecode[CHECKED]:
-                _collect(statuses, first, stride, registers[STATUS], n_lanes)
+    points, out = (energies, common, scanned), (value, error, status)
+    _run_tiles(bytecode, memory[skip:], points, out, want_error)

@@ -13,18 +13,19 @@ One compiled function, ``_evaluate``, serves all callables. A table of integers 
 
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
+from inspect import signature
 from typing import Any
 
 import numba
 import numpy as np
 from numba import types
+from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic, overload
 
 from symami.errors import SymamiError
 from symami.numeric.accuracy.stages import ErrorControl
 from symami.numeric.backends.numba.cache import cached_function
-from symami.numeric.backends.numba.runner import NumbaRunner, readonly_doubles, sweep
+from symami.numeric.backends.numba.runner import NumbaRunner, flat, readonly_doubles, sweep
 from symami.numeric.inputs.snapping import ROUNDINGS
 from symami.numeric.points import ACCURATE, DOUBLE_ROUNDOFF, Array
 
@@ -41,23 +42,41 @@ _SINGLES = types.complex64, types.float32
 _UNTYPEABLE = numba.TypingError, NotImplementedError, OverflowError, ValueError
 """What Numba raises for an argument such as a Fraction, a long double or a huge integer."""
 
-# Numba takes beta as a keyword only in a fixed signature, so the two entries are written out for
-# each number of frequencies. The last 0j gives a tuple a type where there is no frequency.
+# Numba takes beta as a keyword only in a fixed signature, so the entry is written out for each
+# number of frequencies. The last 0j gives a tuple a type where there is no frequency.
 _SOURCE = """
-@numba.njit
-def compiled(energies, {frequencies}beta):
+def scalar(energies, {frequencies}beta):
     table = table_for(energies, ({frequencies}0j,))
     frequencies = np.array(({as_complex}0j,))[:-1]
     return _evaluate(table, _columns(energies), frequencies, float(beta))
-
-def scalar(energies, {frequencies}beta):
-    if type(energies) is np.ndarray and energies.dtype is _DOUBLE:
-        try:
-            return compiled(energies, {frequencies}beta)
-        except _UNTYPEABLE:
-            pass
-    return _value_or_nan(from_any_numbers, energies, {frequencies}beta=beta)
 """
+
+_call_compiled: Any = CPUDispatcher.__call__
+
+
+class _Scalar(CPUDispatcher):
+    """A jitted function that, when called from Python, also takes what Numba cannot type."""
+
+    evaluator: Callable[..., Any]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return getattr, (self.evaluator, "scalar")
+
+    def __call__(self, energies: Any, *rest: Any, **keywords: Any) -> Any:
+        are_doubles = type(energies) is np.ndarray and energies.dtype is _DOUBLE
+        if (array := energies if are_doubles else _exact_doubles(energies)) is not None:
+            try:
+                return _call_compiled(self, array, *rest, **keywords)
+            except _UNTYPEABLE:
+                pass
+        *arguments, beta = signature(self.py_func).bind(energies, *rest, **keywords).args
+        return _value_or_nan(self._in_python, *arguments, beta=beta)
+
+    def _in_python(self, *arguments: Any, beta: Any) -> Any:
+        value = self.evaluator(*arguments, beta=beta)
+        if np.ndim(value):
+            raise SymamiError("it takes one point; the callable itself takes many")
+        return value
 
 
 def scalar_entry(
@@ -98,17 +117,7 @@ def scalar_entry(
         address, length = table.ctypes.data, len(table)
         return lambda energies, frequencies: numba.carray(_known_pointer(address), length)
 
-    def from_any_numbers(energies: Any, *frequencies: Any, beta: Any) -> Any:
-        """The way in for arguments that Numba has no type for, or would give a wrong one."""
-        if (array := _exact_doubles(energies)) is not None:
-            with suppress(*_UNTYPEABLE):
-                return scope["compiled"](array, *frequencies, beta)
-        value = evaluator(energies, *frequencies, beta=beta)
-        if np.ndim(value):
-            raise SymamiError("it takes one point; the callable itself takes many")
-        return value
-
-    scope = {**globals(), "table_for": table_for, "from_any_numbers": from_any_numbers}
+    scope = {**globals(), "table_for": table_for}
     names = [f"z{i}" for i in range(n_frequencies)]
     source = _SOURCE.format(
         frequencies="".join(f"{name}, " for name in names),
@@ -118,8 +127,8 @@ def scalar_entry(
         ),
     )
     exec(source, scope)
-    scalar = scope["scalar"]
-    scalar._numba_type_ = numba.typeof(scope["compiled"])  # which jitted code calls in its place
+    scalar = _Scalar(scope["scalar"], locals={}, targetoptions={"nopython": True})
+    scalar.evaluator = evaluator
     return scalar
 
 
@@ -232,19 +241,20 @@ def _evaluate(table: Array, columns: Array, frequencies: Array, beta: float) -> 
     usual = len(columns) == table[_N_COLUMNS] and 0 < beta < np.inf
     if usual and not _needs_snapping(table[end:], frequencies):
         # The arrays of ``Points`` and ``Values``, for one point.
-        energies = columns.reshape(1, len(columns))
-        scanned = frequencies.view(np.float64).reshape(1, 1, 2 * len(frequencies))
-        largest_frequency = 0.0
-        for part in scanned[0, 0]:
-            largest_frequency = max(largest_frequency, abs(part))
-        common = np.array(((beta, largest_frequency, 0.0),))
-        value, status = np.empty((1, 1, 1), np.complex128), np.zeros((1, 1), np.uint8)
-        no_error = common.reshape(1, 1, 3)  # never written, so it spares an allocation
+        energies = numba.carray(flat(columns), (1, len(columns)))
+        scanned = numba.carray(flat(frequencies), (1, 1, 2 * len(frequencies)))
+        common, largest_frequency = np.empty((1, 3)), 0.0
+        for z in frequencies:
+            largest_frequency = max(largest_frequency, abs(z.real), abs(z.imag))
+        common[0, 0], common[0, 1], common[0, 2] = beta, largest_frequency, 0
+        value, status = np.empty((1, 1, 1), np.complex128), np.empty((1, 1), np.uint8)
+        no_error = numba.carray(flat(columns), (1, 1, 0))
 
         first_status = ACCURATE
         for stage in range(_FIRST_STAGE, end, _WORDS_PER_STAGE):
             if table[stage] >> first_status & 1:
                 bytecode = numba.carray(_pointer(table[stage + 1]), table[stage + 2])
+                status[0, 0] = ACCURATE
                 sweep(bytecode, energies, common, scanned, value, no_error, status, False)
                 if status[0, 0] == ACCURATE:
                     return value[0, 0, 0]

@@ -170,6 +170,16 @@ class Builder:
             [(unpack(form, self._n_energies), bosonic) for form, bosonic in sorted(self._occupied)],
         )
 
+    def _resume(self, program: Program) -> None:
+        """Take up a finished program, so that further instructions can use its values."""
+        self._instructions, self._n_values = list(program.instructions), program.n_values
+        for op, results, *arguments in program.instructions:
+            self._known[op._value_, *arguments] = results
+        self.longest_chain, self.reuse = program.longest_chain, program.reuse
+        self.bare_beta = program.bare_beta
+        self._frequency_sums = set(map(pack, program.frequency_sums))
+        self._occupied = {(pack(energy), bosonic) for energy, bosonic in program.occupied}
+
     # Linear forms
 
     def frequency(self, coefficients: Vector) -> Linear:

@@ -15,8 +15,8 @@ from __future__ import annotations
 
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
-from math import log10
+from functools import cached_property, partial
+from math import log10, prod
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
 
@@ -28,18 +28,22 @@ from symami.errors import AccuracyWarning, SymamiError
 from symami.extras import require
 from symami.numeric.accuracy import diagnosis, zero_temperature
 from symami.numeric.accuracy.stages import BEST_RTOL, ErrorControl
+from symami.numeric.backends import components
 from symami.numeric.backends.mpmath import WorkingPrecision, for_the_user
 from symami.numeric.backends.numpy import NumpyRunner
 from symami.numeric.backends.wide_inputs import WideInputs
 from symami.numeric.inputs import snapping
 from symami.numeric.inputs.arguments import checked_arguments, is_wide
 from symami.numeric.inputs.blocks import Batch, assemble
+from symami.numeric.inputs.chain_rule import Derivatives
 from symami.numeric.points import DOUBLE_BITS, Arguments, Array, Values
 from symami.numeric.programs import Programs
 from symami.numeric.specification import Specification
 
 if TYPE_CHECKING:
     from collections.abc import Callable
+
+    import sympy as sp
 
     BlockEvaluator = Callable[[Arguments, Values, bool], Array | None]
     """Fills the values of a block, and their errors if asked. It counts the points that fail."""
@@ -86,6 +90,15 @@ class Evaluator:
             from symami.numeric.backends.numba.runner import NumbaRunner as runner
 
             self._threads = int(threads or numba.config.NUMBA_NUM_THREADS)
+        self._shape: tuple[int, ...] = (len(specification.groups),) * specification.stacked
+        """The axes that a result has after those of the points."""
+        self._n_components = 1
+        """How many outputs in a row are held to ``rtol`` of the largest among them."""
+        if isinstance(specification, Derivatives):
+            self._shape += specification.shape
+            self._n_components = prod(specification.shape)
+        if self._n_components > 1:
+            runner = partial(components.ComponentRunner, runner, self._n_components)
         self._programs = programs = Programs(specification)
         self._in_doubles = ErrorControl(programs, runner, self._rtol)
         self._with_wide_inputs = WideInputs(programs, runner, self._rtol)
@@ -167,8 +180,8 @@ class Evaluator:
             types = bits, energies.dtype, beta.dtype, *[z.dtype for z in zs]
             if (evaluate := self._by_types.get(types)) is None:
                 evaluate = self._by_types[types] = self._block_evaluator(energies, zs, beta, bits)
-            n_outputs, dtype = len(self._specification.groups), object if bits else complex
-            if energies.ndim == 1 and not beta.ndim and not any(z.ndim for z in zs):
+            n_outputs, dtype = prod(self._shape), object if bits else complex
+            if n_outputs and energies.ndim == 1 and not any(x.ndim for x in (beta, *zs)):
                 out = Values.around(np.empty((1, 1, n_outputs), dtype))
                 point = assemble(energies[None], beta[None], np.array([[[z[()] for z in zs]]]))
                 failures = evaluate(point, out, return_error)
@@ -190,9 +203,41 @@ class Evaluator:
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         if failures is not None:
             diagnosis.warn(failures)
-        if not self._specification.stacked:
-            results = [result[..., 0][()] for result in results]
+        results = [result.reshape(result.shape[:-1] + self._shape)[()] for result in results]
         return tuple(results) if return_error else results[0]
+
+    @cached_property
+    def gradient(self) -> Evaluator:
+        """The derivatives by the energies: ``f.gradient(energies, *frequencies, beta=...)``.
+
+        Returns
+        -------
+        Evaluator
+            A callable with the same arguments and options, whose result has a new last axis for
+            the energies. Each component is within ``rtol`` of the largest, also where energies
+            vanish or coincide. Its own ``gradient`` gives the second derivatives.
+
+        Raises
+        ------
+        SymamiError
+            If a formula holds a function whose derivative has no numerical value.
+        TooLargeError
+            If the program would be too long.
+
+        Examples
+        --------
+        The sum of 1/(z − a) is f(a), whose slope at a = 0 is −β/4.
+
+        >>> import symami as sa
+        >>> f = sa.Integrand.from_vectors([[1]], n_internal=1).sum().lambdify()
+        >>> f.gradient([0.0], beta=2.0).real
+        array([-0.5])
+        """
+        return self._derivative(self._specification.variables.energies)
+
+    def _derivative(self, symbols: tuple[sp.Symbol, ...]) -> Evaluator:
+        """The callable for the derivatives by some of the arguments."""
+        return Evaluator(Derivatives.of(self._specification, symbols), *self._options[1:])
 
     @cached_property
     def scalar(self) -> Callable[..., complex]:
@@ -217,7 +262,7 @@ class Evaluator:
         >>> scalar(np.zeros(2), 0j, 2.0).real
         -0.5
         """
-        if self._backend != "numba" or self._specification.stacked:
+        if self._backend != "numba" or self._shape:
             raise SymamiError('scalar needs solution.lambdify(backend="numba")')
         from symami.numeric.backends.numba.scalar import scalar_entry
 
@@ -254,7 +299,8 @@ class Evaluator:
             if np.count_nonzero(arguments.beta == np.inf):
                 rtol = max(self._rtol or _UNCHECKED_RTOL, BEST_RTOL)
                 digits = prec_to_dps(bits) if bits else -log10(rtol)
-                zero_temperature.evaluate(programs, fill, arguments, out, digits)
+                at_finite_beta = components.with_shared_errors(fill, self._n_components)
+                zero_temperature.evaluate(programs, at_finite_beta, arguments, out, digits)
             else:
                 fill(arguments, out, want_error)
             return diagnosis.count_failures(programs, arguments, out.status)

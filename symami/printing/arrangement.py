@@ -12,7 +12,7 @@ undo any choice that we made inside an expression. So the choice is kept in a pl
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from enum import IntEnum, auto
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -75,11 +75,16 @@ def arrange_term(term: TermLike) -> Ratio:
     return arrange(term.coefficient, term.numerator, over=term.denominator)
 
 
-def arrange_residue(pole: PoleLike, limit: int | None = None) -> tuple[list[Ratio], bool]:
-    """The terms that a pole adds, and whether they were cut off at ``limit``."""
+def arrange_residue(
+    pole: PoleLike, shortened: Callable[[sp.Expr], sp.Expr], limit: int | None = None
+) -> tuple[list[Ratio], bool]:
+    """The ``shortened`` terms that a pole adds, and whether they were cut off at ``limit``."""
     if limit is None or len(pole._terms) <= limit:
-        return summands(pole.residue), False
-    return [arrange_term(term) for term in first(pole._terms, limit)], True
+        return summands(shortened(pole.residue)), False
+    return [
+        arrange(shortened(x.coefficient), shortened(x.numerator), over=shortened(x.denominator))
+        for x in first(pole._terms, limit)
+    ], True
 
 
 def arrange(*factors: sp.Expr, over: sp.Expr = sp.S.One, orient: bool = True) -> Ratio:

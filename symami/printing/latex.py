@@ -94,7 +94,9 @@ def terms_latex(
         raise SymamiError(f"name must be a string, not {name!r}")
     line, template = _paper(document, width)
     terms = first(terms, len(terms))
-    roots = Shorthand(terms if abbreviate is None or abbreviate else [], beside=name or "")
+    roots = Shorthand.for_terms(
+        terms if abbreviate is None or abbreviate else [], beside=name or ""
+    )
     ratios = [arrange_term(roots.term(term)) for term in terms]
     if abbreviate is None:
         abbreviate = _abbreviation_helps(ratios, line)
@@ -111,7 +113,7 @@ def terms_preview(terms: Sequence[TermLike]) -> str:
     """The first terms, and a count if there are more."""
     printer = PhysicsLatex(_NOTEBOOK_LINE)
     head = first(terms, _PREVIEW_TERMS)
-    roots = Shorthand(head)
+    roots = Shorthand.for_terms(head)
     rows: list[Row] = []
     shown = 0
     while shown < len(head) and len(rows) < _PREVIEW_ROWS:
@@ -125,7 +127,7 @@ def terms_preview(terms: Sequence[TermLike]) -> str:
 
 def term_preview(term: TermLike) -> str:
     """One term in full."""
-    roots = Shorthand([term])
+    roots = Shorthand.for_terms([term])
     return _preview(_equation("", [arrange_term(roots.term(term))], _NOTEBOOK_LINE) + _where(roots))
 
 
@@ -143,26 +145,28 @@ def integrand_preview(expr: sp.Expr, internal: Sequence[sp.Symbol]) -> str:
 def derivation_latex(steps: Sequence[StepLike], *, document: bool = False) -> str:
     """Each sum with all its poles, and what each pole adds."""
     line, template = _paper(document)
-    printer = PhysicsLatex(line)
+    printer, roots = PhysicsLatex(line), Shorthand.for_steps(steps)
     displays = []
     for step in steps:
         poles = first(step.poles, len(step.poles))
-        rows = [row for pole in poles for row in _pole_rows(printer, step, pole)]
+        rows = [row for pole in poles for row in _pole_rows(printer, roots, step, pole)]
         displays.append(_display([_heading(printer, step), *rows], flush=True))
+    if roots.definitions:
+        displays += ["where", _display(_definitions(roots.definitions, line))]
     return template % ("\n".join(displays) or "No sum is done.")
 
 
 def derivation_preview(steps: Sequence[StepLike]) -> str:
     """Each sum with its first poles."""
-    printer = PhysicsLatex(_NOTEBOOK_LINE)
+    printer, roots = PhysicsLatex(_NOTEBOOK_LINE), Shorthand.for_steps(steps, _PREVIEW_POLES)
     rows = []
     for step in steps:
         rows.append(_heading(printer, step))
         for pole in first(step.poles, _PREVIEW_POLES):
-            rows += _cut(_pole_rows(printer, step, pole, _PREVIEW_TERMS), _PREVIEW_ROWS // 2)
+            rows += _cut(_pole_rows(printer, roots, step, pole, _PREVIEW_TERMS), _PREVIEW_ROWS // 2)
         if (more := len(step.poles) - _PREVIEW_POLES) > 0:
             rows.append(Row(rf"\text{{and {counted(more, 'more pole')}}}"))
-    return _preview(rows or [Row(r"\text{No sum is done}")])
+    return _preview(rows + _where(roots) or [Row(r"\text{No sum is done}")])
 
 
 # Rows
@@ -221,13 +225,17 @@ def _heading(printer: PhysicsLatex, step: StepLike) -> Row:
 
 
 def _pole_rows(
-    printer: PhysicsLatex, step: StepLike, pole: PoleLike, limit: int | None = None
+    printer: PhysicsLatex,
+    roots: Shorthand,
+    step: StepLike,
+    pole: PoleLike,
+    limit: int | None = None,
 ) -> Iterator[Row]:
-    place = f"{printer.doprint(step.frequency)} = {printer.doprint(pole.position)}"
+    place = f"{printer.doprint(step.frequency)} = {printer.doprint(roots.shortened(pole.position))}"
     title = rf"\text{{The {pole_kind(pole.multiplicity)} at }} {place} \text{{ gives}}"
     yield from map(Row, latex_rows(title, printer.line))
     indented = PhysicsLatex(printer.line - width_of(r"\quad"))
-    ratios, is_cut = arrange_residue(pole, limit)
+    ratios, is_cut = arrange_residue(pole, roots.shortened, limit)
     for row in _sum_rows(indented, ratios) + [Row(r"+ \cdots")] * is_cut:
         yield Row(rf"\quad{{}} {row.formula}")
 

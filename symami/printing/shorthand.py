@@ -7,7 +7,7 @@ with a letter that none of the user's names starts with.
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, count
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from sympy.core.function import AppliedUndef
 
 from symami.printing.arrangement import name_key
 from symami.printing.names import latex_name
-from symami.printing.pieces import TermLike
+from symami.printing.pieces import StepLike, TermLike, first
 
 # The letters for roots, in order of preference.
 _LETTERS = "EWRXYZ"
@@ -32,7 +32,7 @@ class _Term(NamedTuple):
 
 
 class Shorthand:
-    """The names for the roots in ``terms``. They also differ from the name ``beside``.
+    """The names for the roots in ``parts``. They also differ from the name ``beside``.
 
     Attributes
     ----------
@@ -40,8 +40,7 @@ class Shorthand:
         The root that each new symbol stands for, which may hold the symbols of others.
     """
 
-    def __init__(self, terms: Sequence[TermLike], beside: str = "") -> None:
-        parts = [part for term in terms for part in _parts(term)]
+    def __init__(self, parts: Sequence[sp.Expr], beside: str = "") -> None:
         radicands = _radicands_to_name(parts)
         self._symbols: dict[sp.Expr, sp.Symbol] = {}
         if radicands:
@@ -49,15 +48,30 @@ class Shorthand:
             names = (letter + index for index in _indices(radicands))
             self._symbols = dict(zip(radicands, map(sp.Symbol, names), strict=True))
         self.definitions = {
-            symbol: sp.sqrt(sp.Add(*map(self._shortened, radicand.args)))
+            symbol: sp.sqrt(sp.Add(*map(self.shortened, radicand.args)))
             for radicand, symbol in self._symbols.items()
         }
 
+    @classmethod
+    def for_terms(cls, terms: Iterable[TermLike], beside: str = "") -> "Shorthand":
+        """The names for the roots in ``terms``."""
+        return cls([part for term in terms for part in _parts(term)], beside)
+
+    @classmethod
+    def for_steps(cls, steps: Iterable[StepLike], n_poles: int | None = None) -> "Shorthand":
+        """The names for the roots in the first poles of each sum."""
+        poles = (pole for step in steps for pole in first(step.poles, n_poles or len(step.poles)))
+        # Each position comes back in the occupations of its residue.
+        return cls([pole.position for pole in poles] * 2)
+
     def term(self, term: TermLike) -> TermLike:
         """``term`` with the names in place of the roots."""
-        return _Term(*map(self._shortened, _parts(term))) if self._symbols else term
+        return _Term(*map(self.shortened, _parts(term)))
 
-    def _shortened(self, expr: sp.Expr) -> sp.Expr:
+    def shortened(self, expr: sp.Expr) -> sp.Expr:
+        """``expr`` with the names in place of the roots."""
+        if not self._symbols:
+            return expr
         # SymPy writes E² as the radicand itself.
         names = {radicand: symbol**2 for radicand, symbol in self._symbols.items()}
         for power in filter(_is_root, expr.atoms(sp.Pow)):

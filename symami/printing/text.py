@@ -29,7 +29,7 @@ def terms_text(terms: Sequence[TermLike]) -> str:
     printer = PhysicsText()
     complete = len(terms) <= _ALL_TERMS
     shown = first(terms, _ALL_TERMS if complete else _FIRST_TERMS)
-    roots = Shorthand(shown)
+    roots = Shorthand.for_terms(shown)
     lines = [counted(len(terms), "term") + (":" if shown else "")]
     for index, term in enumerate(shown):
         label = f"[{index}]".rjust(len(f"[{len(shown) - 1}]")) + " "
@@ -42,7 +42,7 @@ def terms_text(terms: Sequence[TermLike]) -> str:
 
 def term_text(term: TermLike) -> str:
     """One term in full."""
-    printer, roots = PhysicsText(), Shorthand([term])
+    printer, roots = PhysicsText(), Shorthand.for_terms([term])
     lines = _ratio_lines(printer, arrange_term(roots.term(term)), "", None)
     return "\n".join(lines + _where(printer, roots))
 
@@ -61,19 +61,19 @@ def integrand_text(expr: sp.Expr, internal: Sequence[sp.Symbol]) -> str:
 
 def derivation_text(steps: Sequence[StepLike]) -> str:
     """Each sum with its first poles, and what each pole adds."""
-    printer = PhysicsText()
+    printer, roots = PhysicsText(), Shorthand.for_steps(steps, _POLES)
     lines = []
     for step in steps:
         frequency = printer.doprint(step.frequency)
         lines.append(f"Sum over {frequency}: {counted(len(step.poles), 'pole')}")
         for pole in first(step.poles, _POLES):
-            place = f"{frequency} = {printer.doprint(pole.position)}"
+            place = f"{frequency} = {printer.doprint(roots.shortened(pole.position))}"
             lines.append(f"  {pole_kind(pole.multiplicity)} at {place} gives")
-            ratios, is_cut = arrange_residue(pole, _FIRST_TERMS)
+            ratios, is_cut = arrange_residue(pole, roots.shortened, _FIRST_TERMS)
             lines += _wrap(printer, printer.sum(ratios) + " + ..." * is_cut, "    ", _LINES)
         if len(step.poles) > _POLES:
             lines.append(f"  ... and {len(step.poles) - _POLES:,} more")
-    return "\n".join(lines) or "No sum is done"
+    return "\n".join(lines + _where(printer, roots)) or "No sum is done"
 
 
 def _ratio_lines(printer: PhysicsText, ratio: Ratio, label: str, limit: int | None) -> list[str]:

@@ -12,6 +12,7 @@ other denominator is a difference of energies.
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from functools import lru_cache
 from math import factorial
 from typing import Any
 
@@ -22,14 +23,20 @@ from symami.algebra.leibniz import Leibniz, power_coefficient
 from symami.algebra.linear import minus
 from symami.algebra.monomials import normal
 from symami.errors import SymamiError
+from symami.reading.probes import Probe, digits_for, new_context
 from symami.reading.problem import Problem
 from symami.results.compact import by_denominator, textbook_groups
 from symami.results.prefactors import weighted
 from symami.results.terms import Terms, check_written
 from symami.symbols.notation import Group, Notation, Weighted
+from symami.symbols.real_frequencies import as_complex
 
 # The names for the real frequency. The first that no energy has is taken.
 _FREQUENCY_NAMES = "omega", "nu", "omega'", "omega''"
+# What SymPy cannot prove to be real, such as the root of a cubic, is tried at so many points. An
+# imaginary part below this fraction of the value is rounding.
+_REALITY_PROBES = 12
+_ROUNDING = 1e-20
 
 _Delta = tuple[Form, int]
 """The argument D and the order k of δ⁽ᵏ⁾(D)."""
@@ -75,8 +82,8 @@ def _with_poles_as_lines(problem: Problem) -> Problem:
     powers = sp.Tuple(*(part.prefactor for part in problem.parts)).atoms(sp.Pow)
     if not any(x.exp.is_negative and x.base.has(frequency) for x in powers):
         return problem
-    split = {}
-    for base, power in (x.args for x in problem.summand.atoms(sp.Pow)):
+    summand, split = as_complex(problem.summand), {}
+    for base, power in (x.args for x in summand.atoms(sp.Pow)):
         is_outside = base.has(frequency) and not base.has(*problem.variables.internal)
         if is_outside and power.is_Integer and power < 0 and base.is_polynomial(frequency):
             polynomial = sp.Poly(base, frequency)
@@ -84,7 +91,7 @@ def _with_poles_as_lines(problem: Problem) -> Problem:
             if len(roots) == polynomial.degree():
                 factors = ((frequency - root) ** power for root in roots)
                 split[base**power] = sp.Mul(polynomial.LC() ** power, *factors)
-    return problem.with_summand(problem.summand.xreplace(split), problem.variables)
+    return problem.with_summand(summand.xreplace(split), problem.variables)
 
 
 def _golden_rule_groups(groups: Sequence[Group], on_axis: Notation) -> list[Group]:
@@ -117,15 +124,29 @@ def _dynamic_part(prefactor: sp.Expr, on_axis: Notation) -> sp.Expr:
     return dynamic
 
 
+@lru_cache(maxsize=1 << 10)
 def _check_is_real(expr: sp.Expr, what: str) -> None:
-    """Refuse what is plainly complex. A symbol counts as real unless it was declared otherwise."""
+    """Refuse what is complex at some real values of its symbols, with positive radicands."""
+    roots = [x for x in expr.atoms(sp.Pow) if not x.exp.is_Integer and x.base.free_symbols]
     real = {x: sp.Dummy(real=True) for x in expr.free_symbols if x.is_real is None}
-    is_real = expr.xreplace(real).is_extended_real
-    if is_real is False or (is_real is None and expr.has(sp.I)):
+    # A root such as √(A² − B²) is real where the user means it to be, unless it never is.
+    plain = expr.xreplace(
+        real | {x: sp.Dummy(positive=True) for x in roots if _may_be_real(x, real)}
+    )
+    if plain.is_extended_real:
+        return
+    context = new_context(digits_for([plain]))
+    values = (Probe(context, index).value(plain) for index in range(_REALITY_PROBES))
+    is_complex = any(x is not None and abs(x.imag) > _ROUNDING * abs(x) for x in values)
+    if is_complex or plain.is_extended_real is False:
         raise SymamiError(
-            f"spectral needs real energies and factors, and {what} {expr} is complex, so -Im/pi "
-            "is no sum of delta functions: use continued(), or give the callable a real frequency"
+            f"spectral needs real energies and factors, and {what} {expr} can be complex, so that "
+            "-Im/pi is no sum of delta functions: use continued(), or the callable"
         )
+
+
+def _may_be_real(root: sp.Pow, real: dict[sp.Symbol, sp.Dummy]) -> bool:
+    return not (root.has(sp.I) or root.base.xreplace(real).is_nonpositive)
 
 
 def _at_poles(

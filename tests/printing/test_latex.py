@@ -113,3 +113,39 @@ def test_no_name_leaves_the_formula_in_a_notebook():
             preview = shown._repr_latex_()
             assert len(re.findall(r"(?<!\\)\$", preview)) == 2
             assert not re.search(r"<[/!?A-Za-z]|\\(input|def)", preview)
+
+
+needs_revtex = pytest.mark.skipif(
+    shutil.which("kpsewhich") is None
+    or subprocess.run(["kpsewhich", "revtex4-2.cls"], capture_output=True, check=False).returncode,
+    reason="REVTeX is not installed (texlive-publishers)",
+)
+
+
+def bcs_bubble():
+    z, q = sa.fermionic("nu"), sa.bosonic("Omega")
+    here, there, gap = sp.symbols(r"xi_k xi_{k+q} Delta")
+    above = (z + here) * (z + q + there) - gap**2
+    below = (z**2 - here**2 - gap**2) * ((z + q) ** 2 - there**2 - gap**2)
+    return sa.Integrand.from_expr(above / below, [z])
+
+
+@needs_revtex
+@pytest.mark.parametrize("name", ["order2", "order4_multipole", "order4", "bcs"])
+def test_one_column_of_revtex(name, tmp_path):
+    integrand = bcs_bubble() if name == "bcs" else sa.Integrand.from_vectors(**INTEGRANDS[name])
+    solution = integrand.sum()
+    fragments = [solution.latex(width="column", abbreviate=False)]
+    fragments += [solution.terms[0].latex(width="column")]
+    for form in (solution.compact, solution.terms, solution.time_ordered, solution.spectral()):
+        fragments.append(form.latex(width="column", name=r"\Sigma(k, i\omega)"))
+    document = solution.latex(width="column", document=True)
+    assert "revtex4-2" in document and "reprint" in document
+    more = "\n\nText.\n".join(fragments)
+    assert pages(document.replace(r"\end{document}", more + "\n\\end{document}"), tmp_path) >= 1
+
+
+@pytest.mark.parametrize("width", ["wide", 246, None, ["column"]])
+def test_an_unknown_width(width):
+    with pytest.raises(sa.SymamiError, match='"page" or "column"'):
+        bcs_bubble().sum().latex(width=width)

@@ -9,6 +9,7 @@ from tests.references.symbolic import INTEGRANDS
 
 z, w, p, q = sa.fermionic("z"), sa.fermionic("w"), sa.bosonic("p"), sa.bosonic("q")
 a, b, c, W, omega = sp.symbols("a b c W omega", real=True)
+nu, Omega = sa.fermionic("nu", real=True), sa.bosonic("Omega", real=True)
 f, n = sa.Fermi, sa.Bose
 
 
@@ -33,7 +34,8 @@ def smeared_terms(terms, at):
 def smeared_callable(solution, energies):
     """The same integral of −Im/π. Both factors are analytic, so the path can run at Im ω = 1."""
     path, step = np.linspace(-12, 12, 241, retstep=True)
-    values = solution.lambdify()(energies, path + 1j, beta=2)
+    unit = 1j if solution.frequencies[0].is_real else 1  # a real symbol ν stands for z/i
+    values = solution.lambdify()(energies, (path + 1j) / unit, beta=2)
     return -(values * np.exp(-((path + 1j - 0.3) ** 2) / 2)).sum().imag * step / np.pi
 
 
@@ -48,6 +50,10 @@ SOLUTIONS = {
     "twice the frequency": lambda: solve(q / ((z - a) ** 2 * (z + q - b) * (z + 2 * q - c)), z),
     "equal energies": lambda: solve(1 / ((z - a) ** 2 * (z + q - a) * (z + q - b)), z),
     "outer phonons": lambda: solve(1 / ((z - a) * (z + q - b) * (q**2 - W**2 - c**2) ** 2), z),
+    "real frequencies": lambda: solve(
+        Omega**2 / ((sp.I * nu - a) * (sp.I * (nu + Omega) - b) * (Omega**2 + W**2)), nu
+    ),
+    "bogoliubov": lambda: solve(1 / ((p**2 - (W + 2) ** 2 + c**2) * (w - p - a)), p),
     "gap": lambda: solve(z * (z + q) / ((z**2 - a**2 - c**2) * ((z + q) ** 2 - b**2 - c**2)), z),
 }
 
@@ -93,6 +99,7 @@ def test_the_name_of_the_frequency():
         (1 / ((z - a + sp.I * W) * (z + q - b)), "complex"),
         (sp.I / ((z - a) * (z + q - b)), "complex"),
         (1 / ((z - a) * (z + q - b) * (q**2 + 1)), "complex"),
+        (1 / ((z**2 + a**2 + c**2) * (z + q - b)), "complex"),
         (sp.sqrt(q) / ((z - a) * (z + q - b)), "cannot find the poles"),
     ],
 )

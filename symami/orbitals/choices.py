@@ -1,0 +1,188 @@
+"""The choices of orbitals for the lines of a graph, as a tree that is enumerated or sampled.
+
+A root of the tree says of each line whether it is a hole or a particle. Each further level belongs
+to one vertex, and gives orbitals to its new lines from a `Table`. So a zero of the tensor cuts off
+a whole branch. A *node* is a column with one integer per line: its orbital, or its side as long as
+it has none. The leaves are the choices.
+
+At β = ∞ a particle only runs forwards in time and a hole only backwards. If the lines, with the
+holes reversed, hold a cycle, then no order in time suits them all and the Matsubara sum is 0. Such
+roots are left out. At a low temperature they are sampled less often.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symami.orbitals.hugenholtz import Graph
+from symami.orbitals.model import HOLE, PARTICLE, Model, Roles, Table
+
+Nodes = NDArray[np.int16]
+"""The axes are (line, node)."""
+
+_CENSUS_NODES = 2**11
+"""The nodes of each level from which the size of the next is judged, to about a tenth."""
+_NODES_AT_ONCE = 2**18
+"""This bounds the memory of each level."""
+_LEAST_CYCLIC_SHARE = 0.02
+"""Roots with a cycle are sampled at least this often, relative to the others. Their sums may be
+much larger than a Boltzmann factor suggests, by powers of β."""
+
+
+class _Step(NamedTuple):
+    """One level of the tree."""
+
+    table: Table
+    known: list[int]
+    new: list[int]
+
+
+class Tree:
+    """The choices of one graph in one model."""
+
+    def __init__(self, graph: Graph, model: Model) -> None:
+        self._graph, self._model = graph, model
+        self._steps = list(_steps(graph, model))
+        n_lines = graph.n_lines
+        roots = np.indices((2,) * n_lines, np.int16).reshape(n_lines, -1)
+        roots = roots[:, np.isin(roots, model.sides).all(axis=0)]
+        is_cyclic = _has_cycle(graph, roots)
+        if model.beta == np.inf and model.gap > 0:
+            roots, is_cyclic = roots[:, ~is_cyclic], is_cyclic[~is_cyclic]
+        self.roots: Nodes = roots
+        self._is_cyclic = is_cyclic
+
+    @property
+    def depth(self) -> int:
+        """The level of the leaves. The roots are level 0."""
+        return len(self._steps)
+
+    def n_children(self, level: int, nodes: Nodes) -> NDArray[np.intp]:
+        """For each of these nodes of one level."""
+        return self._steps[level].table.lengths[self._rows(level, nodes)]
+
+    def children(self, level: int, nodes: Nodes, indices: NDArray[np.int64]) -> Nodes:
+        """Those at ``indices`` in the list of all children of ``nodes``."""
+        table, rows = self._steps[level].table, self._rows(level, nodes)
+        ends = np.cumsum(table.lengths[rows])
+        parents = np.searchsorted(ends, indices, side="right")
+        offsets = table.starts[rows] + table.lengths[rows] - ends
+        children = nodes.take(parents, axis=1)
+        children[self._steps[level].new] = table.entries.take(offsets[parents] + indices, axis=1)
+        return children
+
+    def descendants(self, level: int, nodes: Nodes, last_level: int) -> Iterator[Nodes]:
+        """All nodes of ``last_level`` below these, a batch at a time.
+
+        Of two choices that differ by a swap of twin lines, only one comes: see `multiplicity`.
+        """
+        nodes = self._in_order(level, nodes)
+        if level == last_level:
+            yield nodes
+            return
+        total = int(self.n_children(level, nodes).sum())
+        for start in range(0, total, _NODES_AT_ONCE):
+            indices = np.arange(start, min(start + _NODES_AT_ONCE, total), dtype=np.int64)
+            yield from self.descendants(level + 1, self.children(level, nodes, indices), last_level)
+
+    def multiplicity(self, leaves: Nodes) -> NDArray[np.float64]:
+        """How many choices each leaf of `descendants` stands for."""
+        factors = np.ones(leaves.shape[1])
+        for first, second in self._graph.twins:
+            factors *= 1 + (leaves[first] != leaves[second])
+        return factors
+
+    def census(self) -> list[float]:
+        """About how many `descendants` the roots have on each level. Small counts are exact.
+
+        A few nodes stand in for each level, as in Knuth, Math. Comp. 29, 121 (1975).
+        """
+        nodes, each = self.roots, 1.0
+        counts = [float(nodes.shape[1])]
+        for level in range(self.depth):
+            total = int(self.n_children(level, nodes).sum())
+            indices = np.arange(min(total, _CENSUS_NODES), dtype=np.int64)
+            if total > _CENSUS_NODES:
+                indices = np.random.default_rng(level).integers(total, size=_CENSUS_NODES)
+                each *= total / _CENSUS_NODES
+            nodes = self._in_order(level + 1, self.children(level, nodes, indices))
+            counts.append(each * nodes.shape[1])
+        return counts
+
+    def sample(self, uniform: NDArray[np.float64]) -> tuple[Nodes, NDArray[np.float64]]:
+        """A leaf for each column of ``uniform``, which has a row per level, and 1/probability.
+
+        A walk that meets a dead end has 0 in place of 1/probability.
+        """
+        entry, probability = self._root_table.draw(np.zeros(uniform.shape[1], np.intp), uniform[0])
+        nodes, inverse = self.roots.take(entry, axis=1), 1 / probability
+        alive = np.arange(uniform.shape[1])
+        for level, step in enumerate(self._steps):
+            rows = self._rows(level, nodes[:, alive])
+            goes_on = step.table.lengths[rows] > 0
+            inverse[alive[~goes_on]] = 0
+            alive, rows = alive[goes_on], rows[goes_on]
+            if step.new:
+                entry, probability = step.table.draw(rows, uniform[level + 1, alive])
+                nodes[np.ix_(step.new, alive)] = step.table.entries[:, entry]
+                inverse[alive] /= probability
+        nodes[:, inverse == 0] = 0  # any orbital, in place of the sides that are left
+        return nodes, inverse
+
+    @cached_property
+    def _root_table(self) -> Table:
+        """Each root is as important as the product of the orbitals that are open to its lines."""
+        model = self._model
+        importance = np.bincount(model.sides, model.closeness, minlength=2)[self.roots].prod(axis=0)
+        boltzmann = np.exp(-model.beta * model.gap) if model.gap else 1.0
+        importance[self._is_cyclic] *= max(boltzmann, _LEAST_CYCLIC_SHARE)
+        return Table(importance, 1, np.zeros(len(importance), np.intp))
+
+    def _rows(self, level: int, nodes: Nodes) -> NDArray[np.intp]:
+        """The row of each node in the table that gives its children."""
+        rows = np.zeros(nodes.shape[1], np.intp)
+        for line in self._steps[level].new:
+            rows = 2 * rows + nodes[line]
+        for line in self._steps[level].known:
+            rows = len(self._model.energies) * rows + nodes[line]
+        return rows
+
+    def _in_order(self, level: int, nodes: Nodes) -> Nodes:
+        """The nodes in which the twins that have just got their orbitals are in ascending order."""
+        for first, second in self._graph.twins:
+            if level and first in self._steps[level - 1].new:
+                nodes = nodes.compress(nodes[first] <= nodes[second], axis=1)
+        return nodes
+
+
+def _steps(graph: Graph, model: Model) -> Iterator[_Step]:
+    """The vertices, always the one with the fewest new lines next, as its zeros cut the most."""
+    waiting, unknown = list(graph.vertices), set(range(graph.n_lines))
+    while waiting:
+        vertex = min(waiting, key=lambda lines: len(unknown.intersection(lines)))
+        waiting.remove(vertex)
+        first_places = tuple(map(vertex.index, vertex))
+        places = sorted(set(first_places))
+        legs = tuple(i for i in places if vertex[i] >= graph.n_lines)
+        new = tuple(i for i in places if vertex[i] in unknown)
+        known = tuple(i for i in places if i not in legs + new)
+        table = model.table(Roles(first_places, known, new, legs))
+        yield _Step(table, [vertex[i] for i in known], [vertex[i] for i in new])
+        unknown -= set(vertex)
+
+
+def _has_cycle(graph: Graph, roots: Nodes) -> NDArray[np.bool_]:
+    """Take away the vertices that nothing precedes, again and again. A cycle is what remains."""
+    remains = np.ones((len(graph.vertices), roots.shape[1]), bool)
+    for _ in graph.vertices:
+        is_preceded = np.zeros_like(remains)
+        for (source, target), side in zip(graph.ends, roots, strict=True):
+            is_preceded[target] |= remains[source] & (side == PARTICLE)
+            # A hole that returns at once is the density, and needs no time to do so.
+            if source != target:
+                is_preceded[source] |= remains[target] & (side == HOLE)
+        remains = is_preceded
+    return remains.any(axis=0)

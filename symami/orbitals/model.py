@@ -1,0 +1,136 @@
+"""The levels and the tensor of a molecule, with tables of the entries that are not zero.
+
+A sum over orbitals visits the vertices one by one. At each, some lines have their orbitals already,
+and the others are new. A `Table` lists the orbitals that the new lines can take, which are those
+where the *strength* |(ab|cd)| + |(ad|cb)| is not zero. A line is also told beforehand on which
+*side* of the chemical potential to stay: among the holes, with ε ≤ 0, or among the particles.
+
+For sampling, each row of a table is also a probability distribution:
+
+    P(new orbitals) ∝ strength · Π_new lines (|ε| + Δ)^(−1/2).
+
+The square root is there because a diagram has about half as many energy denominators as lines.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, NamedTuple
+from uuid import uuid4
+
+import numpy as np
+from numpy.typing import NDArray
+
+HOLE, PARTICLE = 0, 1
+
+
+class Roles(NamedTuple):
+    """What the lines of a vertex (ab|cd) are. The four places are numbered from 0 to 3."""
+
+    lines: tuple[int, ...]
+    """For each place, the first place of its line. They differ for a line that returns at once."""
+    known: tuple[int, ...]
+    new: tuple[int, ...]
+    legs: tuple[int, ...]
+
+
+_UNIFORM_SHARE = 0.1
+"""This share of the probability is spread evenly over a row, so that no entry is ever too rare."""
+
+
+class Table:
+    """The entries of ``importance`` that are not zero, in rows of differing length.
+
+    The axes of ``importance`` are the known lines and then the new ones. A row is numbered by the
+    sides of the new lines and the orbitals of the known ones, as the digits of one number.
+    """
+
+    def __init__(self, importance: NDArray[np.float64], n_new: int, sides: NDArray[np.intp]):
+        n = len(sides)
+        rows = importance.reshape(-1, n**n_new)
+        sides_of_column = np.zeros(1, np.intp)
+        for _ in range(n_new):
+            sides_of_column = np.add.outer(2 * sides_of_column, sides).ravel()
+        orbitals = np.indices((n,) * n_new, np.int16).reshape(n_new, n**n_new)
+
+        lengths, entries, values = [], [], []
+        for wanted in range(2**n_new):
+            columns = np.flatnonzero(sides_of_column == wanted)
+            block = rows[:, columns]
+            lengths.append(np.count_nonzero(block, axis=1))
+            entries.append(orbitals[:, columns[np.nonzero(block)[1]]])
+            values.append(block[block != 0])
+        self.lengths = np.concatenate(lengths)
+        self.starts = np.cumsum(self.lengths) - self.lengths
+        self.entries = np.concatenate(entries, axis=1)
+        """(new line, entry): the orbitals."""
+        self._values = np.concatenate(values)
+
+    @cached_property
+    def _cumulative(self) -> NDArray[np.float64]:
+        """The probability before each entry, and after the last. Each row adds 1."""
+        row = np.repeat(np.arange(len(self.lengths)), self.lengths)
+        by_importance = self._values / np.bincount(row, self._values)[row]
+        probability = (1 - _UNIFORM_SHARE) * by_importance + _UNIFORM_SHARE / self.lengths[row]
+        return np.concatenate([[0], np.cumsum(probability)])
+
+    def draw(
+        self, rows: NDArray[np.intp], uniform: NDArray[np.float64]
+    ) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+        """An entry from each of these rows, none of which is empty, and its probability."""
+        first, end = self.starts[rows], self.starts[rows] + self.lengths[rows]
+        cumulative = self._cumulative
+        width = cumulative[end] - cumulative[first]
+        entry = np.searchsorted(cumulative, cumulative[first] + uniform * width, side="right") - 1
+        entry = np.minimum(entry, end - 1)
+        return entry, (cumulative[entry + 1] - cumulative[entry]) / width
+
+
+class Model:
+    """Levels, tensor and β, with the tables that have been asked for so far."""
+
+    def __init__(
+        self, energies: NDArray[np.float64], tensor: NDArray[np.float64], beta: float
+    ) -> None:
+        self.energies, self.tensor, self.beta = energies, tensor, beta
+        self.sides = np.where(energies > 0, PARTICLE, HOLE)
+        self.gap = float(abs(energies).min())
+        """The least distance of a level from the chemical potential."""
+        # Δ of the module's docstring. It only matters for the levels nearest to μ.
+        width = max(self.gap, np.pi / beta) or abs(energies).mean() or 1.0
+        self.closeness = (width / (abs(energies) + width)) ** 0.5
+        self.largest_entry = float(abs(tensor).max())
+        self._tables: dict[Roles, Table] = {}
+        self._name = uuid4().hex
+
+    def table(self, roles: Roles) -> Table:
+        """The table of a vertex. All vertices with these roles share it."""
+        if roles not in self._tables:
+            self._tables[roles] = self._new_table(roles)
+        return self._tables[roles]
+
+    def _new_table(self, roles: Roles) -> Table:
+        strength = abs(self.tensor) + abs(self.tensor).transpose(0, 3, 2, 1)
+        for axis in roles.legs:
+            # Each row and column of Σ gets the same attention, however weakly it is coupled.
+            totals = strength.sum(tuple({0, 1, 2, 3} - {axis}), keepdims=True)
+            strength /= np.where(totals > 0, totals, 1)
+        importance = np.einsum(strength, roles.lines, roles.known + roles.new)
+        for axis in range(len(roles.new)):
+            importance = importance * self.closeness.reshape(-1, *[1] * axis)
+        return Table(importance, len(roles.new), self.sides)
+
+    def __reduce__(self) -> tuple[Callable[..., "Model"], tuple[Any, ...]]:
+        return _received, (self._name, self.energies, self.tensor, self.beta)
+
+
+_last_received: dict[str, Model] = {}
+
+
+def _received(name: str, *arguments: Any) -> Model:
+    """A worker gets the model with every block. It keeps the last one, for the sake of its tables."""
+    model = _last_received.get(name)
+    if model is None:
+        model = Model(*arguments)
+        _last_received.clear()
+        _last_received[name] = model
+    return model

@@ -1,0 +1,99 @@
+"""One graph as a `symami.sampling.parts.Part`: all its choices of orbitals, or samples of them."""
+
+from collections.abc import Iterable, Iterator
+from functools import reduce
+
+import numpy as np
+
+from symami.orbitals.choices import Nodes, Tree
+from symami.orbitals.hugenholtz import Graph
+from symami.orbitals.model import Model
+from symami.orbitals.summand import Options, Reals, Summand
+from symami.sampling import tails
+from symami.sampling.parts import Sums
+from symami.sampling.sequences import Block
+
+_ENTRIES_PER_VALUE = 16
+"""The tensor travels to a worker with each block. Sending this many of its entries takes less time
+than one value of S, so a large tensor calls for large blocks."""
+
+
+class _GraphPart:
+    """What both kinds have in common. The tree is built where a block is evaluated."""
+
+    size = 0
+
+    def __init__(self, graph: Graph, model: Model, options: Options) -> None:
+        self._graph, self._model, self._summand = graph, model, Summand(graph, model, options)
+        self.order, self.n_diagrams = len(graph.vertices), graph.n_diagrams
+        # The program for S visits the sets of vertices.
+        self.cost = 2.0**self.order * (1 + graph.diagram.n_counterterms)
+        for_the_tensor = model.tensor.size // (_ENTRIES_PER_VALUE * options.n_values)
+        self.block_size = max(self._summand.batch_size, for_the_tensor)
+
+    def _sums(self, choices: Nodes, factors: Reals) -> Sums:
+        """Rounding and tails are judged from the size of a whole matrix, for all its elements."""
+        totals, sizes = self._summand.totals(choices, factors)
+        sizes, n_elements = sizes.reshape(-1, sizes.shape[2]), totals[0, 0].size
+        return Sums(
+            totals.reshape(len(totals), -1),
+            sizes.sum(axis=0).repeat(n_elements),
+            tails.largest(sizes).repeat(n_elements, axis=1),
+        )
+
+
+class SampledGraph(_GraphPart):
+    """The mean of weight · S / probability, over random walks from a root to a leaf."""
+
+    def evaluate(self, block: Block) -> Sums:
+        tree = Tree(self._graph, self._model)
+        uniform = block.uniform(1 + tree.depth)
+        n_batches = min(block.count, -(-uniform[0].size // self._summand.batch_size))
+        results = []
+        for batch in np.array_split(uniform, n_batches, axis=2):
+            choices, factors = tree.sample(batch.reshape(len(batch), -1))
+            results.append(self._sums(choices, factors.reshape(batch.shape[1:])))
+        return reduce(Sums.plus, results)
+
+
+class ExactGraph(_GraphPart):
+    """The sum of weight · S over all leaves.
+
+    The leaves cannot be numbered without visiting them all. So a point of this part is a whole
+    branch, from the first level whose branches fit into a block.
+    """
+
+    def __init__(self, graph: Graph, model: Model, options: Options, census: list[float]) -> None:
+        super().__init__(graph, model, options)
+        tree = Tree(graph, model)
+        leaves_per_branch = [max(census[k:]) / max(count, 1) for k, count in enumerate(census)]
+        self._level = next(
+            k for k in range(1, len(census)) if leaves_per_branch[k] <= self.block_size
+        )
+        self.block_size = int(self.block_size / max(leaves_per_branch[self._level], 1))
+        self._parents = np.hstack(
+            [tree.roots[:, :0], *tree.descendants(0, tree.roots, self._level - 1)]
+        )
+        self.size = int(tree.n_children(self._level - 1, self._parents).sum())
+
+    def evaluate(self, block: Block) -> Sums:
+        tree = Tree(self._graph, self._model)
+        branches = tree.children(self._level - 1, self._parents, block.indices(self.size))
+        leaves = tree.descendants(self._level, branches, tree.depth)
+        # The value of a part is the mean over its points, hence the factor ``size``.
+        results = (
+            self._sums(batch, self.size * tree.multiplicity(batch)[None])
+            for batch in _in_batches(leaves, branches[:, :0], self._summand.batch_size)
+        )
+        return reduce(Sums.plus, results)
+
+
+def _in_batches(pieces: Iterable[Nodes], empty: Nodes, size: int) -> Iterator[Nodes]:
+    """The same nodes, ``size`` at a time. There is always a last batch, which may be empty."""
+    rest = empty
+    for piece in pieces:
+        rest = np.hstack([rest, piece])
+        while rest.shape[1] > size:
+            yield rest[:, :size]
+            rest = rest[:, size:]
+    yield rest

@@ -1,0 +1,195 @@
+"""The sum of weight · S over a batch of choices of orbitals.
+
+The legs p and q are no part of a choice, as S does not depend on them. With the leg p at one vertex
+and q at another, the weight of a choice c is a sum of two outer products, one for each pairing of
+the first vertex. So the sum over choices is a matrix product:
+
+    Σ_pq(z) = Σ_pairing Σ_c S[c, z] · left[c, p] · right[c, q].
+
+If both legs are at one vertex, the rest of the graph is a correction D_bc to the density matrix.
+That is summed in the same way, and then contracted with (pb|cq) or (pq|cb).
+"""
+
+from collections.abc import Sequence
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symami.orbitals.choices import Nodes
+from symami.orbitals.hugenholtz import Graph, Pairing
+from symami.orbitals.model import Model
+from symami.orbitals.weights import Indices, line_sum
+
+Reals = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Orbitals = NDArray[np.intp]
+"""The axes are (line, replica, choice)."""
+
+_MOST_CHOICES, _MOST_NUMBERS = 2**16, 2**21
+"""A batch is large enough to hide the cost of a call, and small enough to bound the memory."""
+
+
+class Options(NamedTuple):
+    """What is the same for all graphs."""
+
+    z: Complexes | None
+    """Flat, or None for the grand potential."""
+    betas: Reals
+    counterterm: float
+    backend: str
+    rtol: float | None
+
+    @property
+    def n_values(self) -> int:
+        """The values of S per choice."""
+        return len(self.betas) * (1 if self.z is None else len(self.z))
+
+
+class Summand:
+    """weight · S for one graph."""
+
+    def __init__(self, graph: Graph, model: Model, options: Options) -> None:
+        self._graph, self._model, self._options = graph, model, options
+        dots = np.float64(options.counterterm) ** graph.diagram.n_counterterms
+        self._terms = {pairing: dots * float(c) for pairing, c in graph.coefficients.items()}
+        legs = graph.n_lines, graph.n_lines + 1
+        at_legs = (v for leg in legs for v, lines in enumerate(graph.vertices) if leg in lines)
+        self._at_legs = list(dict.fromkeys(at_legs))
+        """The vertex of p and then that of q: two, one, or none."""
+        n = len(model.energies) if self._at_legs else 1
+        numbers_per_choice = max(options.n_values, n * min(2 * options.n_values, n))
+        self.batch_size = max(1, min(_MOST_CHOICES, _MOST_NUMBERS // numbers_per_choice))
+
+    def totals(self, choices: Nodes, factors: Reals) -> tuple[Complexes, Reals]:
+        """The sums of factor · weight · S, and a bound on the size of each of their terms.
+
+        ``factors`` has the axes (replica, choice), and ``choices`` has those two as one. The sums
+        have the axes (replica, value, p, q), and the sizes (replica, choice, value).
+        """
+        sums = np.zeros((factors.size, self._options.n_values), complex)
+        counts = factors.ravel() != 0
+        sums[counts] = self._matsubara_sums(choices.compress(counts, axis=1))
+        sums = sums.reshape(*factors.shape, sums.shape[1]) * factors[..., None]
+
+        orbitals = choices.astype(np.intp).reshape(len(choices), *factors.shape)
+        rest = self._inner_weights(orbitals)
+        if not self._at_legs:
+            totals, size = _bilinear(sums, rest[()], np.ones_like(rest[()])), abs(rest[()])
+        elif len(self._at_legs) == 1:
+            totals, size = self._legs_together(sums, orbitals, rest)
+        else:
+            totals, size = self._legs_apart(sums, orbitals, rest)
+        return totals, abs(sums) * size
+
+    def _inner_weights(self, orbitals: Orbitals) -> dict[Pairing, Reals]:
+        """The weight of the vertices without legs, for each pairing of those with legs."""
+        inner = [
+            (vertex, _entries(self._model.tensor, lines, orbitals))
+            for vertex, lines in enumerate(self._graph.vertices)
+            if vertex not in self._at_legs
+        ]
+        weights = {}
+        for outer in product((False, True), repeat=len(self._at_legs)):
+            terms = {
+                pairing: coefficient
+                for pairing, coefficient in self._terms.items()
+                if outer == tuple(pairing[vertex] for vertex in self._at_legs)
+            }
+            weights[outer] = np.broadcast_to(_horner(terms, inner), orbitals.shape[1:])[..., None]
+        return weights
+
+    def _legs_apart(
+        self, sums: Complexes, orbitals: Orbitals, rest: dict[Pairing, Reals]
+    ) -> tuple[Complexes, Reals]:
+        """The totals, and the size of each weight."""
+        lefts, (direct, exchanged) = (
+            _entries(self._model.tensor, self._graph.vertices[vertex], orbitals)
+            for vertex in self._at_legs
+        )
+        rights = [rest[x, False] * direct + rest[x, True] * exchanged for x in (False, True)]
+        return (
+            _bilinear(sums, lefts[0], rights[0]) + _bilinear(sums, lefts[1], rights[1]),
+            _norm(lefts[0]) * _norm(rights[0]) + _norm(lefts[1]) * _norm(rights[1]),
+        )
+
+    def _legs_together(
+        self, sums: Complexes, orbitals: Orbitals, rest: dict[Pairing, Reals]
+    ) -> tuple[Complexes, Reals]:
+        """The same for the vertex (pb|cq). A graph's numbering puts its legs in those places."""
+        tensor, (_, b, c, _) = self._model.tensor, self._graph.vertices[self._at_legs[0]]
+        unit_b, unit_c = np.eye(len(tensor))[orbitals[[b, c]]]
+        direct, exchanged = (_bilinear(sums, unit_b, rest[x,] * unit_c) for x in (False, True))
+        return (
+            np.einsum("rvbc,pbcq->rvpq", direct, tensor, optimize=True)
+            + np.einsum("rvbc,pqcb->rvpq", exchanged, tensor, optimize=True),
+            (abs(rest[False,]) + abs(rest[True,])) * self._model.largest_entry,
+        )
+
+    def _matsubara_sums(self, choices: Nodes) -> Complexes:
+        """S, as (choice, value). Choices that differ only within degenerate levels share a call."""
+        model, options = self._model, self._options
+        levels, level_of = np.unique(model.energies, return_inverse=True)
+        points = level_of[choices[list(self._graph.columns)]]
+        copies: NDArray[np.intp] | slice = slice(None)
+        if len(levels) < len(level_of) and len(levels) ** len(points) <= np.iinfo(np.intp).max:
+            keys = np.ravel_multi_index(tuple(points), (len(levels),) * len(points))
+            _, distinct, copies = np.unique(keys, return_index=True, return_inverse=True)
+            points = points[:, distinct]
+        evaluate = line_sum(self._graph.diagram, options.backend, options.rtol)
+        frequencies = () if options.z is None else (options.z,)
+        energies = levels[points.T][:, None, None]
+        values = evaluate(energies, *frequencies, beta=options.betas[:, None])
+        return np.asarray(values, complex).reshape(-1, options.n_values)[copies]
+
+
+def _entries(tensor: Reals, lines: Indices, orbitals: Orbitals) -> list[Reals]:
+    """(ab|cd) and (ad|cb) for each choice. With a leg, a last axis runs over its orbital."""
+    a, b, c, d = lines
+    entries = []
+    for pairs in [(a, b), (c, d)], [(a, d), (c, b)]:
+        # By the tensor's symmetry the leg, which has the highest number, can go last.
+        first, second = sorted(map(sorted, pairs), key=max)
+        internal = [line for line in first + second if line < len(orbitals)]
+        index = orbitals[internal[0]]
+        for line in internal[1:]:
+            index = len(tensor) * index + orbitals[line]
+        entries.append(tensor.reshape(-1, *tensor.shape[len(internal) :]).take(index, axis=0))
+    return entries
+
+
+def _horner(
+    terms: dict[Pairing, float], vertices: Sequence[tuple[int, list[Reals]]]
+) -> Reals | float:
+    """Σ coefficient · Π entries, with the direct and the exchanged entry of each vertex taken out."""
+    if not vertices or not terms:
+        return sum(terms.values())
+    (vertex, entries), *others = vertices
+    direct, exchanged = (
+        _horner({key: c for key, c in terms.items() if key[vertex] == x}, others)
+        for x in (False, True)
+    )
+    return entries[0] * direct + entries[1] * exchanged
+
+
+def _bilinear(sums: Complexes, left: Reals, right: Reals) -> Complexes:
+    """Σ_c sums[r, c, v] · left[r, c, p] · right[r, c, q], in real matrix products."""
+    n_replicas, n_choices, n = left.shape
+    parts = sums.view(float)
+
+    def outer(first: Reals, second: Reals) -> Reals:
+        products = np.einsum("rci,rcj->rcij", first, second)
+        return products.reshape(n_replicas, n_choices, first.shape[2] * n)
+
+    if parts.shape[2] < n:  # whichever outer product is the smaller
+        total = outer(parts, left).swapaxes(1, 2) @ right
+    else:
+        total = parts.swapaxes(1, 2) @ outer(left, right)
+    real, imaginary = np.moveaxis(total.reshape(n_replicas, -1, 2, n, n), 2, 0)
+    return real + 1j * imaginary
+
+
+def _norm(vectors: Reals) -> Reals:
+    """The sum of the moduli along the last axis. A matrix product is the quickest way to it."""
+    return abs(vectors) @ np.ones((vectors.shape[-1], 1))

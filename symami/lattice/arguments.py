@@ -42,13 +42,13 @@ def numbers(values: object, name: str, dtype: type, *, finite: bool = True) -> n
     return array
 
 
-def momentum(k: ArrayLike) -> NDArray[np.float64]:
-    """The external momentum, with one component for each dimension."""
+def momenta(k: ArrayLike) -> NDArray[np.float64]:
+    """The external momentum, with one component for each dimension, or a path of them."""
     array = numbers(k, "k", float)
-    if array.ndim != 1:
+    if array.ndim not in (1, 2):
         raise SymamiError(
             "k must be one momentum with a component for each dimension, such as [0.5] or "
-            f"[np.pi, 0], but has shape {array.shape}"
+            f"[np.pi, 0], or a path of shape (K, d), but has shape {array.shape}"
         )
     return array
 

@@ -11,7 +11,6 @@ true error. The band alone tells how many samples will fall into each region, an
 here before the run starts.
 """
 
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
 
@@ -19,7 +18,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symami.diagrams import Diagram
-from symami.errors import AccuracyWarning, SymamiError
+from symami.diagrams.wiring import wiring
+from symami.errors import AccuracyWarning, SymamiError, warn
+from symami.lattice.functions import ROUNDING
 
 Floats = NDArray[np.float64]
 Band = Callable[[Floats], Floats]
@@ -34,38 +35,34 @@ SMALL_SHARE = 0.05
 """A region larger than this share of the zone is not missed, even if samples are few."""
 FIRST_PROBES, MOST_PROBES = 2**10, 2**22
 """The band is tried at few momenta first, and at more only while hits are scarce."""
-ROUNDING = 1e-14
-"""Energies that differ by less than this share of the largest one count as equal."""
 
 
 def check_sampling(
-    diagrams: Sequence[Diagram], band: Band, k: Floats, z: NDArray, beta: float, samples: int
+    diagrams: Sequence[Diagram], band: Band, path: Floats, z: NDArray, beta: float, samples: int
 ) -> None:
     """Refuse a δ function that no sample can hit, and warn of a region that few samples hit."""
     if beta == np.inf:
-        _refuse_delta_functions(diagrams, k, z)
-    for name, region in _regions(diagrams, band, k, z, THERMAL_WIDTH / beta):
-        share = _share_of_zone(region, len(k), samples)
+        _refuse_delta_functions(diagrams, path, z)
+    for name, region in _regions(diagrams, band, path, z, THERMAL_WIDTH / beta):
+        share = _share_of_zone(region, path.shape[1], samples)
         is_missed = share < SMALL_SHARE and share * samples < ENOUGH_HITS
-        if is_missed and _has_fermi_surface(band, len(k)):
-            warnings.warn(
+        if is_missed and _has_fermi_surface(band, path.shape[1]):
+            warn(
                 f"only about {share * samples:.0f} of the {samples:,} samples fall into {name}, "
                 "so the value and its error may both be far off: use more samples, a smaller "
                 "finite beta, or a grid",
                 AccuracyWarning,
-                stacklevel=3,
             )
             return
 
 
 def repeats_a_line(diagram: Diagram) -> bool:
     """Whether two lines carry the same momentum, or one has a counterterm."""
-    lines = diagram.integrand().expr.as_powers_dict()
-    return any(power < -1 for power in lines.values())
+    return len(wiring(diagram).fermions) + diagram.n_counterterms > len(diagram.momenta)
 
 
-def _refuse_delta_functions(diagrams: Sequence[Diagram], k: Floats, z: NDArray) -> None:
-    is_static = np.allclose(np.exp(1j * k), 1) and not z.all()
+def _refuse_delta_functions(diagrams: Sequence[Diagram], path: Floats, z: NDArray) -> None:
+    is_static = np.isclose(np.exp(1j * path), 1).all(axis=1).any() and not z.all()
     for diagram in diagrams:
         if repeats_a_line(diagram):
             cause = "repeats a line"
@@ -80,7 +77,7 @@ def _refuse_delta_functions(diagrams: Sequence[Diagram], k: Floats, z: NDArray) 
 
 
 def _regions(
-    diagrams: Sequence[Diagram], band: Band, k: Floats, z: NDArray, width: float
+    diagrams: Sequence[Diagram], band: Band, path: Floats, z: NDArray, width: float
 ) -> Iterator[tuple[str, Region]]:
     """The regions on which these diagrams may live, each with its name."""
     if not diagrams:
@@ -88,22 +85,25 @@ def _regions(
     yield "the pocket of filled states", lambda p: band(p) < width
     yield "the pocket of empty states", lambda p: band(p) > -width
     shell = "the thin shell around the Fermi surface on which a diagram lives"
-    if diagrams[0].kind in ("particle-hole", "particle-particle"):
-        # The external momentum and frequency pass from one line of a bubble to the other.
-        sign = 1 if diagrams[0].kind == "particle-hole" else -1
+    probes = _random_momenta(FIRST_PROBES, path.shape[1])
+    energies = band(probes)
+    # In a response, the external momentum and frequency pass from one line of a bubble to the
+    # other.
+    sign = {"particle-hole": 1, "particle-particle": -1}.get(diagrams[0].kind, 0)
+    for k in path if sign else ():
 
-        def partner(p: Floats) -> Floats:
+        def partner(p: Floats, k: Floats = k) -> Floats:
             return sign * band((k + sign * p) % (2 * np.pi))
 
-        probes = _random_momenta(FIRST_PROBES, len(k))
-        energies = band(probes)
+        def in_shell(p: Floats, partner: Band = partner) -> NDArray[np.bool_]:
+            return (abs(band(p)) < width) | ((band(p) < 0) != (partner(p) < 0))
+
         are_equal = abs(partner(probes) - energies).max() <= ROUNDING * abs(energies).max()
         # With equal energies the shell adds to the static value alone.
         if not (are_equal and z.all()):
-            yield shell, lambda p: (abs(band(p)) < width) | ((band(p) < 0) != (partner(p) < 0))
+            yield shell, in_shell
     # Looking for a repeated line takes longer than looking at the band, so it comes second.
-    thermal_share = np.mean(abs(band(_random_momenta(FIRST_PROBES, len(k)))) < width)
-    if thermal_share < SMALL_SHARE and any(map(repeats_a_line, diagrams)):
+    if np.mean(abs(energies) < width) < SMALL_SHARE and any(map(repeats_a_line, diagrams)):
         yield shell, lambda p: abs(band(p)) < width
 
 

@@ -1,29 +1,28 @@
 """The average of a set of diagrams over the Brillouin zone."""
 
-import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable
 from concurrent.futures import Executor
-from contextlib import closing, contextmanager
-from functools import partial
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from symami.diagrams import Diagram
 from symami.diagrams.arguments import whole_number
-from symami.errors import AccuracyWarning, DivergenceWarning, SymamiError
-from symami.extras import require
+from symami.errors import SymamiError
 from symami.lattice import arguments, fermi_surface, zero_modes
-from symami.lattice.model import Model, MomentumFunction, OfMomentum, block_sum
-from symami.lattice.points import Grid, Sobol
-from symami.lattice.tally import Tally
+from symami.lattice.functions import OfMomentum
+from symami.lattice.grid import Grid, GridPart
+from symami.lattice.model import Model
+from symami.lattice.outputs import Outputs
+from symami.lattice.strategy import Strategy
+from symami.lattice.summands import Kernel, grouped
 from symami.sampling.estimate import Estimate
-from symami.sampling.scheduling import WorkLostError, in_order
+from symami.sampling.runs import Effort, exact_sum, sampled_sum
+from symami.sampling.tally import ROUNDING
+from symami.sampling.workers import Workers
 
-SECONDS_BEFORE_PROGRESS = 2
-"""A shorter run shows no progress bar."""
-_ROUNDING = 1e-13
-"""The relative error of a long sum of doubles, however small ``rtol`` is."""
+_FREQUENCIES_NAMED = 4
 
 
 def integrate(
@@ -35,6 +34,7 @@ def integrate(
     beta: float,
     grid: int | None = None,
     samples: int | None = None,
+    tolerance: float | None = None,
     seed: int | None = None,
     interaction: float | OfMomentum = 1.0,
     counterterm: float = 1.0,
@@ -56,16 +56,18 @@ def integrate(
     dispersion : callable
         Maps momenta of shape ``(..., d)`` to energies ``(...)``, measured from μ.
     k : array_like
-        The external momentum. Its length is the dimension d.
+        The external momentum, whose length is the dimension d, or a path of shape ``(K, d)``.
     z : complex or array_like
-        External frequencies, such as iω_n or ω + iΓ. All of them share the same points.
+        External frequencies, such as iω_n or ω + iΓ. When sampling, a real one means ω + i0,
+        except that 0 is the static value of a response.
     beta : float
         The inverse temperature, or ``numpy.inf``.
     grid : int, optional
         Do the exact sum on a lattice with this many sites along each axis.
     samples : int, optional
-        Sample the infinite lattice with at least this many scrambled Sobol points per diagram.
-        Give either this or ``grid``.
+        Sample the infinite lattice with at least this many points per diagram, on average.
+    tolerance : float, optional
+        Sample until every error is below this. ``samples`` is then the most that may be used.
     seed : int, optional
         Makes a sampled run reproducible.
     interaction : float or callable
@@ -84,7 +86,8 @@ def integrate(
     Returns
     -------
     Estimate
-        The value and its standard error, both shaped like ``z``.
+        The value and its standard error, both of the shape ``z.shape``, or ``(K, *z.shape)`` for
+        a path.
 
     Raises
     ------
@@ -96,8 +99,9 @@ def integrate(
     Warns
     -----
     AccuracyWarning
-        If too few samples meet the Fermi surface. Also after Ctrl-C, or if the executor loses its
-        work midway: the estimate so far then comes back, with ``complete=False``.
+        If the error cannot be trusted: too few samples meet the Fermi surface, the contour is
+        pinched, or a real z meets a pole on real momenta. Also after Ctrl-C, or if the executor
+        loses its work midway: the estimate so far then comes back, with ``complete=False``.
     DivergenceWarning
         If the sum has no finite value.
 
@@ -109,101 +113,94 @@ def integrate(
     >>> sigma = integrate(self_energy(2), chain, [np.pi / 2], 0.5j, beta=5, grid=8)
     >>> print(f"{sigma.value.imag:.6f}")
     -0.040698
+
+    The spectrum of the square lattice, on the real axis itself:
+
+    >>> def square(k):
+    ...     return -2 * np.cos(k).sum(axis=-1)
+    >>> sigma = integrate(self_energy(2), square, [np.pi, 0], 2, beta=5, tolerance=1e-4, seed=1)
+    >>> print(f"{sigma.value.imag:.3f}")
+    -0.035
     """
     with np.errstate(all="ignore"):  # whatever the caller has set, an underflow is no error here
-        momentum, frequencies = arguments.momentum(k), arguments.numbers(z, "z", complex)
-        points = _points(grid, samples, seed, momentum)
+        momenta, frequencies = arguments.momenta(k), arguments.numbers(z, "z", complex)
+        if (grid is None) == (samples is None and tolerance is None):
+            raise SymamiError(
+                "give exactly one of grid=L, for the sum on an L^d lattice, "
+                "and samples=N or tolerance=, for the infinite lattice"
+            )
         listed = arguments.diagrams_of_one_kind(diagrams)
         beta = arguments.inverse_temperature(beta)
-        model = Model(
-            MomentumFunction(dispersion, "dispersion"),
-            MomentumFunction(interaction, "interaction")
-            if callable(interaction)
-            else arguments.real_number(interaction, "interaction"),
-            arguments.real_number(counterterm, "counterterm"),
-            frequencies.ravel(),
-            np.array([beta]),
-            backend,
-            rtol,
-        )
-        model = model.checked(len(momentum), sampled=samples is not None)
-        if executor is not None and not hasattr(executor, "submit"):
-            raise SymamiError(f"executor must be a concurrent.futures.Executor, not {executor!r}")
-        max_pending = whole_number(max_pending, "max_pending", least=1)
+        model = Model.checked(dispersion, interaction, counterterm, momenta.shape[-1])
+        kernel, workers = Kernel.checked(backend, rtol), Workers(executor, max_pending, progress)
+        if grid is None:
+            effort = Effort.checked(samples, tolerance, seed)
+            return _by_sampling(listed, model, momenta, frequencies, beta, effort, kernel, workers)
+        lattice = Grid(whole_number(grid, "grid", least=1), momenta.shape[-1])
+        return _on_grid(listed, model, momenta, frequencies, beta, lattice, kernel, workers)
 
-        shape, frozen = frequencies.shape, None
-        if isinstance(points, Sobol):
-            count = points.n_replicas * points.size(1)
-            fermi_surface.check_sampling(listed, model.band, momentum, frequencies, beta, count)
-        elif beta == np.inf:
-            frozen = zero_modes.frozen_temperatures(model.band, points)
-        if frozen is not None:
-            model, shape = model._replace(betas=frozen), (len(frozen), *shape)
 
-        tally = Tally(listed, points, shape)
-        _run(model, tally, executor, max_pending, progress)
-        estimate = tally.estimate()
-        if frozen is not None:
-            return zero_modes.limit(estimate, max(rtol or 0, _ROUNDING) * tally.mean_modulus())
+def _on_grid(
+    diagrams: list[Diagram],
+    model: Model,
+    k: NDArray[np.float64],
+    z: NDArray[np.complex128],
+    beta: float,
+    grid: Grid,
+    kernel: Kernel,
+    workers: Workers,
+) -> Estimate:
+    externals = [grid.site_of(momentum) for momentum in np.atleast_2d(k)]
+    groups = grouped((x for diagram in diagrams for x in model.summands(diagram)), kernel)
+    sizes = [(group.order, grid.size(group.n_loops)) for group in groups]
+    frozen = zero_modes.frozen_temperatures(model.band, grid) if beta == np.inf else None
+    shape = (*([] if frozen is None else [len(frozen)]), *k.shape[:-1], *z.shape)
+    places = np.arange(np.prod(shape, dtype=int)).reshape(-1, len(externals), z.size)
+    frequencies = np.tile(z.ravel(), len(places))
+    betas = beta if frozen is None else frozen.repeat(z.size)
+    parts = []
+    for row, external in enumerate(externals):
+        outputs = Outputs(frequencies, betas, places[:, row].ravel())
+        orbits = grid.orbits(model.functions, external)
+        parts += [GridPart(g, model.functions, grid, external, orbits, outputs) for g in groups]
+    tally = exact_sum(parts, shape, workers)
+    estimate = tally.estimate()
+    if estimate.complete and sizes:  # the points that symmetry has spared count too
+        estimate = replace(estimate, n_points=max(sizes)[1])
+    if frozen is None:
         return estimate
+    return zero_modes.limit(estimate, max(kernel.rtol or 0, ROUNDING) * tally.mean_modulus())
 
 
-def _run(
-    model: Model, tally: Tally, executor: Executor | None, max_pending: int, progress: bool
-) -> None:
-    """Add all blocks to the tally, or as many as are done when the run is stopped."""
-    results = in_order(partial(block_sum, model), tally.tasks(), executor, max_pending)
-    try:
-        with closing(results), _progress_bar(tally.n_evaluations, progress) as advance:
-            for (diagram, block), sums in results:
-                advance(tally.add(diagram, block, *sums))
-    except (KeyboardInterrupt, WorkLostError) as stop:
-        estimate, cause = tally.estimate(), stop.__cause__ or stop
-        if isinstance(stop, WorkLostError) and np.isnan(estimate.value).all():
-            raise cause from None
-        warnings.warn(
-            f"integrate was stopped by {type(cause).__name__} after {estimate.n_points} points "
-            "per diagram: the estimate is incomplete",
-            AccuracyWarning,
-            stacklevel=3,
+def _by_sampling(
+    diagrams: list[Diagram],
+    model: Model,
+    k: NDArray[np.float64],
+    z: NDArray[np.complex128],
+    beta: float,
+    effort: Effort,
+    kernel: Kernel,
+    workers: Workers,
+) -> Estimate:
+    path, shape = np.atleast_2d(k), (*k.shape[:-1], *z.shape)
+    model.band.check_is_periodic()
+    fermi_surface.check_sampling(diagrams, model.band, path, z, beta, effort.fewest_samples)
+    summands = [summand for diagram in diagrams for summand in model.summands(diagram)]
+    parts = Strategy(model.functions, path, beta, kernel, effort).parts(summands, z.ravel())
+
+    def explain_tails(is_heavy: NDArray[np.bool_]) -> str:
+        frequencies = np.unique(np.broadcast_to(z, shape)[is_heavy])
+        named = ", ".join(
+            f"{x.real if x.imag == 0 else x:.3g}" for x in frequencies[:_FREQUENCIES_NAMED]
         )
-        return
-    # The evaluator's own warning stays in the worker.
-    if executor is not None and not np.isfinite(tally.estimate().value).all():
-        warnings.warn(
-            "a diagram diverges at some momenta, as it does for a real z on a pole",
-            DivergenceWarning,
-            stacklevel=3,
-        )
+        where = f"at z = {named}{', …' * (len(frequencies) > _FREQUENCIES_NAMED)}"
+        if any(part.is_deformed for part in parts):
+            return (
+                f"{where}, the contour is pinched or nearly so. That happens at a threshold or "
+                "a van Hove point, at ω = 0 on the Fermi surface, and in a response at small k, "
+                "where the integral may truly diverge. Give z an imaginary part Γ, or use more "
+                "samples"
+            )
+        return f"{where}, the integrand has sharp peaks. Raise Γ, the temperature or samples"
 
-
-def _points(
-    grid: int | None, samples: int | None, seed: int | None, k: NDArray[np.float64]
-) -> Grid | Sobol:
-    if grid is not None and samples is None:
-        return Grid(whole_number(grid, "grid", least=1), k)
-    if samples is not None and grid is None:
-        seed = None if seed is None else whole_number(seed, "seed", least=0)
-        return Sobol(whole_number(samples, "samples", least=1), seed, k)
-    raise SymamiError(
-        "give exactly one of grid=L, for the sum on an L^d lattice, "
-        "and samples=N, for the infinite lattice"
-    )
-
-
-@contextmanager
-def _progress_bar(total: int, wanted: bool) -> Iterator[Callable[[int], object]]:
-    try:
-        tqdm = require("tqdm", "lattice").tqdm
-    except ImportError:
-        yield lambda _: None  # a grid sum needs nothing else of the extra
-        return
-    with tqdm(
-        total=total,
-        unit=" points",
-        unit_scale=True,
-        delay=SECONDS_BEFORE_PROGRESS,
-        leave=False,
-        disable=not wanted,
-    ) as bar:
-        yield bar.update
+    return sampled_sum(parts, shape, effort, workers, explain_tails).estimate()

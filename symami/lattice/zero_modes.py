@@ -5,15 +5,14 @@ f′(0) = −β/4. Single diagrams then have no limit, even where their sum has 
 at two such β. If the two agree the polynomial is a constant, and that constant is the limit.
 """
 
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from symami.errors import DivergenceWarning
-from symami.lattice.points import Grid
+from symami.errors import DivergenceWarning, warn
+from symami.lattice.grid import Grid
 from symami.sampling.estimate import Estimate
 
 FROZEN = 64.0
@@ -26,8 +25,9 @@ def frozen_temperatures(
 ) -> NDArray[np.float64] | None:
     """Two β at which all states off the Fermi surface are frozen, or None if none lies on it."""
     has_zero_mode, gap = False, np.inf
-    for block in grid.blocks(1, _SITES_AT_ONCE):
-        energies = abs(band(block.momenta(np.array([[1, 0]]))))
+    for start in range(0, grid.n_sites, _SITES_AT_ONCE):
+        sites = np.arange(start, min(start + _SITES_AT_ONCE, grid.n_sites), dtype=np.int64)
+        energies = abs(band(grid.momenta(sites)))
         has_zero_mode |= not energies.all()
         gap = min(gap, energies[energies > 0].min(initial=np.inf))
     return FROZEN / gap * np.array([1.0, 2.0]) if has_zero_mode and gap < np.inf else None
@@ -41,11 +41,10 @@ def limit(estimate: Estimate, rounding: NDArray[np.float64]) -> Estimate:
     cold, colder = estimate.value
     grows = abs(colder - cold) > rounding.sum(axis=0)
     if grows.any():
-        warnings.warn(
+        warn(
             "the sum of these diagrams grows with beta, as the grid has momenta on the Fermi "
             "surface: use a finite beta, or a grid or a chemical potential that avoids them",
             DivergenceWarning,
-            stacklevel=3,
         )
     value = np.where(grows, complex(np.nan, np.nan), cold)
     error = np.where(grows, np.inf, estimate.error[0])

@@ -67,6 +67,16 @@ class Effort(NamedTuple):
         return max(MIN_REPLICAS, -(-self.samples // self.length))
 
     @property
+    def fewest_samples(self) -> int:
+        """The points per diagram that the run takes at least."""
+        return self.n_replicas * self.first_length
+
+    @property
+    def first_length(self) -> int:
+        """The points in each replica after the first round."""
+        return self.length if self.tolerance is None else min(_FIRST_ROUND, self.length)
+
+    @property
     def length(self) -> int:
         """The points in each replica, at the end or at most."""
         return power_of_two_within(self.samples // MIN_REPLICAS)
@@ -92,7 +102,7 @@ def sampled_sum(
     tally, pilot = (Tally(parts, shape, effort.n_replicas, effort.seed) for _ in range(2))
     points_per_length = effort.n_replicas * sum(part.n_diagrams for part in parts)
     with workers.running(tally, pilot):
-        length = effort.length if effort.tolerance is None else min(_FIRST_ROUND, effort.length)
+        length = effort.first_length
         workers.expect(length * points_per_length)
         while parts:
             _round(tally, pilot, length, effort, workers)

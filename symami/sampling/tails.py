@@ -12,11 +12,11 @@ most, and its spread comes out too small. From the m largest values x₁ ≥ …
 import numpy as np
 from numpy.typing import NDArray
 
-N_LARGEST = 48
-"""m. It gives α to 15%, and is still a small share of any run that can be judged."""
-FEWEST_POINTS = 40 * N_LARGEST
+N_LARGEST = 100
+"""m. It gives α to 10%, and is still a small share of any run that can be judged."""
+FEWEST_POINTS = 30 * N_LARGEST
 """In a shorter run the m largest values are not yet the tail."""
-HEAVY = 1.3
+HEAVY = 1.4
 """Below this α, error bars cover far less often than they should."""
 
 

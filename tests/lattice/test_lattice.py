@@ -16,7 +16,8 @@ import pytest
 
 from symami.diagrams import polarization, self_energy
 from symami.errors import AccuracyWarning, DivergenceWarning, SymamiError, TooLargeError
-from symami.lattice import integrate, integration, tally
+from symami.lattice import integrate, outputs
+from symami.sampling import workers
 
 pytest.importorskip("scipy")
 Z = np.array([0.6j, 1 + 0.7j])
@@ -33,7 +34,7 @@ def sigma(**options):
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(tally, "BLOCK_POINTS", 256)
+    monkeypatch.setattr(outputs, "BLOCK_POINTS", 256)
 
 
 def test_value_and_error_are_shaped_like_z():
@@ -185,14 +186,14 @@ class Reluctant:
 
 @pytest.mark.parametrize("failure", [KeyboardInterrupt, BrokenExecutor])
 def test_an_interrupted_run_equals_a_shorter_one(failure, small_blocks):
-    executor = Reluctant(9, failure)  # four blocks of both diagrams, and half of the fifth
+    executor = Reluctant(4, failure)
     options = {"diagrams": self_energy(3), "seed": 2}
     with pytest.warns(AccuracyWarning, match="incomplete"):
         partial = sigma(samples=2**33, executor=executor, max_pending=5, **options)
     shorter = sigma(samples=4 * 256, **options)
     assert (partial.complete, shorter.complete, partial.n_points) == (False, True, 1024)
     assert np.array_equal([partial.value, partial.error], [shorter.value, shorter.error])
-    assert [future.cancelled() for future in executor.futures] == [False] * 9 + [True] * 5
+    assert [future.cancelled() for future in executor.futures] == [False] * 4 + [True] * 5
 
 
 def test_an_interrupted_grid_does_not_pass_as_exact(small_blocks):
@@ -220,7 +221,7 @@ def test_a_run_stopped_before_its_first_block_has_no_value():
 
 def test_progress_bar(monkeypatch, capsys):
     pytest.importorskip("tqdm")
-    monkeypatch.setattr(integration, "SECONDS_BEFORE_PROGRESS", 0)
+    monkeypatch.setattr(workers, "SECONDS_BEFORE_PROGRESS", 0)
     sigma(grid=4, progress=False)
     assert not capsys.readouterr().err
     sigma(grid=4)

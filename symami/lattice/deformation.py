@@ -1,0 +1,150 @@
+"""Choose the contour of a diagram, such that it crosses no pole.
+
+`symami.lattice.sampler.contour` defines the shift κ = t κ⁰ by its first order in κ. The higher
+orders are bounded here through the Fourier series of the band. For |κ_j| ≤ ℓ,
+
+    |Re ε(p + iκ) − ε(p)|  ≤  Σ_R |A_R| (cosh R·κ − 1)       ≤  B₂ |κ|²,
+    |Im ε(p + iκ) − v·κ|   ≤  Σ_R |A_R| |sinh R·κ − R·κ|     ≤  B₃ |κ|³.
+
+With t ≤ (1 + |κ⁰|⁸/ℓ⁸)^(−1/4), the shift has |κ| ≤ 0.85 ℓ and t² |κ⁰|³ ≤ 0.72 ℓ³. Therefore
+
+- a denominator has |Im D| ≥ t (γ − 0.72 B₃ ℓ³), which is positive if B₃ ℓ³ ≤ γ;
+- a line whose real part can reach 0 has |Im ε| ≤ a + 0.6 B₃ ℓ³, which must stay below π/β;
+- the real part moves by at most b = 0.72 B₂ ℓ².
+
+All this holds for any shorter shift too, so the contour can be moved there from the real momenta.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symami.algebra.linear import rank
+from symami.lattice.sampler.contour import Contour
+from symami.lattice.sampler.fourier import Series
+from symami.lattice.summands import Group
+
+Floats = NDArray[np.float64]
+
+LONGEST = 0.9
+"""ℓ for hopping between nearest neighbours. A longer shift makes the Jacobian fluctuate."""
+TYPICAL = 0.75
+"""γ is chosen such that the median of |κ⁰| is this share of ℓ."""
+FIRST_ORDER_ROOM, HIGHER_ORDER_ROOM = 0.7, 0.35
+"""a and B₃ℓ³, in units of π/β. Together they leave a tenth of the way to the poles of f."""
+_BOUND = 0.72
+"""The largest t²|κ⁰|²/ℓ² and t²|κ⁰|³/ℓ³."""
+_N_PROBES = 64
+_DEPENDENT = 1e-9
+"""A constraint depends on the others if less than this share of a velocity is left of it."""
+
+
+def none() -> Contour:
+    """Real momenta."""
+    return Contour(np.empty((0, 0)), np.empty((0, 0)), np.empty(0), 1.0, 1.0, 1.0, 1.0)
+
+
+def null_vectors(labels: NDArray[np.int64]) -> NDArray[np.int64]:
+    """A basis of the y with Σ_j y_j L_j = 0, one row for each line that is not a loop variable."""
+    loops = labels[:, :-1]
+    basis: list[int] = []
+    for j in range(len(loops)):
+        if len(basis) < loops.shape[1] and rank(loops[[*basis, j]].tolist()) > len(basis):
+            basis.append(j)
+    vectors = np.eye(len(loops), dtype=np.int64)
+    vectors[:, basis] -= np.rint(loops @ np.linalg.inv(loops[basis])).astype(np.int64)
+    return np.delete(vectors, basis, axis=0)
+
+
+def choose(group: Group, series: Series, k: Floats, beta: float, side: int) -> Contour | None:
+    """The contour of one diagram, or None if it is pinched everywhere.
+
+    ``k`` is in turns, and ``side`` = ±1 is the half plane of the frequencies.
+    """
+    n_lines = len(group.lines)
+    labels, functions = group.labels[:n_lines], group.functions[:n_lines]
+    loops = group.labels[:, :-1]
+    frame = loops @ np.linalg.inv(np.linalg.qr(loops[:n_lines], mode="r"))
+    # A line that carries no loop momentum is a constant factor.
+    y = np.array([row for row in null_vectors(labels) if np.count_nonzero(row) > 1])
+    if not len(y) or not (y @ labels[:, -1]).any():
+        return none()
+
+    velocities = _velocities(labels, functions, series, k)
+    slopes = np.einsum("cj,jl,pja->pcla", -y, frame[:n_lines], velocities)
+    slopes, signs = slopes.reshape(_N_PROBES, len(y), -1), side * (y @ labels[:, -1])
+    speed = float(abs(velocities).max())
+    kept = _independent(slopes[0], signs, _DEPENDENT * speed)
+    if kept is None:
+        return None
+    slopes, signs = slopes[:, kept] / speed, signs[kept]
+    multipliers = np.linalg.pinv(slopes @ slopes.transpose(0, 2, 1)) @ signs
+    gamma_per_length = TYPICAL * speed / float(np.sqrt(np.median(multipliers @ signs)))
+
+    bands = [series.terms(function) for function in set(functions)]
+    length = min(_longest_shift(*band, gamma_per_length, beta) for band in bands if len(band[1]))
+    return Contour(
+        frame=np.ascontiguousarray(frame),
+        constraints=-y[kept].astype(float),
+        targets=gamma_per_length * length * signs,
+        length=length,
+        imaginary_room=FIRST_ORDER_ROOM * np.pi / beta,
+        real_shift=_BOUND * max(_higher_orders(*band, length)[0] for band in bands),
+        smallest_pivot=(1e-12 * speed) ** 2,
+    )
+
+
+def _velocities(labels: NDArray, functions: NDArray, series: Series, k: Floats) -> Floats:
+    """The velocity of each line at some random loop momenta, with the axes (probe, line, axis)."""
+    loops = np.random.default_rng(0).random((_N_PROBES, labels.shape[1] - 1, len(k)))
+    momenta = labels[:, :-1] @ loops + labels[:, -1:] * k
+    velocities = np.empty_like(momenta)
+    for function in set(functions):
+        rows = slice(series.first[function], series.first[function + 1])
+        angles = momenta[:, functions == function] @ series.vector[rows].T + series.phase[rows]
+        waves = series.amplitude[rows] * np.sin(2 * np.pi * angles)
+        velocities[:, functions == function] = -waves @ series.vector[rows]
+    return velocities
+
+
+def _independent(slopes: Floats, signs: NDArray, tolerance: float) -> list[int] | None:
+    """Rows of G κ = s from which the others follow, or None if the others contradict them.
+
+    That happens for a flat band, and for a response at q = 0.
+    """
+    kept: list[int] = []
+    for row in range(len(slopes)):
+        weights = np.linalg.lstsq(slopes[kept].T, slopes[row], rcond=None)[0]
+        if abs(slopes[row] - weights @ slopes[kept]).max() > tolerance:
+            kept.append(row)
+        elif abs(signs[row] - weights @ signs[kept]) > 1e-3:
+            return None
+    return kept
+
+
+def _longest_shift(
+    vectors: Floats, amplitudes: Floats, gamma_per_length: float, beta: float
+) -> float:
+    """The largest ℓ that meets the conditions above, and at which the series grows moderately."""
+    reach = np.linalg.norm(vectors, axis=1)
+    length = LONGEST / float(np.sqrt(np.average(reach**2, weights=amplitudes)))
+    while True:
+        second, third = _higher_orders(vectors, amplitudes, length)
+        is_safe = third <= min(gamma_per_length * length, HIGHER_ORDER_ROOM * np.pi / beta)
+        if is_safe and second <= LONGEST**2 * amplitudes.sum():
+            return length
+        length *= 0.95
+
+
+def _higher_orders(vectors: Floats, amplitudes: Floats, length: float) -> tuple[float, float]:
+    """B₂ℓ² and B₃ℓ³.
+
+    Each term is at most its value along R, times the squared cosine between R and κ. So the largest
+    eigenvalue of the sum of those projectors bounds all directions of κ.
+    """
+    reach = np.linalg.norm(vectors, axis=1)
+    x, directions = reach * length, vectors / reach[:, None]
+    second, third = (
+        float(np.linalg.eigvalsh((directions.T * (amplitudes * remainder)) @ directions)[-1])
+        for remainder in (2 * np.sinh(x / 2) ** 2, x**3 / 6 * (1 + np.sinh(x / 3) ** 2 / 2))
+    )
+    return second, third

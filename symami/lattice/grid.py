@@ -1,0 +1,164 @@
+"""The exact sum on a periodic lattice with L sites along each axis.
+
+Momenta are kept as integers modulo L, so that equal momenta give energies that are equal to the
+last bit, and their limits are taken exactly.
+
+A rotation or reflection of the lattice that leaves the external momentum and all functions of the
+model unchanged also leaves the summand unchanged, if it acts on all loop momenta at once. So the
+first loop momentum visits only one site of each orbit, with the size of the orbit as its weight.
+"""
+
+from collections.abc import Sequence
+from itertools import permutations, product
+from math import log10
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symami.errors import SymamiError, TooLargeError
+from symami.lattice.functions import ROUNDING, MomentumFunction
+from symami.lattice.outputs import Outputs
+from symami.lattice.summands import Group
+from symami.sampling.parts import Sums
+from symami.sampling.sequences import Block
+
+Integers = NDArray[np.int64]
+
+MAX_GRID_POINTS = 10**12
+"""More would take a core some days at the least."""
+_K_TOLERANCE = 3e-7
+"""This allows for an external momentum in single precision."""
+_LARGEST_TABLE = 2**15
+"""On a lattice with more sites than a block has points, a table of the band would save nothing."""
+_HIGHEST_SYMMETRIC_DIMENSION = 3
+"""There are 2^d d! rotations and reflections to try."""
+
+
+class Orbits(NamedTuple):
+    """One site of each orbit, by its number, and its weight. The weights have the mean 1."""
+
+    sites: Integers
+    weights: NDArray[np.float64]
+
+
+class Grid(NamedTuple):
+    """A lattice. Its sites are numbered as in an array of the shape (L, …, L)."""
+
+    length: int
+    dimension: int
+
+    @property
+    def n_sites(self) -> int:
+        return int(self.length**self.dimension)
+
+    def size(self, n_loops: int) -> int:
+        """The number of choices of the loop momenta."""
+        if self.n_sites**n_loops > MAX_GRID_POINTS:
+            exponent = n_loops * self.dimension * log10(self.length)
+            raise TooLargeError(
+                f"grid has about 1e{exponent:.0f} points for {n_loops} loop(s) in {self.dimension} "
+                f"dimension(s), and the limit is {MAX_GRID_POINTS:.0e}: use a smaller grid, or "
+                "samples="
+            )
+        return int(self.n_sites**n_loops)
+
+    def site_of(self, k: NDArray[np.float64]) -> Integers:
+        """The coordinates of the external momentum."""
+        self.size(1)
+        step = 2 * np.pi / self.length
+        nearest = np.rint(k / step)
+        if abs(k - nearest * step).max() > _K_TOLERANCE:
+            raise SymamiError(
+                f"k={k.tolist()} is not a momentum of the lattice: with grid={self.length}, each "
+                f"component is a multiple of 2π/{self.length}. The nearest is "
+                f"2π/{self.length} · {nearest.astype(np.int64).tolist()}; samples= takes any k"
+            )
+        return (nearest % self.length).astype(np.int64)
+
+    def momenta(self, sites: Integers) -> NDArray[np.float64]:
+        """The momenta of some sites, along a new last axis."""
+        coordinates = np.unravel_index(sites, (self.length,) * self.dimension)
+        return np.stack(coordinates, axis=-1, dtype=float) * (2 * np.pi / self.length)
+
+    def sites(self, points: Integers, labels: Integers, external: Integers) -> Integers:
+        """The site of each label, with the axes (point, label).
+
+        The digits of a point in the base L are the coordinates of its loop momenta, the first
+        momentum highest.
+        """
+        n_loops, length = labels.shape[1] - 1, self.length
+        # Doubles hold these integers exactly, and their products are far quicker.
+        loops = np.empty((self.dimension, n_loops + 1, len(points)))
+        loops[:, -1] = external[:, None]
+        for loop, axis in reversed(list(product(range(n_loops), range(self.dimension)))):
+            higher = points // length
+            loops[axis, loop], points = points - higher * length, higher
+        sites = np.zeros((len(points), len(labels)))
+        for coordinates in loops:
+            sums = coordinates.T @ labels.T.astype(float)
+            sites -= np.floor(sums / length)
+            sites *= length
+            sites += sums
+        return sites.astype(np.int64)
+
+    def values(self, function: MomentumFunction, sites: Integers) -> NDArray[np.float64]:
+        """A function at some sites."""
+        if self.n_sites > sites.size:
+            return function(self.momenta(sites))
+        return function(self.momenta(np.arange(self.n_sites))).take(sites)
+
+    def orbits(self, functions: Sequence[MomentumFunction], external: Integers) -> Orbits | None:
+        """The orbits under the symmetries of the model and of k, if they are quick to find."""
+        if self.n_sites > _LARGEST_TABLE or self.dimension > _HIGHEST_SYMMETRIC_DIMENSION:
+            return None
+        shape, sites = (self.length,) * self.dimension, np.arange(self.n_sites)
+        coordinates = np.array(np.unravel_index(sites, shape))
+        tables = [(self.values(function, sites), function.scale) for function in functions]
+        lowest, k = sites, np.ravel_multi_index(tuple(external), shape)
+        for axes in permutations(range(self.dimension)):
+            for signs in product((1, -1), repeat=self.dimension):
+                moved = np.array(signs)[:, None] * coordinates[list(axes)]
+                image = np.ravel_multi_index(tuple(moved), shape, mode="wrap")
+                changes = (
+                    abs(table[image] - table).max() > ROUNDING * scale for table, scale in tables
+                )
+                if image[k] == k and not any(changes):
+                    lowest = np.minimum(lowest, image)
+        first, sizes = np.unique(lowest, return_counts=True)
+        return Orbits(first, sizes / sizes.mean())
+
+
+class GridPart:
+    """A group of diagrams at one external momentum, as a `symami.sampling.parts.Part`."""
+
+    cost = 1.0
+
+    def __init__(
+        self,
+        group: Group,
+        functions: Sequence[MomentumFunction],
+        grid: Grid,
+        external: Integers,
+        orbits: Orbits | None,
+        outputs: Outputs,
+    ) -> None:
+        self._group, self._functions, self._outputs = group, functions, outputs
+        self._grid, self._external, self._orbits = grid, external, orbits
+        self.n_diagrams, self.order = len(group.summands), group.order
+        self.block_size = outputs.block_size
+        self.size = grid.size(group.n_loops)
+        if orbits is not None:
+            self.size = len(orbits.sites) * grid.size(group.n_loops - 1)
+
+    def evaluate(self, block: Block) -> Sums:
+        """The sum over a stretch of the tour through all loop momenta."""
+        group, grid, points, weights = self._group, self._grid, block.indices(self.size), []
+        if self._orbits is not None:
+            n_others = grid.size(group.n_loops - 1)
+            orbit = points // n_others
+            points = points + (self._orbits.sites[orbit] - orbit) * n_others
+            weights = [self._orbits.weights[orbit]]
+        sites = grid.sites(points, group.labels, self._external)
+        energies, factors = group.at(sites, lambda f, some: grid.values(self._functions[f], some))
+        return self._outputs.sums(group, energies, [*factors, *weights], block)

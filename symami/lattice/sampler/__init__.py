@@ -1,0 +1,10 @@
+"""From random numbers to the energies of the lines, and the weight of each point.
+
+1. `importance` turns points of the unit cube into loop momenta that favour the Fermi surface.
+2. `contour` moves those into the complex plane, for frequencies on or near the real axis.
+3. `fourier` gives the band, and every other function of momentum, at the momenta of the lines.
+
+`point` joins the three. They are written for one point, as loops over indices, in the small
+vocabulary of `lanes`. The same source runs on NumPy arrays, and is compiled by Numba to vector
+instructions in `compiled`.
+"""

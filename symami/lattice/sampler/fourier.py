@@ -1,0 +1,158 @@
+"""A function of momentum as a finite Fourier series.
+
+    F(p) = F₀ + Σ_R A_R cos(R·p + φ_R)
+
+A tight-binding band is such a series, with R the vectors of its hoppings. The series is found once,
+by FFT from the user's function, and checked at random momenta. It then gives the derivatives, and
+the continuation to complex momenta, with no call into Python per point:
+
+    cos(θ + iη) = cos θ cosh η − i sin θ sinh η,    θ = R·p + φ,    η = R·κ
+
+Real momenta are in *turns* here, p/2π, so that the zone is the unit cube. Shifts κ and derivatives
+refer to radians.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symami.lattice.sampler.lanes import Lanes, LanesArray, cos_of_turns, exp, on_lanes
+
+Floats = NDArray[np.float64]
+
+MAX_TERMS = 1000
+"""A longer series would cost more per point than the sums of most diagrams."""
+_FFT_LENGTHS = 8, 16, 32, 64, 128, 512, 2048
+_MOST_FFT_POINTS = 2**18
+_NEGLIGIBLE, _TOLERANCE = 2e-15, 1e-13
+"""Relative to the largest value: smaller amplitudes are rounding, and the fit must be this good."""
+_N_CHECKS = 512
+
+
+class Series(NamedTuple):
+    """The series of several real functions. Function f has the terms first[f] to first[f + 1]."""
+
+    constant: Floats
+    first: NDArray[np.int64]
+    vector: Floats
+    amplitude: Floats
+    phase: Floats
+    """In turns."""
+
+    @classmethod
+    def joined(cls, parts: Sequence["Series"]) -> "Series":
+        """The functions of all parts, each of which has one."""
+        constant, _, *terms = (np.concatenate(field) for field in zip(*parts, strict=True))
+        first = np.cumsum([0, *(len(part.amplitude) for part in parts)], dtype=np.int64)
+        return cls(constant, first, *terms)
+
+    def terms(self, function: int) -> tuple[Floats, Floats]:
+        """The vectors R and the amplitudes of one function."""
+        rows = slice(self.first[function], self.first[function + 1])
+        return self.vector[rows], self.amplitude[rows]
+
+
+def fit(function: Callable[[Floats], Floats], dimension: int) -> Series | None:
+    """The series of a real function of momenta in [0, 2π), or None if it has no short one."""
+    checks = np.random.default_rng(1).random((_N_CHECKS, dimension))
+    expected = function(2 * np.pi * checks)
+    for length in _FFT_LENGTHS:
+        if length**dimension > _MOST_FFT_POINTS:
+            break
+        sites = np.moveaxis(np.indices((length,) * dimension), 0, -1)
+        values = function(2 * np.pi / length * sites.astype(float))
+        scale = max(abs(values).max(), abs(expected).max())
+        coefficients = np.fft.fftn(values) / values.size
+        vectors = (sites + length // 2) % length - length // 2
+        # R and −R make one cosine, so only the R whose first nonzero entry is positive is kept.
+        leading = np.take_along_axis(vectors, (vectors != 0).argmax(axis=-1)[..., None], -1)
+        kept = (leading[..., 0] > 0) & (abs(coefficients) > _NEGLIGIBLE * scale)
+        if kept.sum() > MAX_TERMS:
+            break
+        series = Series(
+            np.array([coefficients.flat[0].real]),
+            np.array([0, kept.sum()], np.int64),
+            vectors[kept].astype(float),
+            2 * abs(coefficients[kept]),
+            np.angle(coefficients[kept]) / (2 * np.pi),
+        )
+        if abs(real_value(series, 0, checks.T) - expected).max() <= _TOLERANCE * scale:
+            return series
+    return None
+
+
+@on_lanes
+def _along(series: Series, term: int, p: LanesArray) -> Lanes:
+    """R·p."""
+    total = 0.0
+    for a in range(len(p)):
+        if series.vector[term, a]:
+            total = total + series.vector[term, a] * p[a]
+    return total
+
+
+@on_lanes
+def real_value(series: Series, function: int, p: LanesArray) -> Lanes:
+    """F(p)."""
+    value = series.constant[function]
+    for term in range(series.first[function], series.first[function + 1]):
+        angle = _along(series, term, p) + series.phase[term]
+        value = value + series.amplitude[term] * cos_of_turns(angle)
+    return value
+
+
+@on_lanes
+def store_waves(
+    series: Series, function: int, p: LanesArray, cosine: LanesArray, sine: LanesArray
+) -> None:
+    """Store A cos θ and A sin θ for each term. The next two functions read them."""
+    first = series.first[function]
+    for term in range(first, series.first[function + 1]):
+        angle = _along(series, term, p) + series.phase[term]
+        cosine[term - first] = series.amplitude[term] * cos_of_turns(angle)
+        sine[term - first] = series.amplitude[term] * cos_of_turns(angle - 0.25)
+
+
+@on_lanes
+def store_derivatives(
+    series: Series,
+    function: int,
+    cosine: LanesArray,
+    sine: LanesArray,
+    gradient: LanesArray,
+    hessian: LanesArray,
+) -> Lanes:
+    """Store ∂F/∂p_a and ∂²F/∂p_a∂p_b, and return F."""
+    first, last, vector = series.first[function], series.first[function + 1], series.vector
+    for a in range(len(gradient)):
+        total = 0.0
+        for term in range(first, last):
+            if vector[term, a]:
+                total = total - vector[term, a] * sine[term - first]
+        gradient[a] = total
+        for b in range(a + 1):
+            total = 0.0
+            for term in range(first, last):
+                if vector[term, a] * vector[term, b]:
+                    total = total - vector[term, a] * vector[term, b] * cosine[term - first]
+            hessian[a, b] = hessian[b, a] = total
+    value = series.constant[function]
+    for term in range(first, last):
+        value = value + cosine[term - first]
+    return value
+
+
+@on_lanes
+def complex_value(
+    series: Series, function: int, cosine: LanesArray, sine: LanesArray, shift: LanesArray
+) -> tuple[Lanes, Lanes]:
+    """The real and imaginary part of F(p + i·shift)."""
+    first, re, im = series.first[function], series.constant[function], 0.0
+    for term in range(first, series.first[function + 1]):
+        rising = 0.5 * exp(_along(series, term, shift))
+        falling = 0.25 / rising
+        re = re + cosine[term - first] * (rising + falling)
+        im = im - sine[term - first] * (rising - falling)
+    return re, im

@@ -1,0 +1,238 @@
+"""Choose how to sample each order of diagrams: the `Method` with the least error² × time.
+
+- **Real momenta** are cheapest per point, and the diagrams of an order can share them.
+- **The contour** takes several times as long per point, and each diagram needs its own. But its
+  variance stays finite as Γ → 0, so on and near the real axis there is no other way.
+- **Importance sampling** pays at low temperature and high order. It spoils the quick convergence of
+  the lattice rule, which counts for more in few dimensions.
+
+Rules leave a few candidates. In a long run, a short trial of each on a few diagrams decides among
+them. The trial has points of its own, and takes no account of the clock.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symami.errors import AccuracyWarning, warn
+from symami.lattice import deformation, density, poles
+from symami.lattice.functions import MomentumFunction
+from symami.lattice.outputs import Outputs
+from symami.lattice.sampled import PlainPart, SeriesPart
+from symami.lattice.sampler.fourier import Series
+from symami.lattice.sampler.importance import Importance
+from symami.lattice.sampler.point import POINTS_PER_CHANNEL, Sampler
+from symami.lattice.summands import BAND, Group, Kernel, Summand, grouped
+from symami.sampling.runs import MIN_REPLICAS, Effort
+from symami.sampling.tally import Tally
+from symami.sampling.workers import Workers, power_of_two_within
+
+Floats = NDArray[np.float64]
+
+# Γ, as a share of the width of the band.
+_CONTOUR_NEEDED = 0.015
+"""Below this, a trial of real momenta would miss their peaks, and so underrate their variance."""
+_CONTOUR_LIKELY = 0.03
+_CONTOUR_USELESS = 0.1
+"""Above this, the poles of f leave the contour no room to gain anything."""
+
+_MANY_COORDINATES = 5
+"""From this many on, the lattice rule is hardly better than random points."""
+_SHORT_SERIES = 24
+"""On real momenta, the user's own functions are about as quick as a series with this many terms."""
+_TRIAL_SHARE = 32
+"""A trial takes one point for each so many that a diagram will get."""
+_SHORTEST_TRIAL, _LONGEST_TRIAL, _TRIAL_FOR_TOLERANCE = 64, 1024, 256
+"""Points in each replica."""
+_TRIAL_PARTS = 4
+_CLEAR_GAIN = 1.5
+"""A trial is noisy, so the rule's choice yields only to one that is this many times better."""
+
+
+class Method(NamedTuple):
+    """One way to sample."""
+
+    side: int
+    """0 for real momenta, and ±1 for the contour of the upper or the lower half plane."""
+    is_weighted: bool
+    is_shared: bool
+    """Whether the diagrams share their points and their program."""
+
+
+class Strategy:
+    """Turns summands into the parts of a sampled sum."""
+
+    def __init__(
+        self,
+        functions: Sequence[MomentumFunction],
+        path: Floats,
+        beta: float,
+        kernel: Kernel,
+        effort: Effort,
+    ) -> None:
+        self._functions, self._path, self._beta = functions, path, beta
+        self._kernel, self._effort = kernel, effort
+        self._tables: dict[density.Focus, tuple] = {}
+        self._has_warned = False
+
+    def parts(self, summands: Sequence[Summand], z: NDArray) -> list[PlainPart | SeriesPart]:
+        """Parts whose outputs, of the shape (k, z), add up to the sum."""
+        by_order = defaultdict(list)
+        for summand in summands:
+            by_order[summand.order, len(summand.bosonic)].append(summand)
+        everything = Outputs(z, self._beta, np.arange(len(z)))
+        parts = [
+            self._part(group, k, outputs._replace(places=row * len(z) + outputs.places), method)
+            for alike in by_order.values()
+            for outputs, method in self._methods(alike, everything)
+            for group in self._groups(alike, method)
+            for row, k in enumerate(self._path)
+        ]
+        for part in parts:
+            self._warn_of_real_poles(part)
+        return parts
+
+    @cached_property
+    def _series(self) -> Series | None:
+        found = [function.series for function in self._functions]
+        return None if None in found else Series.joined([x for x in found if x is not None])
+
+    @cached_property
+    def _band_width(self) -> float:
+        momenta = np.random.default_rng(0).uniform(0, 2 * np.pi, (1024, self._path.shape[1]))
+        return float(np.ptp(self._functions[BAND](momenta)))
+
+    def _methods(
+        self, summands: Sequence[Summand], left: Outputs
+    ) -> Iterator[tuple[Outputs, Method]]:
+        """The frequencies for each contour, and then all others, each with their method."""
+        for side in 1, -1:
+            is_near = self._is_near(summands[0], left.z, side)
+            if is_near.any():
+                method = self._best(summands, left.where(is_near), side)
+                if method.side or is_near.all():
+                    yield left.where(is_near), method
+                    left = left.where(~is_near)
+        if len(left.z):
+            yield left, self._best(summands, left, side=0)
+
+    def _is_near(self, summand: Summand, z: NDArray, side: int) -> NDArray[np.bool_]:
+        """Which frequencies lie on one side of the real axis, so near that a contour may pay."""
+        if self._series is None or self._beta == np.inf:
+            return np.zeros(len(z), bool)
+        is_on_side = z.imag >= 0 if side > 0 else z.imag < 0
+        is_near = abs(z.imag) < _CONTOUR_USELESS * self._band_width
+        return is_on_side & is_near & ~_is_static(summand, z)
+
+    def _best(self, summands: Sequence[Summand], outputs: Outputs, side: int) -> Method:
+        candidates = self._candidates(summands, outputs, side)
+        length = min(self._effort.length // _TRIAL_SHARE, _LONGEST_TRIAL)
+        if self._effort.tolerance is not None:
+            length = min(length, _TRIAL_FOR_TOLERANCE)
+        if len(candidates) == 1 or length < _SHORTEST_TRIAL:
+            return candidates[0]
+        scores = [self._trial(summands, outputs, method, length) for method in candidates]
+        scores[0] /= np.sqrt(_CLEAR_GAIN)
+        return candidates[int(np.argmin(scores))]
+
+    def _candidates(self, summands: Sequence[Summand], outputs: Outputs, side: int) -> list[Method]:
+        """The methods that are worth a trial. The first is the choice without one."""
+        n_loops = len(summands[0].lines[0].label) - 1
+        can_weight = self._band_width > 0 and self._effort.length >= POINTS_PER_CHANNEL
+        weightings = [True, False] if can_weight and self._series is not None else [False]
+        if n_loops * self._path.shape[1] < _MANY_COORDINATES:
+            weightings.reverse()
+        real = [Method(0, is_weighted, is_shared=True) for is_weighted in weightings]
+        if can_weight and n_loops >= _MANY_COORDINATES and len(summands) > 1:
+            real.append(Method(0, is_weighted=True, is_shared=False))
+        if not self._has_short_series:
+            real = [Method(0, is_weighted=False, is_shared=True)]
+        if not side:
+            return real
+        deformed = [Method(side, is_weighted, is_shared=False) for is_weighted in weightings]
+        gamma = abs(outputs.z.imag).min() / self._band_width
+        if gamma < _CONTOUR_NEEDED:
+            return deformed
+        return deformed + real if gamma < _CONTOUR_LIKELY else real + deformed[:1]
+
+    @property
+    def _has_short_series(self) -> bool:
+        return self._series is not None and np.diff(self._series.first).max() <= _SHORT_SERIES
+
+    def _trial(
+        self, summands: Sequence[Summand], outputs: Outputs, method: Method, length: int
+    ) -> float:
+        """Σ_parts σ√cost, which is the error at unit time if samples are shared out well."""
+        cases = [(g, k) for g in self._groups(summands, method) for k in self._path]
+        chosen = np.random.default_rng(0).permutation(len(cases))[:_TRIAL_PARTS]
+        outputs = outputs._replace(places=np.arange(len(outputs.z)))
+        parts = [self._part(g, k, outputs, method) for g, k in (cases[i] for i in chosen)]
+        tally = Tally(parts, outputs.z.shape, MIN_REPLICAS, self._effort.seed)
+        counts = [power_of_two_within(length)] * len(parts)
+        Workers(None, max_pending=1, progress=False).fill(tally, counts, stream=2)
+        errors = [tally.spread(index) * np.sqrt(part.cost) for index, part in enumerate(parts)]
+        return float(np.mean(errors)) * len(cases)
+
+    def _groups(self, summands: Sequence[Summand], method: Method) -> list[Group]:
+        if method.is_shared:
+            return grouped(summands, self._kernel)
+        return [Group([summand], self._kernel) for summand in summands]
+
+    def _part(
+        self, group: Group, k: Floats, outputs: Outputs, method: Method
+    ) -> PlainPart | SeriesPart:
+        series = self._series
+        if series is None or not (method.side or self._has_short_series):
+            return PlainPart(group, outputs, self._functions, k)
+        turns = k / (2 * np.pi) % 1
+        contour = method.side and deformation.choose(group, series, turns, self._beta, method.side)
+        importance = density.uniform()
+        if method.is_weighted and len((channels := density.channels(group))[0]):
+            focus = density.focus(self._band_width, self._beta, outputs.z)
+            if focus not in self._tables:
+                self._tables[focus] = density.tables(series, focus)
+            importance = Importance(*channels, *self._tables[focus])
+        sampler = Sampler(
+            labels=group.labels.astype(float),
+            functions=group.functions,
+            n_lines=len(group.lines),
+            external=turns,
+            series=series,
+            importance=importance,
+            contour=contour or deformation.none(),
+        )
+        return SeriesPart(group, outputs, sampler)
+
+    def _warn_of_real_poles(self, part: PlainPart | SeriesPart) -> None:
+        """Warn once if a real frequency has to do with real momenta, and meets a pole there."""
+        z = part.outputs.z
+        omega = z.real[(z.imag == 0) & ~_is_static(part.group.summands[0], z)]
+        if self._has_warned or not len(omega) or part.is_deformed:
+            return
+        singles = (Group([summand], self._kernel) for summand in part.group.summands)
+        if not any(poles.can_vanish(one, self._functions, part.k, omega) for one in singles):
+            return
+        self._has_warned = True
+        rough = [function.name for function in self._functions if function.series is None]
+        if rough:
+            cause = f"{rough[0]} has no short Fourier series, as if it has a kink"
+        elif self._beta == np.inf:
+            cause = "beta=inf leaves them no room at the Fermi surface"
+        else:
+            cause = "the contour is pinched everywhere, as for a flat band or a response at k = 0"
+        warn(
+            f"a denominator can vanish at a real z, and the momenta cannot be moved off the real "
+            f"axis because {cause}. The value lacks its imaginary part and has no finite variance: "
+            "give z an imaginary part Γ",
+            AccuracyWarning,
+        )
+
+
+def _is_static(summand: Summand, z: NDArray) -> NDArray[np.bool_]:
+    """Where z = 0 is a Matsubara frequency, or stands for no frequency at all."""
+    has_frequency = len(summand.bosonic) == len(summand.lines[0].label)
+    return (z == 0) & (summand.bosonic[-1] or not has_frequency)

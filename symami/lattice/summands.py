@@ -1,0 +1,151 @@
+"""What is averaged over the loop momenta, and the Matsubara sum of several diagrams at once.
+
+    coefficient · strength · Π_factors F(label·k) · T^n Σ…Σ Π_lines 1/(label·z − ε(label·k))
+
+A *label* holds the coefficients of the loop variables and, last, of the external one. It gives both
+the momentum and the frequency of a line. F and ε are among the real functions of the model.
+
+Summands that differ only in their coefficients and lines form a `Group`. It has one program, in
+which they share their energies, occupations and denominators.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+from numpy.typing import NDArray
+
+from symami.algebra.forms import Form, Product, Vector
+from symami.algebra.linear import unit
+from symami.numeric import Evaluator, lambdify_products
+from symami.symbols.variables import Variables
+
+BAND = 0
+"""The number of the dispersion among the functions."""
+
+_LINES_IN_A_GROUP = 800
+"""This holds all diagrams of fifth order. A longer program would not fit the processor's cache."""
+
+
+class FunctionAt(NamedTuple):
+    """One of the model's functions, at the momentum with this label."""
+
+    function: int
+    label: Vector
+
+
+class Summand(NamedTuple):
+    """The formula above, for one diagram. A line that stands twice is squared."""
+
+    coefficient: Fraction
+    lines: tuple[FunctionAt, ...]
+    factors: tuple[FunctionAt, ...]
+    strength: complex
+    order: int
+    bosonic: tuple[bool, ...]
+    """The statistics of the loop frequencies, and of the external one if there is one."""
+
+
+class Kernel(NamedTuple):
+    """The arguments of `Solution.lambdify`."""
+
+    backend: str
+    rtol: float | None
+
+    @classmethod
+    def checked(cls, backend: str, rtol: float | None) -> "Kernel":
+        """Refuse bad options here, and not in a worker."""
+        lambdify_products([], Variables((), (), (), (), ()), backend=backend, rtol=rtol)
+        return cls(backend, rtol)
+
+
+class Group:
+    """Summands that are evaluated together."""
+
+    def __init__(self, summands: Sequence[Summand], kernel: Kernel) -> None:
+        self.summands, self.kernel = tuple(summands), kernel
+        self.lines = tuple(dict.fromkeys(line for summand in summands for line in summand.lines))
+        self.factors, self.order = summands[0].factors, summands[0].order
+        self.n_loops = len(self.lines[0].label) - 1
+
+    @cached_property
+    def labels(self) -> NDArray[np.int64]:
+        """A row for each distinct line, and then for each factor."""
+        return np.array([at.label for at in self.lines + self.factors], np.int64)
+
+    @cached_property
+    def functions(self) -> NDArray[np.int64]:
+        """The function that is taken at each of the `labels`."""
+        return np.array([at.function for at in self.lines + self.factors], np.int64)
+
+    def at(
+        self, momenta: NDArray, evaluate: Callable[[int, NDArray], NDArray]
+    ) -> tuple[NDArray, NDArray]:
+        """The energies and the factors, from momenta with the axes (point, label, …).
+
+        ``evaluate(function, momenta)`` gives one function at some of them.
+        """
+        if not self.functions.any():
+            values = evaluate(BAND, momenta)
+        else:
+            values = np.empty(momenta.shape[:2])
+            for function in set(self.functions.tolist()):
+                columns = self.functions == function
+                values[:, columns] = evaluate(function, momenta[:, columns])
+        return values[:, : len(self.lines)], values[:, len(self.lines) :].T
+
+    def values(
+        self, energies: NDArray, factors: Iterable[NDArray], z: NDArray, beta: NDArray | float
+    ) -> NDArray:
+        """The sum of the summands, with the axes (point, z). ``beta`` may hold one value per z.
+
+        ``energies`` has the axes (point, line), and ``factors`` (any, point).
+        """
+        first = self.summands[0]
+        terms = tuple((summand.coefficient, summand.lines) for summand in self.summands)
+        evaluate = _evaluator(terms, first.bosonic, self.kernel)
+        frequencies = [z] if len(first.bosonic) > self.n_loops else []
+        values = np.asarray(evaluate(energies[:, None], *frequencies, beta=beta), dtype=complex)
+        weight = first.strength
+        for factor in factors:
+            weight = weight * factor[:, None]
+        values *= weight
+        return values
+
+
+def grouped(summands: Iterable[Summand], kernel: Kernel) -> list[Group]:
+    """The summands in as few groups as they can share."""
+    alike = defaultdict(list)
+    for summand in summands:
+        alike[summand._replace(coefficient=Fraction(1), lines=())].append(summand)
+    groups = []
+    for members in alike.values():
+        size = max(1, _LINES_IN_A_GROUP // len(members[0].lines))
+        groups += [Group(members[i : i + size], kernel) for i in range(0, len(members), size)]
+    return groups
+
+
+@lru_cache(maxsize=8192)
+def _evaluator(
+    terms: tuple[tuple[Fraction, tuple[FunctionAt, ...]], ...],
+    bosonic: tuple[bool, ...],
+    kernel: Kernel,
+) -> Evaluator:
+    """The callable for Σ coefficient · (Matsubara sum of the lines), on the distinct lines."""
+    distinct = list(dict.fromkeys(line for _, lines in terms for line in lines))
+    n_loops = len(distinct[0].label) - 1
+    forms = {
+        line: Form(line.label[: len(bosonic)], unit(j, len(distinct)))
+        for j, line in enumerate(distinct)
+    }
+    parts = [
+        (sp.Rational(coefficient), Product(tuple(forms[line] for line in lines), n_loops, bosonic))
+        for coefficient, lines in terms
+    ]
+    energies, z = sp.symbols(f"epsilon:{len(distinct)}"), sp.symbols(f"z:{len(bosonic)}")
+    variables = Variables(energies, energies, z[:n_loops], z[n_loops:], bosonic)
+    return lambdify_products(parts, variables, backend=kernel.backend, rtol=kernel.rtol, threads=1)

@@ -186,7 +186,7 @@ def _exact(
 
 
 def _frozen_scale(model: Model) -> float:
-    """The least |ε| that is not 0. If there is none, any β will do, and the tensor sets the unit."""
+    """The least |ε| that is not 0. If there is none, any β will do in the tensor's unit."""
     others = abs(model.energies[model.energies != 0])
     return float(others.min()) if others.size else model.largest_entry or 1.0
 

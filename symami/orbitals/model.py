@@ -127,7 +127,7 @@ _last_received: dict[str, Model] = {}
 
 
 def _received(name: str, *arguments: Any) -> Model:
-    """A worker gets the model with every block. It keeps the last one, for the sake of its tables."""
+    """A worker gets the model with every block. It keeps the last one, with its tables."""
     model = _last_received.get(name)
     if model is None:
         model = Model(*arguments)

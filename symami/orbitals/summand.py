@@ -162,7 +162,7 @@ def _entries(tensor: Reals, lines: Indices, orbitals: Orbitals) -> list[Reals]:
 def _horner(
     terms: dict[Pairing, float], vertices: Sequence[tuple[int, list[Reals]]]
 ) -> Reals | float:
-    """Σ coefficient · Π entries, with the direct and the exchanged entry of each vertex taken out."""
+    """Σ coefficient · Π entries, with the two entries of each vertex factored out in turn."""
     if not vertices or not terms:
         return sum(terms.values())
     (vertex, entries), *others = vertices

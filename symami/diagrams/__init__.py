@@ -22,12 +22,12 @@ A model asks the internal function `symami.diagrams.wiring.wiring` for the rest 
 """
 
 from symami.diagrams.diagram import Diagram, read, read_folder
-from symami.diagrams.generation import grand_potential as grand_potential
-from symami.diagrams.generation import pair_response as pair_response
-from symami.diagrams.generation import polarization, self_energy
+from symami.diagrams.generation import grand_potential, pair_response, polarization, self_energy
 
 __all__ = [
     "Diagram",
+    "grand_potential",
+    "pair_response",
     "polarization",
     "read",
     "read_folder",

@@ -1,4 +1,4 @@
-"""These functions check the integer and text arguments of diagrams and of lattice sums."""
+"""This module names the options of generated diagrams, and checks integer and text arguments."""
 
 from collections.abc import Collection
 from numbers import Integral

@@ -213,7 +213,7 @@ class Diagram:
         >>> sunset.order
         2
         """
-        return len(internal_rows(self._edges, INTERACTION))
+        return len(internal_rows(self._edges, find_legs(self._edges), INTERACTION))
 
     @property
     def n_counterterms(self) -> int:

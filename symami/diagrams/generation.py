@@ -293,8 +293,9 @@ def grand_potential(
     one_of(mean_field, "mean_field of the grand potential", ("none", "hartree-fock"))
     origin = _checked_origin(interaction, mean_field)
     order = _checked_order(order, interaction, lowest=1)
-    # At first order V_HF cancels the diagrams twice over, as either line can be the insertion.
-    sign, rule = (-1, "none") if (order, mean_field) == (1, "hartree-fock") else (1, mean_field)
+    sign, rule = 1, mean_field
+    if (order, mean_field) == (1, "hartree-fock"):
+        sign, rule = -1, "none"  # ⟨V_HF⟩₀ = 2⟨V⟩₀, which leaves minus the diagrams of ⟨V⟩₀
     diagrams = []
     for contraction in _contractions(single_paths(2 * order), 2 * order, Origin(interaction, rule)):
         loops = contraction.paths

@@ -43,7 +43,8 @@ def label(edges: Sequence[Edge]) -> Labels:
     and ends at one instant has a frequency of its own, whose convergence factor gives f(ε).
     """
     legs = find_legs(edges)
-    interactions, fermions = internal_rows(edges, INTERACTION), internal_rows(edges, FERMION)
+    interactions = internal_rows(edges, legs, INTERACTION)
+    fermions = internal_rows(edges, legs, FERMION)
     tree = spanning_tree(edges, interactions + fermions)
     loop_lines = [row for row in fermions if row not in tree]
 

@@ -123,12 +123,10 @@ def find_legs(edges: Sequence[Edge]) -> Legs | None:
     )
 
 
-def internal_rows(edges: Sequence[Edge], statistics: int) -> list[int]:
+def internal_rows(edges: Sequence[Edge], legs: Legs | None, statistics: int) -> list[int]:
     """The rows of the fermion lines or of the interactions, legs aside."""
-    legs = find_legs(edges) or ()
-    return [
-        row for row, edge in enumerate(edges) if edge.statistics == statistics and row not in legs
-    ]
+    rows = [row for row, edge in enumerate(edges) if edge.statistics == statistics]
+    return [row for row in rows if row not in legs] if legs else rows
 
 
 def _check_vertices(edges: Sequence[Edge], legs: Sequence[int]) -> None:

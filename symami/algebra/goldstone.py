@@ -30,12 +30,7 @@ from symami.algebra.graph import Ends, realise
 from symami.algebra.leibniz import Leibniz
 from symami.algebra.linear import distinct, minus, negated
 from symami.algebra.monomials import merged, normal
-from symami.algebra.routes.limits import (
-    Static,
-    _in_static_case,
-    _primitive_frequency,
-    _static_cases,
-)
+from symami.algebra.routes.limits import Static, in_static_case, primitive_frequency, static_cases
 from symami.algebra.vertices import as_drawn
 from symami.errors import SymamiError, TooLargeError
 
@@ -85,8 +80,8 @@ def goldstone_sum(product: Product, signs: Sequence[int]) -> dict[Static, list[M
         weight = scale * prod(ordering.sign for ordering in choice)
         occupations = [o for ordering in choice for o in ordering.occupations]
         cuts = (cut for ordering in choice for cut in ordering.cuts)
-        bare = {_primitive_frequency(c.alpha) for c in cuts if any(c.alpha) and not any(c.epsilon)}
-        for static in _static_cases(sorted(filter(product.is_bosonic, bare))):
+        bare = {primitive_frequency(c.alpha) for c in cuts if any(c.alpha) and not any(c.epsilon)}
+        for static in static_cases(sorted(filter(product.is_bosonic, bare))):
             integrals = (_time_integral(ordering.cuts, static, leibniz) for ordering in choice)
             for factors in cartesian(*integrals):
                 number = weight * prod(factor.coefficient for factor in factors)
@@ -148,7 +143,7 @@ def _time_integral(cuts: Sequence[Form], static: Static, leibniz: Leibniz) -> li
     """1/Π cuts, or the terms that take its place if some cuts vanish."""
     if static:
         cuts = [
-            _in_static_case(c, None if any(c.epsilon) else _primitive_frequency(c.alpha), static)
+            in_static_case(c, None if any(c.epsilon) else primitive_frequency(c.alpha), static)
             for c in cuts
         ]
     finite = [cut for cut in cuts if any(cut.alpha) or any(cut.epsilon)]

@@ -101,14 +101,14 @@ def limits(term: ShiftedTerm, product: Product, leibniz: Leibniz) -> Iterator[Li
     n_energies, n_occupations = len(product.lines[0].epsilon), len(occupations)
     # The Ω of each denominator that has the form Ω + δ.
     frequency_of = {
-        form: _primitive_frequency(form.alpha)
+        form: primitive_frequency(form.alpha)
         for form in denominators
         if any(form.alpha) and not any(form.epsilon[:n_energies])
     }
     may_vanish = sorted(set(filter(product.is_bosonic, frequency_of.values())))
     orders = (*(occupation.order for occupation in occupations), *denominators.values())
-    for static in _static_cases(may_vanish):
-        forms = [_in_static_case(form, frequency_of.get(form), static) for form in denominators]
+    for static in static_cases(may_vanish):
+        forms = [in_static_case(form, frequency_of.get(form), static) for form in denominators]
         constant_term = _constant_term(occupations, forms, orders, n_energies, leibniz)
         if not constant_term:
             continue
@@ -125,18 +125,18 @@ def limits(term: ShiftedTerm, product: Product, leibniz: Leibniz) -> Iterator[Li
             yield Limit(static, coefficient, beta_power, numerator, tuple(denominator))
 
 
-def _primitive_frequency(alpha: Vector) -> Vector:
+def primitive_frequency(alpha: Vector) -> Vector:
     """One spelling for Ω, −Ω and 2Ω, which vanish together."""
     _, form = primitive(Form(alpha, ()))
     return form.alpha
 
 
-def _static_cases(frequencies: Sequence[Vector]) -> Iterator[Static]:
+def static_cases(frequencies: Sequence[Vector]) -> Iterator[Static]:
     """The sets of these frequencies that can be zero while the others are not.
 
     If Ω₁ and Ω₂ are zero then so is Ω₁ + Ω₂, so no case holds just two of the three:
 
-    >>> list(_static_cases([(1, 0), (0, 1), (1, 1)]))
+    >>> list(static_cases([(1, 0), (0, 1), (1, 1)]))
     [(), ((1, 0),), ((0, 1),), ((1, 1),), ((1, 0), (0, 1), (1, 1))]
     """
     yield ()
@@ -147,7 +147,7 @@ def _static_cases(frequencies: Sequence[Vector]) -> Iterator[Static]:
                 yield zero
 
 
-def _in_static_case(form: Form, frequency: Vector | None, static: Static) -> Form:
+def in_static_case(form: Form, frequency: Vector | None, static: Static) -> Form:
     """A denominator without the frequencies that are zero. If it is Ω + δ, ``frequency`` is Ω."""
     if not static:
         return form

@@ -75,9 +75,11 @@ class Batch:
     def arguments(self, rows: slice, columns: slice) -> Arguments:
         """The numbers of one block."""
         energies = self._cut(self._energies, rows, columns)[:, 0]
-        frequencies = np.broadcast_arrays(*(self._cut(z, rows, columns) for z in self._frequencies))
+        frequencies = [self._cut(z, rows, columns) for z in self._frequencies]
+        if len(frequencies) > 1:
+            frequencies = list(np.broadcast_arrays(*frequencies))
         return assemble(
-            np.broadcast_to(energies, (rows.stop - rows.start, energies.shape[1])),
+            _broadcast(energies, (rows.stop - rows.start, energies.shape[1])),
             self._cut(self._beta, rows, columns)[:, 0, 0],
             np.concatenate(frequencies, axis=2) if frequencies else np.empty((1, 1, 0)),
         )
@@ -86,13 +88,15 @@ class Batch:
         """From the axes (M, K, output) to those of the call, and the output."""
         order = self._set_axes + self._scan_axes
         array = table.reshape(*(self.shape[axis] for axis in order), table.shape[2])
-        return array.transpose(*np.argsort(order).tolist(), len(order))
+        return array.transpose(*map(order.index, range(len(order))), len(order))
 
     def _padded(self, shape: tuple[int, ...]) -> tuple[int, ...]:
         return (1,) * (len(self.shape) - len(shape)) + shape
 
     def _cut(self, array: Array, rows: slice, columns: slice) -> Array:
         """A block of one argument, with the axes (rows or 1, columns or 1, its last axis)."""
+        if array.size == 1:
+            return array.reshape(1, 1, 1)
         own = self._padded(array.shape[:-1])
         array = array.reshape(*own, array.shape[-1])
         array = array.transpose(*self._set_axes, *self._scan_axes, len(own))
@@ -102,13 +106,18 @@ class Batch:
             if all(own[axis] == 1 for axis in axes):
                 lengths, part = [1] * len(axes), slice(0, 1)
             before, after = array.shape[:first], array.shape[first + len(axes) :]
-            array = np.broadcast_to(array, (*before, *lengths, *after))
+            array = _broadcast(array, (*before, *lengths, *after))
             keep: tuple[Any, ...] = (slice(None),) * first
             if array.flags.c_contiguous or sum(length > 1 for length in lengths) <= 1:
                 array = array.reshape(*before, prod(lengths), *after)[*keep, part]
             else:  # a reshape would copy the whole array, so gather the block alone
                 array = array[*keep, *np.unravel_index(np.arange(part.start, part.stop), lengths)]
         return array
+
+
+def _broadcast(array: Array, shape: tuple[int, ...]) -> Array:
+    """``np.broadcast_to``, which takes microseconds even where it has nothing to do."""
+    return array if array.shape == shape else np.broadcast_to(array, shape)
 
 
 def assemble(energies: Array, beta: Array, frequencies: Array) -> Arguments:

@@ -70,7 +70,8 @@ class Formulas:
         if rounding:  # the bound takes one uncertainty for all that enters a denominator
             largest = np.maximum(2 * largest_frequency, abs(energies).max(axis=1, initial=0))
             uncertainty = np.maximum(uncertainty, rounding * largest)
-        if energies.dtype == complex and not np.count_nonzero(energies.imag):
+        # The first row mostly settles this, and spares a pass over the others.
+        if energies.dtype == complex and not (energies[:1].imag.any() or energies.imag.any()):
             energies = energies.real
         common = np.empty((max(len(betas), len(largest_frequency), len(uncertainty)), 3))
         common[:, 0], common[:, 1], common[:, 2] = betas, largest_frequency, uncertainty

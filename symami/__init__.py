@@ -19,7 +19,7 @@ from symami.symbols.fermi_bose import Bose, Fermi, beta
 from symami.symbols.frequencies import bosonic, fermionic
 
 if TYPE_CHECKING:
-    from symami import diagrams, lattice
+    from symami import diagrams, lattice, orbitals
     from symami.numeric import Evaluator
 
 __all__ = [
@@ -41,6 +41,7 @@ __all__ = [
     "fermionic",
     "lattice",
     "matsubara_sum",
+    "orbitals",
     "simplify",
 ]
 
@@ -58,7 +59,7 @@ for _former, _present in _FORMER_MODULES.items():
 
 def __getattr__(name: str) -> Any:
     """The larger parts load on first use, which keeps the import quick."""
-    if name in ("diagrams", "lattice"):
+    if name in ("diagrams", "lattice", "orbitals"):
         return import_module(f"{__name__}.{name}")
     if name == "Evaluator":
         return import_module(f"{__name__}.numeric").Evaluator

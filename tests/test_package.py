@@ -23,7 +23,7 @@ def test_the_core_loads_no_optional_dependency():
 
 def test_every_public_name_exists_and_is_in_the_reference():
     reference = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
-    for module in sa, sa.diagrams, sa.lattice, symami.compat.pyami:
+    for module in sa, sa.diagrams, sa.lattice, sa.orbitals, symami.compat.pyami:
         for name in module.__all__:
             assert getattr(module, name) is not None
             assert f"`{name}" in reference

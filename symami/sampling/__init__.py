@@ -21,5 +21,7 @@ a fixed order, and never on a clock. So a seed gives the same bits with any exec
 | `allocation` | How many samples each part gets. |
 | `tally`, `estimate` | The running sums, and the result. |
 | `tails` | Whether the error bar can be trusted. |
+| `arguments` | The checks of the diagrams, of β and of other numbers. |
+| `zero_modes` | The limit β → ∞ if some states lie at the chemical potential. |
 | `workers`, `scheduling` | The executor, the progress bar and interruptions. |
 """

@@ -2,6 +2,8 @@
 
 Like SymPy's own special functions, they carry the hooks that the rest of SymPy calls: ``eval``
 for exact values, ``fdiff`` for derivatives, the ``_eval_…`` methods, and one method per printer.
+SymPy has no hook for integrals, nor for the code of 1 − f. `fermi_bose_integrals` and
+`fermi_bose_code` add those.
 """
 
 from typing import Any, ClassVar
@@ -15,10 +17,14 @@ from sympy.printing.pycode import SymPyPrinter
 
 from symami.algebra.derivatives import derivative_coefficients
 from symami.errors import SymamiError
+from symami.symbols.fermi_bose_code import extend_printers, formula
+from symami.symbols.fermi_bose_integrals import extend_integrals
 from symami.symbols.fermi_bose_values import (
+    occupation_jax,
     occupation_mpmath,
     occupation_numpy,
     occupation_to_precision,
+    occupation_torch,
 )
 
 __all__ = ["Bose", "Fermi", "beta"]
@@ -208,6 +214,20 @@ class Distribution(sp.Function):
     def _mpmathcode(self, printer: Any) -> str:
         return self._code(printer, occupation_mpmath)
 
+    def _jaxcode(self, printer: Any) -> str:
+        return self._code(printer, occupation_jax)
+
+    def _torchcode(self, printer: Any) -> str:
+        return self._code(printer, occupation_torch)
+
+    def _ccode(self, printer: Any) -> str:
+        if type(self).__name__ in printer.known_functions:
+            return printer._print_Function(self)
+        x, beta, order = self.args
+        return formula(printer, self._sign, x, beta, int(order))
+
+    _cxxcode = _fcode = _julia = _octave = _mcode = _ccode
+
     def _pythoncode(self, printer: Any) -> str:
         if isinstance(printer, SymPyPrinter):
             return printer._print_Function(self)
@@ -277,10 +297,12 @@ class Fermi(Distribution):
 
     Notes
     -----
-    ``Fermi(-x)`` is 1 − f(x), and keeps its digits where the subtraction would lose them.
+    `sympy.lambdify` works with NumPy, math, mpmath, JAX and PyTorch, and so do the printers for C,
+    C++, Fortran, Julia, Octave and Mathematica. All compute 1 − f(x) as f(−x), which keeps its
+    digits. To use a function of your own, give ``{"Fermi": function}`` among the modules of
+    ``lambdify``. It is called with ``(x, beta, order)``.
 
-    `sympy.lambdify` works with NumPy and with mpmath. To use a function of your own, give
-    ``{"Fermi": function}`` among its modules. It is called with ``(x, beta, order)``.
+    `sympy.integrate` takes f and its derivatives of a linear argument, also times a polynomial.
 
     ``subs`` and ``xreplace`` leave the order alone. ``replace`` sees it as the third argument.
 
@@ -292,6 +314,8 @@ class Fermi(Distribution):
     (f''(x), x*f'(x)/beta)
     >>> Fermi(x).rewrite(sp.tanh)
     1/2 - tanh(beta*x/2)/2
+    >>> sp.integrate(Fermi(x), x)
+    -log(1 + exp(-beta*x))/beta
     >>> Fermi(x).subs(beta, sp.oo)
     Heaviside(-x)
     >>> print(f"{sp.lambdify((x, beta), Fermi(x, order=1))(400, 1):.4g}")
@@ -328,11 +352,7 @@ class Bose(Distribution):
 
     See Also
     --------
-    Fermi : Its notes on ``lambdify`` and ``subs`` hold here too.
-
-    Notes
-    -----
-    ``-Bose(-x)`` is 1 + n(x), and keeps its digits where the addition would lose them.
+    Fermi : Its notes hold here too. Code computes 1 + n(x) as −n(−x).
 
     Examples
     --------
@@ -346,6 +366,10 @@ class Bose(Distribution):
 
     _sign = -1
     _letter = "n"
+
+
+extend_printers(Fermi, Bose)
+extend_integrals(Distribution)
 
 
 def as_expression(value: Any, name: str) -> sp.Expr:

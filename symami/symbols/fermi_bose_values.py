@@ -1,4 +1,4 @@
-"""Values of the Fermi and Bose functions and their derivatives, with NumPy or mpmath.
+"""Values of the Fermi and Bose functions and their derivatives, with NumPy, mpmath, JAX or PyTorch.
 
 With y = βx and σ = +1 for fermions, −1 for bosons, every derivative of g = 1/(exp(y) + σ) is a
 polynomial in w = −g′, times t = 1 − 2σg if its order is even (`symami.algebra.derivatives`).
@@ -11,6 +11,7 @@ rounding. Where that is large, the value is computed again with more digits.
 """
 
 import threading
+from importlib import import_module
 from typing import Any
 
 import mpmath
@@ -88,6 +89,41 @@ def occupation_mpmath(sign: int, x: Any, beta: Any, order: int) -> Any:
     contexts = (getattr(argument, "context", mpmath.mp) for argument in (x, beta))
     context = next((own for own in contexts if own is not mpmath.mp), mpmath.mp)
     return context.convert(occupation_to_precision(sign, x, beta, order, context.prec))
+
+
+def occupation_jax(sign: int, x: Any, beta: Any, order: int) -> Any:
+    """The same as a JAX array, which ``jit`` and ``grad`` can trace."""
+    return _traceable(import_module("jax.numpy"), sign, 1.0 * beta * x, beta, order)
+
+
+def occupation_torch(sign: int, x: Any, beta: Any, order: int) -> Any:
+    """The same as a tensor. Python's numbers and tensors of integers count as doubles."""
+    torch = import_module("torch")
+
+    def as_tensor(value: Any) -> Any:
+        tensor = value if torch.is_tensor(value) else torch.as_tensor(np.asarray(value))
+        return tensor if tensor.is_floating_point() or tensor.is_complex() else tensor.double()
+
+    beta = as_tensor(beta)
+    return _traceable(torch, sign, beta * as_tensor(x), beta, order)
+
+
+def _traceable(lib: Any, sign: int, y: Any, beta: Any, order: int) -> Any:
+    """The formulas at the top, with no branch on a value, and so with no second try.
+
+    On each side they are analytic in y, as |y| is not, so their derivatives are right at y = 0.
+    """
+    is_left = y.real < 0
+    exponent = lib.where(is_left, y, -y)
+    u, minus = lib.exp(exponent), -lib.expm1(exponent)
+    denominator, t_numerator = (1 + u, minus) if sign > 0 else (minus, 1 + u)
+    if order == 0:
+        return lib.where(is_left, sign, u) / denominator
+    w = u / denominator**2
+    value = sum(float(c) * w**m for m, c in enumerate(derivative_coefficients(sign, order), 1))
+    if order % 2 == 0:
+        value = value * lib.where(is_left, -t_numerator, t_numerator) / denominator
+    return (1.0 * beta) ** order * value
 
 
 def occupation_to_precision(sign: int, x: Any, beta: Any, order: int, bits: int) -> Any:

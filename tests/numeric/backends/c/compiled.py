@@ -16,7 +16,7 @@ AS_CXX = ["c++", "-std=c++11", "-x", "c++"]
 
 def run(*command, **options):
     """The output of a command that must succeed. The test is skipped if it is not installed."""
-    if not shutil.which(command[0]):
+    if not shutil.which(str(command[0])):
         pytest.skip(f"{command[0]} is not installed")
     done = subprocess.run(command, capture_output=True, text=True, check=False, **options)
     assert done.returncode == 0, done.stderr[:3000]

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 STRICT = ["-Wall", "-Wextra", "-pedantic", "-Werror"]
+NATIVE = ["-O3", "-march=native"]
 AS_C = ["cc", "-std=c99", "-x", "c"]
 AS_CXX = ["c++", "-std=c++11", "-x", "c++"]
 

@@ -1,0 +1,40 @@
+"""The C++ and Fortran examples, built as their first comments say."""
+
+import re
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.examples.test_hubbard_example import second_order_at
+from tests.numeric.backends.c.compiled import STRICT, run
+
+EXAMPLES = Path(__file__).parents[2] / "examples" / "c_and_fortran"
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("build")
+    run(sys.executable, EXAMPLES / "write_source.py", cwd=folder)
+    run("cc", "-O2", *STRICT, "-c", "sigma.c", cwd=folder)
+    return folder
+
+
+def printed(compiler, program, folder):
+    """The self-energy, and the first error after it."""
+    run(compiler, *STRICT, EXAMPLES / program, "sigma.o", "-o", "program", cwd=folder)
+    real, imaginary, error, *_ = re.findall(r"[-+]?\d\.\d+(?:[eE]-\d+)?", run(folder / "program"))
+    return complex(float(real), float(imaginary)), float(error)
+
+
+def test_monte_carlo_in_cxx(folder):
+    value, error = printed("c++", "monte_carlo.cpp", folder)
+    expected = second_order_at(1j * np.pi / 5, u=3, beta=5, length=20)
+    assert abs(value - expected) < 3 * error < 0.05 * abs(expected)
+
+
+def test_grid_in_fortran(folder):
+    value, error = printed("gfortran", "grid.f90", folder)
+    assert abs(value - second_order_at(1j * np.pi / 5, u=3, beta=5, length=12)) < 1e-11
+    assert error < 1e-12

@@ -12,8 +12,14 @@ from numpy.typing import ArrayLike
 
 from symami import printing
 from symami.errors import SymamiError
+from symami.reading.integer_sums import has_infinite_sum, read_temperature, with_sums_done
+from symami.reading.matrices import explicit, is_matrix
+from symami.reading.misuse import warn, warn_if_used_as_real
 from symami.reading.problem import Problem, read_expression, read_product
+from symami.reading.symbols import exact, find_variables
+from symami.reading.times import is_plain_time, range_note, read_convergence
 from symami.reading.vectors import read_vectors
+from symami.results.nested import last_problem
 from symami.solution import Solution
 from symami.symbols.real_frequencies import typed_symbol
 
@@ -88,18 +94,21 @@ class Integrand:
         return cls(read_product(product, variables))
 
     @classmethod
-    def from_expr(cls, expr: Any, frequencies: sp.Symbol | Sequence[sp.Symbol]) -> "Integrand":
+    def from_expr(
+        cls, expr: Any, frequencies: sp.Symbol | Sequence[sp.Symbol], *, convergence: str = "+"
+    ) -> "Integrand":
         """A SymPy expression, to be summed over ``frequencies`` in that order.
 
         Parameters
         ----------
         expr : sympy.Expr
-            The summand. It must be rational in the summed frequencies, with denominators that
-            split into linear factors. Its other fermionic and bosonic symbols are the external
-            frequencies, and all remaining symbols but ``beta`` are the energies. Both are
-            sorted by name.
+            Any scalar summand that `matsubara_sum` takes. Its other fermionic and bosonic symbols
+            are the external frequencies, and all remaining symbols but ``beta`` are the energies,
+            imaginary times included. Both are sorted by name.
         frequencies : Symbol or sequence of Symbol
             The summed frequencies, made with `fermionic` or `bosonic`.
+        convergence : {"+", "-", "symmetric"}, optional
+            Whether each sum carries exp(+z 0⁺), exp(−z 0⁺) or their mean.
 
         Returns
         -------
@@ -119,13 +128,12 @@ class Integrand:
         >>> Integrand.from_expr(1 / (E**2 - z**2), [z]).sum().expr
         (1 - 2*f(E))/(2*E)
         """
-        problem = read_expression(expr, frequencies)
-        if any(x.has(*problem.variables.internal) for x in problem.summand.atoms(sp.exp)):
+        if is_matrix(expr):
             raise SymamiError(
-                "expr is not rational in the summed frequencies: for a factor exp(-z*tau), "
-                "write symami.matsubara_sum(expr, z)"
+                "from_expr takes a scalar: pass one entry or a trace, or give the whole matrix "
+                "to matsubara_sum"
             )
-        return cls(problem)
+        return cls(read_expression(expr, frequencies, convergence=convergence))
 
     @property
     def expr(self) -> sp.Expr:
@@ -161,7 +169,7 @@ class Integrand:
         return self._problem.summed + tuple(map(typed_symbol, self._problem.variables.external))
 
     def sum(self, *, skip_zero_mode: bool = False) -> Solution:
-        """``T^n Σ…Σ`` over the summed frequencies, each with the factor exp(+z 0⁺).
+        """``T^n Σ…Σ`` over the summed frequencies, each with its convergence factor.
 
         Parameters
         ----------
@@ -215,26 +223,34 @@ class Integrand:
 
 
 def matsubara_sum(
-    expr: Any, *frequencies: sp.Symbol, convergence: str = "+", skip_zero_mode: bool = False
-) -> sp.Expr:
+    expr: Any,
+    *frequencies: sp.Symbol,
+    convergence: str = "+",
+    skip_zero_mode: bool = False,
+    temperature: sp.Expr | None = None,
+) -> Any:
     """``T^n Σ…Σ expr`` over ``frequencies``, first to last, in the textbook form.
 
     Parameters
     ----------
-    expr : sympy.Expr
-        The summand. It must be rational in the summed frequencies, with denominators that split
-        into linear factors. It may have a factor exp(−z·τ) or exp(+z·τ), with 0 < τ < β.
+    expr : sympy.Expr or sympy.Matrix
+        The summand: a rational function of the frequencies, or the logarithm of one. It may hold
+        sign(ν), Abs(ν) and Heaviside(ν), or else factors such as exp(−z·τ) and cos(ν·τ), for
+        which 0 < τ < β is assumed. Each infinite `sympy.Sum` in it is done as written, with no
+        factor T of its own.
     *frequencies : Symbol
-        The summed frequencies, made with `fermionic` or `bosonic`.
+        The summed frequencies, made with `fermionic` or `bosonic`. A `sympy.Sum` needs none.
     convergence : {"+", "-", "symmetric"}, optional
         Whether each sum carries exp(+z 0⁺), exp(−z 0⁺) or their mean.
     skip_zero_mode : bool, optional
         Leave out the terms in which a bosonic summed frequency is zero.
+    temperature : Symbol, optional
+        The symbol that stands for T in ``expr``. The result holds it in place of 1/`beta`.
 
     Returns
     -------
-    sympy.Expr
-        The sum, in terms of `Fermi`, `Bose` and `beta`.
+    sympy.Expr or sympy.Matrix
+        The sum, in terms of `Fermi`, `Bose` and `beta`, logarithms, or polygamma functions.
 
     Raises
     ------
@@ -260,9 +276,48 @@ def matsubara_sum(
     (1 - f(a))*exp(-a*tau)
     >>> matsubara_sum(1 / q**2, q, skip_zero_mode=True)
     -beta/12
+    >>> nu = sa.fermionic("nu", real=True)
+    >>> matsubara_sum(1 / (nu**2 + a**2), nu)
+    (1 - 2*f(a))/(2*a)
+    >>> matsubara_sum(sp.log(a - z), z)
+    log(1 + exp(-a*beta))/beta
     """
-    if not frequencies:
-        raise SymamiError("name the frequencies to sum over, as in matsubara_sum(expr, z)")
+    to_beta, from_beta = read_temperature(temperature)
+    if is_matrix(expr):
+        matrix = explicit(expr)
+        entries = [exact(entry, "expr").xreplace(to_beta) for entry in matrix]
+    else:
+        entries = [exact(expr, "expr").xreplace(to_beta)]
     summed = frequencies[0] if len(frequencies) == 1 else frequencies
-    problem = read_expression(expr, summed, convergence=convergence, skip_zero_mode=skip_zero_mode)
-    return Solution(problem).expr
+
+    def frequency_sum(summand: sp.Expr, over: Sequence[sp.Symbol], skip: bool) -> sp.Expr:
+        return _nested_sums([summand], over, convergence, skip)[0]
+
+    if not frequencies and not any(map(has_infinite_sum, entries)):
+        raise SymamiError(
+            "name the frequencies to sum over, as in matsubara_sum(expr, z), or write the sum as "
+            "T*Sum(term, (n, -oo, oo))"
+        )
+    if skip_zero_mode and not frequencies:
+        raise SymamiError("a Sum is done as written: split it at the term that is to be left out")
+    sums = [with_sums_done(entry, frequency_sum) for entry in entries]
+    if frequencies:
+        sums = _nested_sums(sums, summed, convergence, skip_zero_mode)
+    sums = [total.xreplace(from_beta) for total in sums]
+    return type(matrix)(*matrix.shape, sums) if is_matrix(expr) else sums[0]
+
+
+def _nested_sums(
+    summands: Sequence[sp.Expr], frequencies: Any, convergence: str, skip_zero_mode: bool
+) -> list[sp.Expr]:
+    """The sum of each summand. They share their symbols, as the entries of a matrix do."""
+    signs, whole = read_convergence(convergence), sp.Tuple(*summands)
+    variables = find_variables(summands[0] if len(summands) == 1 else whole, frequencies)
+    warn_if_used_as_real(whole)
+    sums = {}
+    for summand in dict.fromkeys(summands):
+        problem = last_problem(summand, variables, signs, skip_zero_mode)
+        if unusual := [time for time in problem.variables.times if not is_plain_time(time)]:
+            warn(range_note(unusual).replace("This", "the result"))
+        sums[summand] = Solution(problem).expr
+    return [sums[summand] for summand in summands]

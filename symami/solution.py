@@ -25,15 +25,17 @@ from symami.algebra.routes.trees import count_trees, tree_terms
 from symami.errors import SymamiError
 from symami.reading.problem import Problem
 from symami.reading.summand import Part
+from symami.reading.times import range_note
 from symami.results.compact import textbook_groups
 from symami.results.derivation import Derivation, derive
 from symami.results.energy_limits import limit_of
-from symami.results.prefactors import finite_at_zero, like_terms, weighted
+from symami.results.prefactors import like_terms, weighted
 from symami.results.spectral import spectral_terms
 from symami.results.spr import SPR
-from symami.results.summation import sum_by_residues
+from symami.results.summation import finite_terms, sum_by_residues, sum_by_trees
 from symami.results.terms import Terms
 from symami.results.time_ordered import goldstone_groups
+from symami.symbols.fermi_bose import beta
 from symami.symbols.notation import Group, Notation, for_arrays
 from symami.symbols.real_frequencies import typed_symbol
 
@@ -162,7 +164,9 @@ class Solution:
         [f(epsilon_1), f(epsilon_2)]
         """
         parts = self._problem.parts
-        if self._problem.has_meeting_shifts:
+        if self._problem.beyond_lines:
+            found = (sum_by_trees(part, self._problem, self._notation) for part in parts)
+        elif self._problem.has_meeting_shifts:
             found = (sum_by_residues(part, self._problem, self._notation) for part in parts)
         else:
             found = (
@@ -196,6 +200,7 @@ class Solution:
         [0] f(ε₁) [1 - f(ε₂)] / (iΩ + ε₁ - ε₂)
         [1] -[1 - f(ε₁)] f(ε₂) / (iΩ + ε₁ - ε₂)
         """
+        self._refuse("time_ordered", self._problem.closed_by)
         return Terms(goldstone_groups(self._problem, self._notation), self._notation)
 
     @cached_property
@@ -234,8 +239,13 @@ class Solution:
         """
         return derive(self._residues, self._notation)
 
+    def _refuse(self, form: str, obstacle: str | None, instead: str = "terms or compact") -> None:
+        if obstacle:
+            raise SymamiError(f"{form} cannot show a sum with {obstacle}: use {instead}")
+
     @cached_property
     def _residues(self) -> list[tuple[Part, Residues]]:
+        self._refuse("spr and derivation", self._problem.beyond_lines)
         if self._problem.has_meeting_shifts:
             raise SymamiError(
                 "spr and derivation cannot show poles that differ by a multiple of I*pi/beta: "
@@ -286,11 +296,11 @@ class Solution:
         options: dict[str, Any] = {"backend": backend, "rtol": rtol, "threads": threads}
         # The lines alone show neither the terms that are left out nor the static terms of shifts.
         has_static_shift = self._problem.has_meeting_shifts and self.expr.has(sp.KroneckerDelta)
-        if self._problem.omits_terms or has_static_shift:
-            whole = [part.product for part in parts]
-            found = (term for group in self.compact._groups for term in group)
-            finite = (finite_at_zero(term, whole, self._notation) for term in found)
-            terms = [(for_arrays(prefactor), monomial) for prefactor, monomial in finite]
+        if self._problem.omits_terms or self._problem.beyond_lines or has_static_shift:
+            # Compiled code cannot raise an error, and gives NaN for a time that is out of range.
+            in_range = sp.Mul(*(sp.Piecewise((1, (t >= 0) & (t <= beta))) for t in variables.times))
+            finite = finite_terms(self._problem, self.compact._groups)
+            terms = [(in_range * for_arrays(prefactor), monomial) for prefactor, monomial in finite]
             return lambdify_monomials([terms], variables, stacked=False, **options)
         products = [(for_arrays(part.prefactor), part.product) for part in parts]
         return lambdify_products(products, variables, **options)
@@ -450,6 +460,7 @@ class Solution:
         1 term:
         [0] [f(ε₁) - f(ε₂)] δ(ω + ε₁ - ε₂)
         """
+        self._refuse("spectral", self._problem.closed_by, "continued()")
         return spectral_terms(self._problem, omega)
 
     def latex(
@@ -500,10 +511,10 @@ class Solution:
         surplus = islice(monomials, _MAX_SHOWN_MONOMIALS, None)
         try:
             if "compact" in vars(self) or (count <= _MAX_SHOWN_TREES and not any(surplus)):
-                return self.compact, ""
+                return self.compact, range_note(self._problem.variables.times)
             if (
                 is_generic
-                and not self._problem.has_meeting_shifts
+                and not (self._problem.has_meeting_shifts or self._problem.beyond_lines)
                 and len(parts) == 1
                 and count <= sys.maxsize
             ):

@@ -29,11 +29,10 @@ def warn_if_used_as_real(summand: sp.Expr) -> None:
         for z in sp.ordered(suspect.atoms(Frequency) - suspect.atoms(RealFrequency)):
             if _is_used_as_real(z, suspect) and _stands_alone(suspect, below):
                 maker = "bosonic" if is_bosonic(z) else "fermionic"
-                warnings.warn(
+                warn(
                     f"{suspect} reads as if {z} were real, but {z} is already the complex "
                     f"frequency iν. It is summed as written. For the real frequency ν, make "
-                    f'the symbol with symami.{maker}("{z}", real=True)',
-                    stacklevel=_frames_to_the_caller(),
+                    f'the symbol with symami.{maker}("{z}", real=True)'
                 )
                 return
 
@@ -81,7 +80,8 @@ def _looks_positive(term: sp.Expr) -> bool:
     )
 
 
-def _frames_to_the_caller() -> int:
-    """The ``stacklevel`` of the user's own line. Python shows a warning only once for each line."""
-    frames = (frame.f_code.co_filename for frame, _ in walk_stack(currentframe()))
-    return next((i for i, name in enumerate(frames) if not name.startswith(_PACKAGE)), 1)
+def warn(message: str) -> None:
+    """Warn at the user's own line, because Python shows a warning only once for each line."""
+    files = (frame.f_code.co_filename for frame, _ in walk_stack(currentframe()))
+    level = next((i for i, name in enumerate(files, 1) if not name.startswith(_PACKAGE)), 1)
+    warnings.warn(message, stacklevel=level)

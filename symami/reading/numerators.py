@@ -13,7 +13,7 @@ import sympy as sp
 
 from symami.algebra.forms import Vector
 from symami.algebra.linear import rank, unit
-from symami.errors import SymamiError, TooLargeError
+from symami.errors import TooLargeError
 from symami.reading.rational import Fractions, Line, Shape, in_order
 from symami.reading.sizes import can_expand, check_expansion
 from symami.symbols.fermi_bose import beta
@@ -33,8 +33,6 @@ def with_constant_numerators(
     What is a polynomial along some frequency sums to zero under the convergence factor.
     """
     n = len(variables.internal)
-    if skip_zero_mode and not any(variables.bosonic[:n]):
-        raise SymamiError("skip_zero_mode needs a bosonic summed frequency: no other can be zero")
     fractions = _divided(fractions, variables)
     if skip_zero_mode:
         fractions = _divided(_without_zero_modes(fractions, variables), variables)

@@ -12,6 +12,8 @@ import mpmath
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from symami.symbols.roots import Root, root_mpmath
+
 # The digits of a test, beyond those that the rational numbers in an expression can cancel.
 _GUARD_DIGITS = 60
 # cos(x) needs as many bits of π as x has, so cos(exp(10²⁰)) would never end.
@@ -69,6 +71,8 @@ class Probe:
             return context.mpf(expr.p) / expr.q
         if isinstance(expr, _OPAQUE):
             return self._scale * self._coordinate(expr)
+        if isinstance(expr, Root):
+            return root_mpmath(context, *map(self._evaluate, expr.args))
         if not (isinstance(expr, (sp.Add, sp.Mul, sp.Pow, AppliedUndef, *_ELEMENTARY))):
             return self._with_sympy(expr)
         arguments = list(map(self._evaluate, expr.args))

@@ -11,17 +11,22 @@ from symami.algebra.forms import Form, Product
 from symami.algebra.linear import check_pivots, distinct, hermite
 from symami.algebra.routes.trees import lines_on_axis
 from symami.errors import SymamiError
+from symami.reading.half_sums import HalfSums
+from symami.reading.integer_sums import has_infinite_sum
+from symami.reading.logarithms import LogarithmSums, logarithms_apart
 from symami.reading.misuse import warn_if_used_as_real
 from symami.reading.numerators import with_constant_numerators
 from symami.reading.rational import Fractions, as_fractions
 from symami.reading.relations import with_visible_relations
+from symami.reading.resolvents import with_simple_lines
 from symami.reading.shifts import Shifts, may_be_on_axis
-from symami.reading.summand import Part, read_parts
+from symami.reading.signs import has_signs, with_signs
+from symami.reading.summand import Part, closed_part, read_parts
 from symami.reading.symbols import exact, find_variables
-from symami.reading.times import read_convergence
+from symami.reading.times import read_convergence, with_exponentials
 from symami.symbols.decimals import with_decimals, with_fractions
 from symami.symbols.notation import Notation
-from symami.symbols.real_frequencies import as_complex, typed_symbol
+from symami.symbols.real_frequencies import typed_symbol
 from symami.symbols.variables import Variables
 
 
@@ -41,6 +46,8 @@ class Problem:
         The signs s of the factors exp(s·z 0⁺) over which each sum is averaged.
     skip_zero_mode
         Whether the terms in which a bosonic summed frequency is zero are left out.
+    closed_by
+        What the summand holds, if some parts have no lines because reading has done their sums.
     """
 
     source: sp.Expr | Product | None
@@ -48,6 +55,7 @@ class Problem:
     variables: Variables
     convergence: tuple[int, ...] = (1,)
     skip_zero_mode: bool = False
+    closed_by: str | None = None
 
     @cached_property
     def summand(self) -> sp.Expr:
@@ -81,9 +89,18 @@ class Problem:
             is_derived and any(lines_on_axis(x.product) for x in self.parts)
         )
 
+    @cached_property
+    def beyond_lines(self) -> str | None:
+        """What makes this more than a sum of products of lines with exp(+z 0⁺), if anything."""
+        if self.variables.times:
+            return "a factor exp(-z*tau)"
+        if self.convergence != (1,) and not all(part.converges for part in self.parts):
+            return self.closed_by or 'a convergence factor other than "+"'
+        return self.closed_by
+
     def with_summand(self, summand: sp.Expr, variables: Variables) -> "Problem":
         """The same kind of sum, of another summand."""
-        return _read(summand, variables, self.convergence, self.skip_zero_mode)
+        return read_summand(summand, variables, self.convergence, self.skip_zero_mode)
 
     def with_lines(self, fractions: Fractions) -> "Problem":
         """The sum of products of lines derived from these parts, without their infinite terms."""
@@ -92,12 +109,12 @@ class Problem:
 
     def without_zero_modes(self) -> "Problem":
         """The sum without the terms in which a bosonic summed frequency is zero."""
-        return _read(self.summand, self.variables, self.convergence, skip_zero_mode=True)
+        return read_summand(self.summand, self.variables, self.convergence, skip_zero_mode=True)
 
     def check(self) -> None:
         """Refuse a sum that has an infinite term, or that no route can do."""
-        n = len(self.variables.internal)
         for part in self.parts:
+            n = part.product.n_internal
             lines = distinct(part.product.lines)[1]
             check_pivots(hermite([line.alpha[:n] for line in lines])[1])
             if self.shifts.multiples:
@@ -128,15 +145,18 @@ class Problem:
                 )
 
 
-def read_expression(
-    expr: Any, frequencies: Any, *, convergence: Any = "+", skip_zero_mode: bool = False
-) -> Problem:
+def read_expression(expr: Any, frequencies: Any, *, convergence: Any = "+") -> Problem:
     """The sum of a user's expression over ``frequencies``."""
     signs = read_convergence(convergence)
     summand = exact(expr, "expr")
+    if has_infinite_sum(summand):
+        raise SymamiError(
+            "from_expr takes no Sum: give it to matsubara_sum, or write its term with a symbol "
+            'such as fermionic("nu", real=True) in place of (2*n + 1)*pi*T'
+        )
     variables = find_variables(summand, frequencies)
     warn_if_used_as_real(summand)
-    return _read(summand, variables, signs, skip_zero_mode)
+    return read_summand(summand, variables, signs, skip_zero_mode=False)
 
 
 def read_product(product: Product, variables: Variables) -> Problem:
@@ -147,11 +167,26 @@ def read_product(product: Product, variables: Variables) -> Problem:
     return problem
 
 
-def _read(
+def read_summand(
     summand: sp.Expr, variables: Variables, convergence: tuple[int, ...], skip_zero_mode: bool
 ) -> Problem:
-    fractions = as_fractions(as_complex(with_fractions(summand)), variables)
+    """Take an exact summand through the steps that `symami.reading` lists."""
+    if skip_zero_mode and not any(variables.bosonic[: len(variables.internal)]):
+        raise SymamiError("skip_zero_mode needs a bosonic summed frequency: no other can be zero")
+    rest = with_exponentials(with_signs(with_fractions(summand), variables), variables)
+    options = variables, convergence, skip_zero_mode
+    closed, closed_by = [], None
+
+    logarithms, rest = logarithms_apart(rest, variables)
+    if logarithms:
+        closed, closed_by = LogarithmSums(*options).terms(logarithms), "a logarithm"
+    if has_signs(rest, variables):
+        closed += HalfSums(*options).terms(rest)
+        rest, closed_by = sp.S.Zero, "sign, Abs or Heaviside"
+
+    fractions = as_fractions(with_simple_lines(rest, variables), variables)
     fractions = with_visible_relations(fractions)
     fractions = with_constant_numerators(fractions, variables, skip_zero_mode=skip_zero_mode)
     parts, variables = read_parts(fractions, variables)
-    return Problem(summand, parts, variables, convergence, skip_zero_mode)
+    parts += [closed_part(term, variables) for term in closed]
+    return Problem(summand, parts, variables, convergence, skip_zero_mode, closed_by)

@@ -8,18 +8,22 @@ factorised, and an irreducible factor is split at its roots, as in z² − E² =
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence, Set
-from functools import reduce
+from functools import lru_cache, reduce
 from math import gcd, lcm
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from symami.algebra.forms import Vector
 from symami.algebra.linear import NOT_UNIMODULAR
 from symami.errors import SymamiError, TooLargeError
+from symami.reading.roots import all_roots
 from symami.reading.sizes import check_expansion
 from symami.reading.zeros import is_zero
 from symami.symbols.decimals import with_decimals
+from symami.symbols.notation import Notation
+from symami.symbols.real_frequencies import STEPS, as_typed, typed_symbol
 from symami.symbols.variables import Variables
 
 # These are far beyond any diagram, and keep the reading of a summand to seconds.
@@ -62,6 +66,15 @@ def as_fractions(expr: sp.Expr, variables: Variables) -> Fractions:
         if is_large and power.has(*variables.internal, *variables.external):
             raise TooLargeError(f"the summand has {power}, and the limit on a power is {MAX_POWER}")
     return _fractions(expr, variables)
+
+
+@lru_cache(maxsize=1 << 8)
+def linear_factors(polynomial: sp.Expr, variables: Variables) -> tuple[sp.Expr, tuple[Line, ...]]:
+    """Write ``polynomial`` as a constant times the lines that hold a summed frequency."""
+    ((shape, scale),) = as_fractions(1 / polynomial, variables).items()
+    n, notation = len(variables.internal), Notation(variables)
+    outside = (notation.frequency(a) - energy for a, energy in shape.lines if not any(a[:n]))
+    return sp.Mul(*outside) / scale, tuple(line for line in shape.lines if any(line.alpha[:n]))
 
 
 def with_external_lines(
@@ -127,9 +140,26 @@ def _fractions(expr: sp.Expr, variables: Variables) -> Fractions:
 
 def _not_rational(expr: sp.Expr, summed: Sequence[sp.Symbol]) -> SymamiError:
     z = next(z for z in summed if expr.has(z))
+    name, parts = typed_symbol(z), [x for x in expr.atoms(sp.Pow, sp.Function) if x.has(z)]
+    if any(x.is_Pow and not x.exp.is_Integer and not x.exp.has(z) for x in parts):
+        advice = (
+            "A root or a symbolic power has a branch cut, and its sum no closed form. If it comes "
+            "from an integral over an energy, do the sum before that integral"
+        )
+    elif any(isinstance(x, (*STEPS, sp.Piecewise)) for x in parts):
+        advice = (
+            "A step must lie where a frequency is zero, as in sign(nu) or Abs(nu + Omega). For a "
+            "cutoff, multiply by a factor such as W**2/(W**2 + nu**2)"
+        )
+    elif any(isinstance(x, AppliedUndef) for x in parts):
+        advice = f"Write out how it depends on {name}, or give it poles with symbols for them"
+    else:
+        advice = (
+            f"Write it with propagators 1/({z} - energy), polynomials, logarithms, sign, Abs and "
+            f"factors exp(-{z}*tau)"
+        )
     return SymamiError(
-        f"the summand is not rational in {z}, because of {expr}: write it with propagators "
-        f"1/({z} - energy), polynomials in {z} and, in matsubara_sum, a factor exp(-{z}*tau)"
+        f"the summand is not rational in {name}, because of {as_typed(expr)}. {advice}"
     )
 
 
@@ -233,9 +263,9 @@ def _split(factor: sp.Expr, typed: sp.Expr, variables: Variables) -> tuple[sp.Ex
         roots = Counter([-alone.xreplace({z: sp.S.Zero}) / top])
     else:
         combination = z + sp.Add(*(slope * w for w, slope in slopes.items()))
-        roots = _roots(alone, typed.xreplace(dict.fromkeys(slopes, sp.S.Zero)), z, variables)
-        if roots.total() < degree or (alone.xreplace({z: combination}) - factor).expand() != 0:
+        if (alone.xreplace({z: combination}) - factor).expand() != 0:
             raise _cannot_split(factor, z)
+        roots = _roots(alone, typed.xreplace(dict.fromkeys(slopes, sp.S.Zero)), z, variables)
     scale, alpha = _integers({z: sp.S.One} | slopes, factor, variables)
     lines = [Line(alpha, scale * root) for root in roots.elements()]
     return top / scale**degree, lines
@@ -243,8 +273,9 @@ def _split(factor: sp.Expr, typed: sp.Expr, variables: Variables) -> tuple[sp.Ex
 
 def _cannot_split(factor: sp.Expr, z: sp.Symbol) -> SymamiError:
     return SymamiError(
-        f"the denominator {factor} does not split into factors that are linear in the "
-        f"frequencies: write it as a product of factors such as ({z} - energy)"
+        f"the denominator {as_typed(factor)} does not split into factors such as ({z} - energy) "
+        "that are linear in all frequencies. If the others in it are not summed, write plain "
+        "symbols for them: the result then holds at their Matsubara values"
     )
 
 
@@ -261,7 +292,7 @@ def _roots(factor: sp.Expr, typed: sp.Expr, z: sp.Symbol, variables: Variables) 
         if is_plain and (square.is_Add or square.is_Rational):
             root = sp.sqrt(with_decimals(square))
             return Counter([centre - root, centre + root])
-    return Counter(sp.roots(polynomial, cubics=False, quartics=False))
+    return Counter(all_roots(polynomial))
 
 
 def _count_sums(product: sp.Expr) -> int:

@@ -62,15 +62,16 @@ def coefficients(energy: sp.Expr) -> Coefficients:
     """The terms of ``energy``, with products multiplied out, but not powers, roots or functions."""
     if energy.has(sp.oo, -sp.oo, sp.zoo, sp.nan):
         raise SymamiError(f"the energy {energy} is not finite")
-    return {term: c for term, c in _distributed(energy).as_coefficients_dict().items() if c != 0}
+    return {term: c for term, c in distributed(energy).as_coefficients_dict().items() if c != 0}
 
 
-def _distributed(energy: sp.Expr) -> sp.Expr:
+def distributed(energy: sp.Expr) -> sp.Expr:
+    """``energy`` with its products multiplied out."""
     if energy.is_Add:
-        return sp.Add(*map(_distributed, energy.args))
+        return sp.Add(*map(distributed, energy.args))
     if not energy.is_Mul:
         return energy
-    factors = [sp.Add.make_args(_distributed(factor)) for factor in energy.args]
+    factors = [sp.Add.make_args(distributed(factor)) for factor in energy.args]
     if sp.prod(map(len, factors)) > _MAX_TERMS:
         return energy
     return sp.Add(*(sp.Mul(*choice) for choice in choices(*factors)))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from symami.algebra.forms import Form, Product, Vector
+from symami.algebra.linear import rank
 from symami.reading.rational import Fractions, Line, Shape, add_fractions
 from symami.reading.relations import Coefficients, coefficients
 from symami.reading.times import TimeFactor, read_times
@@ -25,6 +26,13 @@ class Part(NamedTuple):
     product: Product
     times: tuple[TimeFactor, ...] = ()
 
+    @property
+    def converges(self) -> bool:
+        """Whether no line alone carries a frequency, so that no convergence factor matters."""
+        n = self.product.n_internal
+        rows = [line.alpha[:n] for line in self.product.lines]
+        return all(rank(rows[:j] + rows[j + 1 :]) == n for j in range(len(rows)))
+
 
 def read_parts(fractions: Fractions, variables: Variables) -> tuple[list[Part], Variables]:
     """The parts of fractions with constant numerators, and ``variables`` with their basis."""
@@ -35,7 +43,13 @@ def read_parts(fractions: Fractions, variables: Variables) -> tuple[list[Part], 
         product = Product(lines, len(variables.internal), variables.bosonic)
         sign, times = read_times(shape.exponent, variables)
         parts.append(Part(sign * with_decimals(prefactor), product, times))
-    return parts, variables._replace(basis=basis)
+    assumed = dict.fromkeys(factor.time for part in parts for factor in part.times)
+    return parts, variables._replace(basis=basis, times=tuple(assumed))
+
+
+def closed_part(term: sp.Expr, variables: Variables) -> Part:
+    """A term whose sum is done already, as a prefactor with no lines."""
+    return Part(with_decimals(term), Product((), 0, variables.bosonic))
 
 
 def fractions_of(parts: Iterable[Part], variables: Variables) -> Fractions:
@@ -68,6 +82,13 @@ def _integer_basis(
         for term, coefficient in energy.items():
             signs.setdefault(term, int(sp.sign(orientation * coefficient)))
     terms = sorted(signs, key=lambda term: (term.is_number, signs[term] < 0, term.sort_key()))
+    # The first term decides between f(x) and 1 − f(−x), so the poles ±E ± h are read as E ± h.
+    if all(-energy in sums for energy in sums):
+        roots = [
+            term for term in terms if term.is_Pow and term.exp == sp.S.Half and term.base.is_Add
+        ]
+        terms = roots + [term for term in terms if term not in roots]
+        signs |= dict.fromkeys(roots, 1)
     steps = {
         term: sp.Rational(signs[term], lcm(*(c[term].q for c in sums.values() if term in c)))
         for term in terms

@@ -6,6 +6,7 @@ from typing import Any
 import sympy as sp
 
 from symami.errors import SymamiError
+from symami.reading.matrices import without_matrices
 from symami.symbols.decimals import with_fractions
 from symami.symbols.fermi_bose import as_expression, beta
 from symami.symbols.frequencies import is_bosonic
@@ -15,7 +16,7 @@ from symami.symbols.variables import Variables
 
 def exact(value: Any, name: str) -> sp.Expr:
     """``value`` as a SymPy expression, with each float read as the decimal that it prints as."""
-    expr = as_expression(value, name)
+    expr = without_matrices(as_expression(value, name))
     if expr.has(sp.nan, sp.zoo):
         raise SymamiError(f"{name} is not finite: {expr}")
     if not expr.is_commutative:
@@ -52,7 +53,9 @@ def find_variables(expr: sp.Expr, summed: Any) -> Variables:
             name = z if isinstance(z, str | sp.Symbol) else "z"
             raise SymamiError(
                 f"the summed frequency {z!r} has no statistics: make the symbol with "
-                f'symami.fermionic("{name}") or symami.bosonic("{name}")'
+                f'symami.fermionic("{name}") or symami.bosonic("{name}"), '
+                "with real=True if it stands for ν and not for iν. For a sum over an integer, "
+                "pass T*Sum(term, (n, -oo, oo)) alone"
             )
         if internal.count(z) > 1:
             raise SymamiError(f"the frequency {z} is summed twice")

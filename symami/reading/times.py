@@ -1,9 +1,12 @@
 """Read the exponential factors of a summand: exp(±z 0⁺) for convergence, and exp(±zτ).
 
-As exp(βz) is −1 for fermions and +1 for bosons, any exp(s·z) is a sign times exp(±zτ) with
-0 ≤ τ < β.
+As exp(βz) is −1 for fermions and +1 for bosons, any exp(s·z) is a sign times exp(±zt) with
+0 ≤ t < β. The result depends on the multiple of β that this takes, so we assume a range: t is s or
+−s, whichever makes the first symbol positive, less the whole multiples of β that are written in it.
+So exp(−z(τ − τ′)) assumes 0 < τ − τ′ < β, and cosh(z(τ − β/2)) assumes 0 < τ + β/2 < β.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -15,6 +18,7 @@ from symami.symbols.fermi_bose import beta
 from symami.symbols.variables import Variables
 
 _CONVERGENCE_SIGNS = {"+": (1,), "-": (-1,), "symmetric": (1, -1)}
+_WAVES = sp.cosh, sp.sinh, sp.cos, sp.sin
 
 
 class TimeFactor(NamedTuple):
@@ -31,6 +35,12 @@ def read_convergence(convergence: Any) -> tuple[int, ...]:
     return _CONVERGENCE_SIGNS[convergence]
 
 
+def with_exponentials(expr: sp.Expr, variables: Variables) -> sp.Expr:
+    """``expr`` with exp in place of each cosh, sinh, cos and sin of a summed frequency."""
+    waves = [wave for wave in expr.atoms(*_WAVES) if wave.has(*variables.internal)]
+    return expr.xreplace({wave: wave.rewrite(sp.exp, deep=False) for wave in waves})
+
+
 def read_times(exponent: sp.Expr, variables: Variables) -> tuple[int, tuple[TimeFactor, ...]]:
     """Write ``exp(exponent)`` as a sign times one factor for each imaginary time."""
     frequencies = variables.internal + variables.external
@@ -38,20 +48,41 @@ def read_times(exponent: sp.Expr, variables: Variables) -> tuple[int, tuple[Time
     alphas: dict[sp.Expr, list[int]] = {}
     for i, z in enumerate(variables.internal if exponent != 0 else ()):
         slope = exponent.diff(z).expand()
-        periods = slope.coeff(beta)
-        whole_periods = int(periods) if periods.is_Rational else 0
+        if slope.has(sp.I, *frequencies):
+            raise SymamiError(
+                f"cannot sum exp({variables.as_typed(exponent)}), which is no phase exp(-iντ) with "
+                "a real time τ: write exp(-z*tau) or cosh(z*tau) for the complex frequency z = iν, "
+                "or exp(-I*nu*tau) or cos(nu*tau) for a frequency that was made with real=True"
+            )
+        periods = slope.coeff(beta).as_coeff_Add()[0]
+        rest = slope - periods * beta
+        direction = _direction(slope if rest == 0 else rest)
+        whole_periods = sp.floor(direction * periods)
         if whole_periods % 2 and not variables.bosonic[i]:
             sign = -sign
-        if (slope := slope - whole_periods * beta) == 0:
-            continue
-        is_backward = slope.is_negative or (not slope.is_positive and (-slope).is_Symbol)
-        time = -slope if is_backward else slope
-        is_known = (time.is_number or (time / beta).is_Rational) and time.is_positive
-        is_symbol = (time.is_Symbol or (-time).is_Symbol) and not time.has(*frequencies)
-        if not (is_known or is_symbol):
-            raise SymamiError(
-                f"cannot tell where {slope} in exp({exponent}) lies between -beta and beta: write "
-                f"exp(-{z}*tau) with a single symbol for 0 < tau < beta, and substitute afterwards"
-            )
-        alphas.setdefault(time, [0] * len(frequencies))[i] = -1 if is_backward else 1
+        if (time := direction * slope - whole_periods * beta) != 0:
+            alphas.setdefault(time, [0] * len(frequencies))[i] = direction
     return sign, tuple(TimeFactor(with_decimals(t), tuple(alpha)) for t, alpha in alphas.items())
+
+
+def is_plain_time(time: sp.Expr) -> bool:
+    """Whether 0 < ``time`` < β goes without saying: it is a number, a time, or a gap of two."""
+    if time.is_number or (time / beta).is_Rational:
+        return True
+    weights = time.as_coefficients_dict()
+    return all(x.is_Symbol for x in weights) and sorted(weights.values()) in ([1], [-1], [-1, 1])
+
+
+def range_note(times: Sequence[sp.Expr]) -> str:
+    """A sentence that states the range of each time. It is empty if there is none."""
+    ranges = [f"0 < {time} < beta" for time in times if not (time / beta).is_Rational]
+    return f"This holds for {' and '.join(ranges)}." if ranges else ""
+
+
+def _direction(slope: sp.Expr) -> int:
+    """The sign that ``slope`` has, or is assumed to have."""
+    if slope.is_positive or slope.is_negative or slope == 0:
+        return -1 if slope.is_negative else 1
+    terms = slope.as_coefficients_dict()
+    first = min(terms, key=lambda term: (term.is_number, str(term)))
+    return 1 if terms[first] > 0 else -1

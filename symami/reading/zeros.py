@@ -13,6 +13,7 @@ import sympy as sp
 from symami.errors import SymamiError
 from symami.reading.probes import Probe, digits_for, new_context
 from symami.reading.sizes import can_expand
+from symami.symbols.roots import Root
 
 # Two precisions agree if they differ by less than this fraction.
 _AGREEMENT = 1e-6
@@ -43,7 +44,8 @@ def is_zero(expr: sp.Expr) -> bool:
     """Whether ``expr`` is zero for all values of its symbols. An undecided case is refused."""
     if not is_numerically_zero(expr):
         return False
-    if expr.is_number or any(form == 0 for form in _simplified(expr)):
+    # SymPy proves nothing about a Root, so its digits have to do, as for a number.
+    if expr.is_number or expr.has(Root) or any(form == 0 for form in _simplified(expr)):
         return True
     raise SymamiError(
         f"cannot tell whether {expr} is zero, and the sum depends on it: write equal energies "

@@ -5,6 +5,8 @@ values. Otherwise a prefactor is 0/0, or a pole reaches the Matsubara axis, as i
 a → 0, whose zero mode is 1 throughout. Then the summand is expanded in the distance t from the
 limit. The limit exists if the negative powers of t sum to zero, and if the sum of the constant term
 is the same from each direction that is tried.
+
+A sum with logarithms, signs or imaginary times is expanded in its closed form instead.
 """
 
 from collections.abc import Iterator
@@ -24,15 +26,15 @@ from symami.reading.rational import (
     as_fractions,
     with_external_lines,
 )
-from symami.reading.summand import fractions_of
+from symami.reading.signs import with_signs
+from symami.reading.summand import closed_part, fractions_of
 from symami.reading.symbols import exact, read_energy_values
 from symami.reading.zeros import is_numerically_zero
 from symami.results.laurent import is_continuous, laurent_series, reaches_axis, t
-from symami.results.prefactors import finite_at_zero
-from symami.results.summation import sum_by_trees
+from symami.results.summation import finite_expr
 from symami.symbols.decimals import with_fractions
+from symami.symbols.fermi_bose import beta
 from symami.symbols.notation import Notation
-from symami.symbols.real_frequencies import as_complex
 from symami.symbols.variables import Variables
 
 Values = dict[sp.Symbol, sp.Expr]
@@ -45,18 +47,23 @@ class _NoLimitError(SymamiError):
 def limit_of(problem: Problem, energies: Any) -> Problem:
     """The problem whose sum is the limit of that of ``problem``."""
     values, variables = read_energy_values(energies, problem.variables)
+    if problem.closed_by or problem.variables.times:
+        return _limit_of_closed_form(problem, values, variables)
     fractions = fractions_of(problem.parts, problem.variables)
     fractions = with_external_lines(fractions, problem.variables, values.keys())
     if _is_termwise_continuous(problem, fractions, values):
         summand = exact(problem.summand.xreplace(values), "the summand at these energies")
         return problem.with_summand(summand, variables)
-    problem = replace(problem, variables=variables)
+    return _limit_by_series(fractions, values, replace(problem, variables=variables))
+
+
+def _limit_by_series(fractions: Fractions, values: Values, problem: Problem) -> Problem:
     try:
         return _constant_term(fractions, values, problem, static=True)
     except _NoLimitError:
         # The limit of 1/(iΩ − a) diverges at Ω = 0 alone, and its pole there says so.
         limit = _constant_term(fractions, values, problem, static=False)
-        n = len(variables.internal)
+        n = len(problem.variables.internal)
         if not any(
             not any(line.alpha[:n] + line.epsilon) and part.product.is_bosonic(line.alpha)
             for part in limit.parts
@@ -66,13 +73,39 @@ def limit_of(problem: Problem, energies: Any) -> Problem:
         return limit
 
 
+def _limit_of_closed_form(problem: Problem, values: Values, variables: Variables) -> Problem:
+    """The limit of a sum that is more than products of lines."""
+    times = tuple(time.xreplace(values) for time in problem.variables.times)
+    if outside := [t for t in times if t.is_negative or (t - beta).is_positive]:
+        raise SymamiError(f"the sum holds for times between 0 and beta, and not for {outside[0]}")
+    closed = with_fractions(finite_expr(problem))
+    if any(value.is_infinite for value in values.values()):
+        raise SymamiError("take an infinite limit of this sum with sympy.limit of its expr")
+    nothing_summed = variables._replace(
+        internal=(), bosonic=variables.bosonic[len(variables.internal) :], basis=(), times=()
+    )
+    bare = Problem(None, [], nothing_summed)
+    if is_continuous(closed, values):
+        limit = closed.xreplace(values)
+    else:
+        fractions = add_fractions(
+            item
+            for term in sp.Add.make_args(closed)
+            for item in with_external_lines({Shape(): term}, nothing_summed, values.keys()).items()
+        )
+        limit = finite_expr(_limit_by_series(fractions, values, bare))
+    variables = nothing_summed._replace(times=tuple(time for time in times if time != 0))
+    parts = [closed_part(term, variables) for term in sp.Add.make_args(limit) if term != 0]
+    return Problem(None, parts, variables, closed_by=problem.beyond_lines)
+
+
 def _is_termwise_continuous(problem: Problem, fractions: Fractions, values: Values) -> bool:
     """Whether the limit may be taken in the summand, for all frequencies at once."""
     if problem.source is None:
         return False
     if any(value.is_infinite for value in values.values()):
         return True  # There is no distance from infinity, so SymPy's arithmetic decides.
-    summand = as_complex(with_fractions(problem.summand))
+    summand = with_signs(with_fractions(problem.summand), problem.variables)
     if not is_continuous(summand, values):
         return False
     variables, notation = problem.variables, Notation(problem.variables)
@@ -152,17 +185,7 @@ def _paths(values: Values) -> Iterator[Values]:
 
 def _sums_to_zero(problem: Problem) -> bool:
     """Whether the sum is zero, also where bosonic external frequencies are."""
-    notation = Notation(problem.variables)
-    products = [part.product for part in problem.parts]
-    terms = (
-        finite_at_zero(term, products, notation)
-        for part in problem.parts
-        if part.prefactor != 0
-        for term in sum_by_trees(part, problem, notation)
-    )
-    total = sp.Add(
-        *(notation.numerator(p, m) / notation.denominator(m.denominators) for p, m in terms)
-    )
+    total = finite_expr(problem)
     external = problem.variables.external
     deltas = [delta for delta in total.atoms(sp.KroneckerDelta) if delta.has(*external)]
     for size in range(len(deltas) + 1):

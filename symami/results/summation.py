@@ -7,14 +7,15 @@ The routes of `symami.algebra` know only integer vectors. This module adds what 
 - energies that hold a Matsubara frequency, as described in `symami.reading.shifts`.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
 from functools import partial
 from itertools import product as choices
 
 import sympy as sp
 
 from symami.algebra.forms import Form, Monomial, Product
-from symami.algebra.linear import rank, unit
+from symami.algebra.linear import unit
 from symami.algebra.routes.limits import Static
 from symami.algebra.routes.residues import residue_sum, take_residues, without_shifts
 from symami.algebra.routes.trees import tree_sum
@@ -23,8 +24,8 @@ from symami.reading.problem import Problem
 from symami.reading.shifts import multiple_of_first_frequency
 from symami.reading.summand import Part
 from symami.reading.times import TimeFactor
-from symami.results.prefactors import weighted
-from symami.symbols.notation import Notation, Weighted
+from symami.results.prefactors import finite_at_zero, weighted
+from symami.symbols.notation import Group, Notation, Weighted
 
 # The mean over both signs takes 2ⁿ sums.
 MAX_SYMMETRIC_SUMS = 6
@@ -34,8 +35,13 @@ Sums = Mapping[Static, Sequence[Monomial]]
 
 def sum_by_trees(part: Part, problem: Problem, notation: Notation) -> Iterator[Weighted]:
     """The terms of one part, from its spanning trees."""
+    if problem.closed_by and not part.product.lines:
+        # Its terms keep the form that they were given.
+        number, rest = part.prefactor.as_coeff_Mul(rational=True)
+        yield rest, Monomial(Fraction(number.p, number.q), 0, (), ())
+        return
     n, signs = part.product.n_internal, problem.convergence
-    if len(signs) > 1 and _converges(part.product):
+    if len(signs) > 1 and part.converges:
         signs = signs[:1]
     if len(signs) > 1 and n > MAX_SYMMETRIC_SUMS:
         raise TooLargeError(
@@ -62,10 +68,20 @@ def sum_by_residues(part: Part, problem: Problem, notation: Notation) -> Iterato
         yield from weighted(prefactor, sums, notation)
 
 
-def _converges(product: Product) -> bool:
-    """Whether no line alone carries a frequency, so that no convergence factor matters."""
-    rows = [line.alpha[: product.n_internal] for line in product.lines]
-    return all(rank(rows[:j] + rows[j + 1 :]) == product.n_internal for j in range(len(rows)))
+def finite_terms(problem: Problem, groups: Iterable[Group]) -> list[Weighted]:
+    """The terms of ``groups``, written so that they also hold where a bosonic frequency is zero."""
+    products, notation = [part.product for part in problem.parts], Notation(problem.variables)
+    return [finite_at_zero(term, products, notation) for group in groups for term in group]
+
+
+def finite_expr(problem: Problem) -> sp.Expr:
+    """The sum as one expression in complex frequencies, which holds for all of their values."""
+    notation = Notation(problem.variables)
+    groups = (tuple(sum_by_trees(x, problem, notation)) for x in problem.parts if x.prefactor != 0)
+    terms = finite_terms(problem, groups)
+    return sp.Add(
+        *(notation.numerator(p, m) / notation.denominator(m.denominators) for p, m in terms)
+    )
 
 
 def _through_route(

@@ -24,6 +24,8 @@ class Variables(NamedTuple):
         frequency, also where the user's symbol is real: see `symami.symbols.real_frequencies`.
     bosonic
         The statistics of each frequency in z.
+    times
+        The imaginary times in the summand. The sum holds where each lies between 0 and β.
     """
 
     energies: tuple[sp.Symbol, ...]
@@ -31,6 +33,7 @@ class Variables(NamedTuple):
     internal: tuple[sp.Symbol, ...]
     external: tuple[sp.Symbol, ...]
     bosonic: tuple[bool, ...]
+    times: tuple[sp.Expr, ...] = ()
 
     @property
     def takes_real(self) -> tuple[bool, ...]:

@@ -104,6 +104,7 @@ GAPPED = z**2 - BAND**2 - Delta**2
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:.*real=True")
 def test_against_the_literal_sum(summand):
     frequency = p if summand.has(p) else z
     expected = pytest.approx(literal_sum(summand, [frequency], VALUES), rel=1e-8)
@@ -286,21 +287,20 @@ def test_long_floats_read_as_decimals_and_stay_exact():
         (1 / (z - a), [z, z], "summed twice"),
         (1 / (z - a), [y], "does not depend on .* y"),
         ("1/(z - a)", [z], "SymPy expression"),
-        (sp.Matrix([1 / z]), [z], "scalar"),
         (1 / (sp.Symbol("z") - a), [z], "two different symbols are named z"),
         (1 / (z - sp.Symbol("beta")), [z], "symami.beta"),
         (1 / (z + sp.I * q - a), [z], "without I"),
         (1 / (2 * z + w - a), [z], "not unimodular"),
         (1 / ((z + y - a) * (z - y - b)), [z, y], "not unimodular"),
         (1 / (z * y - a), [z, y], "does not split"),
-        (1 / (z**5 + z + a), [z], "does not split"),
         (1 / (z - a) ** 10**6, [z], "limit on a power is 64"),
         (z**60 / ((z - a) * (z - b) * (z - c)) ** 3, [z], "limit of 20,000"),
-        (sp.exp(-z * (a - b)) / (z - c), [z], "single symbol"),
+        (sp.cos(z * tau) / (z - c), [z], "no phase"),
         (sp.exp(-z * tau - y * t) / ((z - a) * (y - b) * (z - y - c)), [z, y], "several imag"),
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore:.*real=True")
 def test_errors_say_what_to_write(summand, frequencies, message):
     with pytest.raises(sa.SymamiError, match=message):
         sa.matsubara_sum(summand, *frequencies)
@@ -312,7 +312,7 @@ def test_other_errors():
     with pytest.raises(sa.SymamiError, match="bosonic summed frequency"):
         sa.matsubara_sum(1 / (z - a), z, skip_zero_mode=True)
     with pytest.raises(sa.SymamiError, match="matsubara_sum"):
-        sa.Integrand.from_expr(sp.exp(-z * tau) / (z - a), [z])
+        sa.Integrand.from_expr(sp.Matrix([1 / z]), [z])
 
 
 def test_a_second_factor_i_is_summed_as_written_with_a_warning():

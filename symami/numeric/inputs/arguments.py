@@ -7,6 +7,7 @@ otherwise become an array of mpmath numbers.
 
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Number
 from typing import Any
 
@@ -18,6 +19,7 @@ from symami.errors import SymamiError
 from symami.numeric.inputs.mpmath_functions import Context, evaluable
 from symami.numeric.inputs.precise_formulas import fixed_context, precise_values
 from symami.numeric.points import Array
+from symami.symbols.fermi_bose import beta as beta_symbol
 from symami.symbols.variables import Variables
 
 _SPARE_DIGITS = 800
@@ -58,7 +60,10 @@ def checked_arguments(
             f"{len(frequencies)} were given; each is an argument of its own, and beta a keyword"
         )
     arrays = [_numbers("frequencies", z, digits) for z in frequencies]
-    return energies, complex_frequencies(variables, arrays), _checked_beta(beta, digits)
+    beta = _checked_beta(beta, digits)
+    if variables.times:
+        _check_times(variables, energies, beta)
+    return energies, complex_frequencies(variables, arrays), beta
 
 
 def complex_frequencies(variables: Variables, frequencies: Sequence[Any]) -> list[Any]:
@@ -73,6 +78,31 @@ def _times_i(nu: Any) -> Any:
         return 1j * nu
     dtype = np.promote_types(nu.dtype, complex if nu.dtype.kind in "iu" else np.complex64)
     return np.asarray(nu.astype(dtype) * 1j, dtype)
+
+
+def _check_times(variables: Variables, energies: Array, beta: Array) -> None:
+    """Refuse an imaginary time for which the closed form does not hold."""
+    columns = np.moveaxis(energies.astype(complex), -1, 0)
+    beta = beta.astype(complex).real
+    values = dict(zip((*variables.energies, beta_symbol), (*columns, beta), strict=True))
+    for time in variables.times:
+        try:
+            t = np.asarray(_time_function(time, tuple(values))(*values.values()))
+            is_outside = (t.real < 0) | (t.real > beta) | (t.imag != 0)
+        except ValueError:  # The shapes do not broadcast, which a later step explains.
+            return
+        if np.any(is_outside):
+            value = np.real_if_close(np.broadcast_to(t, is_outside.shape)[is_outside].flat[0])
+            raise SymamiError(
+                f"this sum holds for 0 <= {time} <= beta, and not for {time} = {value:g}: move "
+                "the time into that range by a multiple of beta, each of which changes the sign "
+                "of a fermionic sum"
+            )
+
+
+@lru_cache(64)
+def _time_function(time: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Any:
+    return sp.lambdify(symbols, evaluable(time, symbols), "numpy", dummify=True)
 
 
 def _checked_beta(given: Any, digits: int | None) -> Array:

@@ -14,6 +14,7 @@ A point whose bound is too large, infinite or NaN goes on to a later stage of th
 
 from fractions import Fraction
 from functools import lru_cache, reduce
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ from symami.numeric.inputs import array_functions
 from symami.numeric.inputs.mpmath_functions import RELATIONS
 from symami.numeric.inputs.precise_formulas import precise_values
 from symami.numeric.points import DOUBLE_ROUNDOFF, SMALLEST_DOUBLE, Array
+from symami.symbols.roots import Root, roots_numpy
 
 _MAX_POWER = 64
 """Up to this exponent a power is a product, which keeps the digits of a double-double."""
@@ -143,6 +145,10 @@ class Evaluation(Arithmetic):
 
     def _function(self, call: sp.Expr) -> Bounded:
         """Any other function, in doubles. Each argument is moved to see how its error spreads."""
+        if isinstance(call, Root):
+            return self._root(call)
+        if isinstance(call, sp.log) and (logarithm := self._log_of_one_plus(call.args[0] - 1)):
+            return logarithm
         operands = sp.flatten(call.args, cls=sp.Tuple)
         bounded = [self(operand) for operand in operands]
         values = [self._to_doubles(x.value) for x in bounded]
@@ -162,6 +168,50 @@ class Evaluation(Arithmetic):
                 change = np.maximum(change, abs(nearby - result))
             error = error + change
         return Bounded(self._from_doubles(result), error)
+
+    def _log_of_one_plus(self, small: sp.Expr) -> Bounded | None:
+        """log(1 ± exp(x)) for a real x, without rounding the sum."""
+        if not isinstance(small.as_coeff_Mul()[1], sp.exp):
+            return None
+        x, error = self(small)
+        if x.im is not None or np.any((y := self._to_doubles(x)) < -1):
+            return None
+        result, error = np.log1p(y), error + DOUBLE_ROUNDOFF * abs(y)
+        error = error / np.maximum(0, 1 + y - error) + 8 * DOUBLE_ROUNDOFF * abs(result)
+        return Bounded(self._from_doubles(result), error)
+
+    def _root(self, call: Root) -> Bounded:
+        """All roots of a polynomial at once, with the discs of `symami.symbols.roots` as bounds."""
+        coefficients = [self(c) for c in call.args[1:]]
+        starts = roots_numpy([self._to_doubles(c.value) for c in coefficients])
+        roots = [self._from_doubles(x) for x in starts]
+        for _ in range(self.reals.n_words):  # Each step doubles the digits.
+            steps = self._weierstrass_steps(coefficients, roots)
+            roots = [
+                self.add(x, step.value, negative=True) for x, step in zip(roots, steps, strict=True)
+            ]
+        steps = self._weierstrass_steps(coefficients, roots)
+        radii = [len(roots) * (self._modulus(step) + error) for step, error in steps]
+        are_apart: Any = True
+        for j, k in combinations(range(len(roots)), 2):
+            gap = self._to_doubles(self.add(roots[j], roots[k], negative=True))
+            are_apart = are_apart & (abs(gap) > radii[j] + radii[k])
+        for k, (root, radius) in enumerate(zip(roots, radii, strict=True)):
+            self._known[Root(k, *call.args[1:])] = Bounded(
+                root, np.where(are_apart, radius, np.inf)
+            )
+        return self._known[call]
+
+    def _weierstrass_steps(self, coefficients: list[Bounded], roots: list[Number]) -> list[Bounded]:
+        steps = []
+        for root in roots:
+            x, value, gaps = Bounded(root, 0.0), coefficients[0], coefficients[0]
+            for coefficient in coefficients[1:]:
+                value = self._sum(self._product(value, x), coefficient)
+            for other in (other for other in roots if other is not root):
+                gaps = self._product(gaps, self._sum(x, Bounded(self._negate(other), 0.0)))
+            steps.append(self._product(value, self._inverse(gaps)))
+        return steps
 
     def _piecewise(self, expr: sp.Piecewise) -> Bounded:
         """The first piece whose condition holds. If a condition is in doubt, so is the value."""

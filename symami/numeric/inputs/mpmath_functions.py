@@ -16,6 +16,7 @@ from symami.errors import SymamiError
 from symami.symbols.fermi_bose import Bose, Fermi
 from symami.symbols.fermi_bose_values import occupation_mpmath
 from symami.symbols.real_frequencies import FrequencySign
+from symami.symbols.roots import Root, root_mpmath
 
 Context = Any
 """An ``mpmath.MPContext``."""
@@ -107,6 +108,7 @@ FUNCTIONS: dict[type, Callable[..., Any]] = {
     sp.laguerre: lambda context, n, x: context.laguerre(n, 0, x),
     sp.assoc_laguerre: _named("laguerre"),
     sp.assoc_legendre: _named("legenp"),
+    Root: root_mpmath,
     Fermi: lambda _, x, beta, order: occupation_mpmath(1, x, beta, int(order)),
     Bose: lambda _, x, beta, order: occupation_mpmath(-1, x, beta, int(order)),
 }

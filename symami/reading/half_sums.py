@@ -1,0 +1,305 @@
+"""Sums with sign(ν), |ν| or θ(ν), in digamma and polygamma functions.
+
+Such a summand is rational between the *cuts*, where one of its frequencies ν or ν + Ω is zero. With
+the spacing d = 2πi/β, the partial fractions of each piece are summed from a frequency A on by
+
+    Σ_{n≥0} 1/(A − p + nd)^k = (−1)^k ψ^(k−1)((A − p)/d) / [(k − 1)! d^k],
+
+and downwards likewise, with −d. For k = 1 this leaves out a logarithm of the cutoff, which cancels
+between the two ends if the sum converges. The piece between two cuts is a difference of such sums.
+
+Each pole is summed away from the cut of its own line. So |Ω| enters every ψ with a plus, and the
+result is analytic in the upper half plane of iΩ, as a continuation needs.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import sympy as sp
+
+from symami.errors import SymamiError
+from symami.reading.lowest_terms import lowest_terms
+from symami.reading.partial_fractions import polynomial_part, principal_parts
+from symami.reading.rational import as_fractions
+from symami.reading.relations import distributed, with_visible_relations
+from symami.reading.resolvents import with_simple_lines
+from symami.reading.signs import on_one_side
+from symami.reading.zeros import is_numerically_zero
+from symami.symbols.fermi_bose import beta
+from symami.symbols.frequencies import Frequency
+from symami.symbols.notation import Notation, is_bosonic_frequency
+from symami.symbols.real_frequencies import FrequencySign
+from symami.symbols.roots import Root
+from symami.symbols.variables import Variables
+
+SPACING = 2 * sp.pi * sp.I / beta
+
+Polygammas = dict[sp.Expr, sp.Expr]
+"""The coefficient of each polygamma function, and of 1."""
+
+# A longer coefficient is not read by eye.
+_MAX_SHORTENED = 200
+
+_MODULUS = sp.Dummy("modulus", positive=True)
+"""|Ω|, where Ω is the external frequency between the cuts."""
+
+
+class _Piece(NamedTuple):
+    """The partial fractions of the summand between two cuts."""
+
+    poles: list[tuple[sp.Expr, int, sp.Expr]]
+    """The position, the power and the coefficient of each."""
+    tail: sp.Expr
+    """The coefficient of 1/z at large z."""
+    polynomial: sp.Expr
+
+
+class HalfSums(NamedTuple):
+    """One sum over the only summed frequency of ``variables``."""
+
+    variables: Variables
+    convergence: tuple[int, ...]
+    skip_zero_mode: bool
+
+    def terms(self, summand: sp.Expr) -> list[sp.Expr]:
+        """The terms of T Σ ``summand``, in which each step is a `FrequencySign`."""
+        if len(self.variables.internal) > 1:
+            raise SymamiError(
+                "sign, Abs or Heaviside can be summed over one frequency at a time: "
+                "matsubara_sum does nested sums in turn, as far as they can be closed"
+            )
+        cuts = self._cuts(summand)
+        if len(cuts) == 1:
+            return _as_terms(self._sum(summand, cuts))
+        w = self._distance(cuts)
+        ascending = sorted(cuts, key=lambda cut: sp.cancel((cut - cuts[0]) / w))
+        above, below = (
+            _tidied(self._sum(summand, order), _value_for(w, side * sp.I * _MODULUS))
+            for side, order in ((1, ascending), (-1, ascending[::-1]))
+        )
+        sign = FrequencySign(w)
+        sides = {sp.S.One: above}
+        if _tidied(_combination((1, above), (-1, below))):
+            sides = {(1 + sign) / 2: above, (1 - sign) / 2: below}
+        terms = [weight * term for weight, side in sides.items() for term in _as_terms(side)]
+        if is_bosonic_frequency(w):
+            terms = self._with_static_terms(terms, (above, below), summand, w)
+        return [term.xreplace({_MODULUS: -sp.I * w * sign}) for term in terms]
+
+    @property
+    def _z(self) -> sp.Symbol:
+        return self.variables.internal[0]
+
+    def _cuts(self, summand: sp.Expr) -> list[sp.Expr]:
+        """The values of z at which a sign changes, or the frequency of a line is zero."""
+        z = self._z
+        signs = [sign for sign in summand.atoms(FrequencySign) if sign.has(z)]
+        cuts = {z - sign.args[0] / sign.args[0].coeff(z) for sign in signs}
+        for side in (1, -1):
+            piece = summand.xreplace({sign: side * sign.args[0].coeff(z) for sign in signs})
+            cuts |= {_cut_of(pole) for _, poles in self._fractions(piece) for pole in poles}
+        return list(sp.ordered(cuts | ({sp.S.Zero} if self.skip_zero_mode else set())))
+
+    def _distance(self, cuts: list[sp.Expr]) -> sp.Expr:
+        """The combination of external frequencies of which all gaps between cuts are multiples."""
+        w = (cuts[1] - cuts[0]).primitive()[1]
+        if not all(sp.cancel((cut - cuts[0]) / w).is_Integer for cut in cuts):
+            names = ", ".join(str(self.variables.as_typed(self._z - cut)) for cut in cuts)
+            raise SymamiError(
+                f"a sum with sign, Abs or Heaviside depends on the order of {names}, and only one "
+                "external frequency can be ordered: set the others to zero or to multiples of it"
+            )
+        return -w if w.could_extract_minus_sign() else w
+
+    def _with_static_terms(
+        self, terms: list[sp.Expr], sides: tuple[Polygammas, ...], summand: sp.Expr, w: sp.Expr
+    ) -> list[sp.Expr]:
+        """``terms`` if they also hold at Ω = 0, and otherwise with Kronecker deltas."""
+        delta, zero = sp.KroneckerDelta(w, 0), {_MODULUS: sp.S.Zero}
+        at_zero = summand.xreplace(_value_for(w, sp.S.Zero))
+        try:
+            static = _tidied(self._sum(at_zero, self._cuts(at_zero) or [sp.S.Zero]))
+        except _InfiniteTermError:  # The sum has a pole at Ω = 0.
+            return [term / FrequencySign(w) ** 2 for term in terms]
+        is_finite = [_is_finite(term.xreplace(zero)) for term in terms]
+        if all(is_finite):
+            mean = ((sp.S.Half, side) for side in sides)
+            if not _tidied(_combination(*mean, (-1, static)), zero):
+                return terms
+        away = [
+            (1 - delta) * (term if finite else term.xreplace({_MODULUS: _MODULUS + delta}))
+            for term, finite in zip(terms, is_finite, strict=True)
+        ]
+        return away + [delta * term for term in _as_terms(static)]
+
+    def _sum(self, summand: sp.Expr, cuts: list[sp.Expr]) -> Polygammas:
+        """T Σ ``summand``, if the ``cuts`` lie in this order from below to above."""
+        z, count = self._z, len(cuts)
+        pieces = [
+            self._piece(on_one_side(summand, z, cuts, [1] * j + [-1] * (count - j)))
+            for j in range(count + 1)
+        ]
+        lowest, *between, highest = pieces
+        self._check_convergence(lowest, highest)
+        # A polynomial sums to zero, so that of the two ends is taken out of every term.
+        polynomial = highest.polynomial
+        mean_sign = sp.Rational(sum(self.convergence), len(self.convergence))
+        rest = beta * highest.tail * mean_sign / 2
+        sums = [_from(cuts[0], -1, x, z) for x in lowest.poles]
+        sums += [_from(cuts[-1], 1, x, z) for x in highest.poles]
+        for j, (piece, ends) in enumerate(zip(between, pairwise(cuts), strict=True)):
+            rest += _polynomial_between(piece.polynomial - polynomial, ends, z)
+            for pole in piece.poles:
+                direction = -1 if _cut_of(pole[0]) in cuts[j + 1 :] else 1
+                start, end = ends[::direction]
+                sums += [_from(start, direction, pole, z), _from(end, direction, pole, z, -1)]
+        for j, cut in enumerate(cuts):
+            if is_bosonic_frequency(z - cut):
+                value = on_one_side(summand, z, cuts, [1] * j + [0] + [-1] * (count - j - 1), cut)
+                rest += self._checked(value, cut) - polynomial.xreplace({z: cut})
+        return _combination(*((1 / beta, x) for x in [*sums, {sp.S.One: rest}]))
+
+    def _checked(self, value: sp.Expr, cut: sp.Expr) -> sp.Expr:
+        """What the term at a cut adds to the sum."""
+        if self.skip_zero_mode and cut == 0:
+            return sp.S.Zero
+        if not _is_finite(value):
+            frequency = self.variables.as_typed(self._z - cut)
+            how = "" if cut == 0 else "make that a summed bosonic frequency and "
+            raise _InfiniteTermError(
+                f"the term at {frequency} = 0 has no finite value. To leave it out, {how}pass "
+                "skip_zero_mode=True"
+            )
+        return value
+
+    def _fractions(self, rational: sp.Expr) -> Iterator[tuple[sp.Expr, Counter[sp.Expr]]]:
+        """``rational`` as a sum of polynomials over products of z − pole."""
+        z, notation = self._z, Notation(self.variables)
+        simple = with_simple_lines(rational, self.variables)
+        for shape, numerator in with_visible_relations(
+            as_fractions(simple, self.variables)
+        ).items():
+            if shape.exponent != 0:
+                raise SymamiError(
+                    "a sum with both sign, Abs or Heaviside and a phase exp(-iντ) or (-1)**n has "
+                    "no closed form in polygamma functions: add up its terms numerically"
+                )
+            poles: Counter[sp.Expr] = Counter()
+            for alpha, energy in shape.lines:
+                line = notation.frequency(alpha) - energy
+                if alpha[0]:
+                    poles[z - line] += 1
+                else:
+                    numerator /= line
+            yield numerator, poles
+
+    def _piece(self, rational: sp.Expr) -> _Piece:
+        z, found = self._z, []
+        tail = polynomial = sp.S.Zero
+        for numerator, poles in self._fractions(rational):
+            found += principal_parts(numerator, poles, z)
+            own_tail, *coefficients = polynomial_part(z * numerator, poles, z) or [0]
+            tail += own_tail
+            polynomial += sp.Add(*(c * z**k for k, c in enumerate(coefficients)))
+        return _Piece(found, tail, polynomial)
+
+    def _check_convergence(self, lowest: _Piece, highest: _Piece) -> None:
+        difference = highest.polynomial - lowest.polynomial + (highest.tail - lowest.tail) / self._z
+        if not is_numerically_zero(difference):
+            raise SymamiError(
+                "the sum diverges, because its terms fall off as 1/|ν| or more slowly, and no "
+                "convergence factor helps with that: subtract terms with the same tail, as in "
+                "1/(Abs(nu) + Gamma) - 1/Abs(nu)"
+            )
+
+
+class _InfiniteTermError(SymamiError):
+    """The term at a cut is infinite."""
+
+
+def _cut_of(pole: sp.Expr) -> sp.Expr:
+    """The external frequencies in the position of a pole."""
+    return sp.Add(*(term for term in sp.Add.make_args(pole) if term.has(Frequency)))
+
+
+def first_beyond(cut: sp.Expr, z: sp.Symbol) -> sp.Expr:
+    """The distance from a cut to the next frequency, in units of the spacing."""
+    return sp.S.One if is_bosonic_frequency(z - cut) else sp.S.Half
+
+
+def _from(
+    cut: sp.Expr, direction: int, pole: tuple[sp.Expr, int, sp.Expr], z: sp.Symbol, weight: int = 1
+) -> Polygammas:
+    """One partial fraction, summed beyond ``cut``. The weight −1 takes the cut along."""
+    position, k, coefficient = pole
+    step = direction * SPACING
+    start = first_beyond(cut, z) if weight > 0 else 1 - first_beyond(cut, z)
+    function = sp.polygamma(k - 1, start + (cut - position) / step, evaluate=False)
+    return {function: weight * coefficient / (sp.factorial(k - 1) * (-step) ** k)}
+
+
+def _polynomial_between(polynomial: sp.Expr, ends: tuple[sp.Expr, ...], z: sp.Symbol) -> sp.Expr:
+    """Its sum over the frequencies between two cuts, from B_k(x + 1) − B_k(x) = k x^(k−1)."""
+    first = ends[0] / SPACING + first_beyond(ends[0], z)
+    beyond = ends[1] / SPACING + 1 - first_beyond(ends[1], z)
+    return sp.Add(
+        *(
+            c * SPACING**k * (sp.bernoulli(k + 1, beyond) - sp.bernoulli(k + 1, first)) / (k + 1)
+            for (k,), c in sp.Poly(polynomial, z).terms()
+        )
+    )
+
+
+def _value_for(w: sp.Expr, value: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
+    """The substitution for one of its frequencies that gives the combination ``w`` this value."""
+    symbol = min(w.free_symbols, key=lambda x: (abs(w.coeff(x)), x.name))
+    return {symbol: symbol + (value - w) / w.coeff(symbol)}
+
+
+def _combination(*weighted: tuple[sp.Expr, Polygammas]) -> Polygammas:
+    total: defaultdict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    for weight, polygammas in weighted:
+        for function, coefficient in polygammas.items():
+            total[function] += weight * coefficient
+    return total
+
+
+def _tidied(polygammas: Polygammas, values: dict[sp.Symbol, sp.Expr] | None = None) -> Polygammas:
+    """The same at these ``values``, with one spelling for each function, and without zeros."""
+    terms = []
+    for function, coefficient in polygammas.items():
+        if function != 1:
+            order, x = function.args
+            function = sp.polygamma(order, in_units_of_spacing(x.xreplace(values or {})))
+        terms.append((coefficient.xreplace(values or {}), {function: sp.S.One}))
+    return {x: c for x, c in _combination(*terms).items() if not is_numerically_zero(c)}
+
+
+def in_units_of_spacing(x: sp.Expr) -> sp.Expr:
+    """``x`` as number + β·energy/(2π), with the products in the energy multiplied out."""
+    terms = sp.Add.make_args(distributed(x))
+    number = sp.Add(*(term for term in terms if term.is_number))
+    energy = sp.Add(*(2 * sp.pi * term / beta for term in terms if not term.is_number))
+    return number + sp.Mul(sp.S.Half, beta, energy, 1 / sp.pi)
+
+
+def _as_terms(polygammas: Polygammas) -> list[sp.Expr]:
+    tidied = _tidied(polygammas)
+    if not all(map(_is_finite, tidied)):
+        raise SymamiError("a pole sits on a summed frequency, so that term is infinite")
+    return [_shortened(coefficient) * function for function, coefficient in tidied.items()]
+
+
+def _shortened(coefficient: sp.Expr) -> sp.Expr:
+    """The shorter of ``coefficient`` and its lowest terms."""
+    if sp.count_ops(coefficient) > _MAX_SHORTENED or coefficient.has(Root):
+        return coefficient
+    numerator, factors = lowest_terms(coefficient)
+    lowest = sp.Mul(sp.factor_terms(numerator), *(x**-power for x, power in factors.items()))
+    return min(coefficient, lowest, key=sp.count_ops)
+
+
+def _is_finite(expr: sp.Expr) -> bool:
+    return not expr.has(sp.zoo, sp.nan, sp.oo, -sp.oo)

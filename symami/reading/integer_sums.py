@@ -1,0 +1,259 @@
+"""Read a `sympy.Sum` over integers as a sum over frequencies.
+
+With n = βν/(2π) − c, a sum over all integers n is β · T Σ over ν, which is fermionic if c is half
+an odd number and bosonic if c is whole. Any such c is right. We take the one that the summand
+spells, as in (2n + 1)πT or 2π(n − ½)T, so that no multiple of πT is left over.
+
+A sum that starts at some integer is the sum over ν > 0, give or take a few terms. That is half of
+the whole sum if the terms are even, and the whole sum of θ(ν) times the terms if they are not.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from symami.errors import SymamiError, TooLargeError
+from symami.reading.probes import Probe, digits_for, new_context
+from symami.reading.sizes import can_expand
+from symami.reading.zeros import is_numerically_zero
+from symami.symbols.fermi_bose import Distribution, beta
+from symami.symbols.frequencies import bosonic, fermionic, is_bosonic
+from symami.symbols.real_frequencies import STEPS
+
+FrequencySum = Callable[[sp.Expr, Sequence[sp.Symbol], bool], sp.Expr]
+"""Tⁿ Σ…Σ of a summand over frequencies, and whether to leave out the zero mode."""
+
+# The most terms of a finite sum that are written out.
+MAX_WRITTEN_TERMS = 1_000
+# Terms that are even at these unrelated integers are taken to be even at all.
+_SAMPLES = 7, 12, 101
+# Between these integers a term that falls off as 1/n or faster loses more than a factor of 1,000.
+_FAR, _FARTHER, _FALL = 10**9, 10**15, 1_000
+# A denominator that was copied from a paper is short.
+_MAX_EXPANDED = 200
+
+
+class _Range(NamedTuple):
+    integer: sp.Symbol
+    first: sp.Expr
+    last: sp.Expr
+
+
+def read_temperature(temperature: Any) -> tuple[dict[sp.Expr, sp.Expr], dict[sp.Expr, sp.Expr]]:
+    """The substitutions from the user's temperature to β, and back."""
+    if temperature is None or temperature == 1 / beta:
+        return {}, {}
+    symbol, power = temperature.as_base_exp() if isinstance(temperature, sp.Expr) else (None, 0)
+    is_plain = isinstance(symbol, sp.Symbol) and symbol != beta and is_bosonic(symbol) is None
+    if not is_plain or power not in (1, -1):
+        raise SymamiError(
+            f"temperature must be a plain symbol, or 1 over your own symbol for β, not "
+            f"{temperature!r}: substitute a number in the result"
+        )
+    return {symbol: beta**-power}, {beta: 1 / temperature}
+
+
+def has_infinite_sum(expr: sp.Expr) -> bool:
+    """Whether ``expr`` holds a Sum that runs to infinity."""
+    return any(_is_infinite(limit) for total in expr.atoms(sp.Sum) for limit in total.limits)
+
+
+def with_sums_done(expr: sp.Expr, frequency_sum: FrequencySum) -> sp.Expr:
+    """``expr`` with the value of each Sum that runs to infinity."""
+    if not has_infinite_sum(expr):
+        return expr
+    if not isinstance(expr, sp.Sum):
+        return expr.func(*(with_sums_done(part, frequency_sum) for part in expr.args))
+    terms = (_sum(term, ranges, frequency_sum) for term, ranges in _flattened(expr, frequency_sum))
+    total = sp.Add(*terms)
+    if expr.has(beta):
+        return total
+    # A series such as Σ 1/(n² + a²) has no temperature, so any β will do.
+    return total.replace(lambda x: isinstance(x, Distribution), _as_tanh).xreplace({beta: sp.S.One})
+
+
+def _as_tanh(occupation: sp.Expr) -> sp.Expr:
+    return occupation.rewrite(sp.tanh)
+
+
+def _is_infinite(limit: Sequence[sp.Expr]) -> bool:
+    return any(end.is_infinite for end in limit[1:])
+
+
+def _flattened(
+    expr: sp.Expr, frequency_sum: FrequencySum
+) -> Iterator[tuple[sp.Expr, tuple[_Range, ...]]]:
+    """``expr`` as a sum of multiple sums, each with integers of its own, innermost first."""
+    if isinstance(expr, sp.Sum):
+        *inner, (integer, first, last) = expr.limits
+        function = sp.Sum(expr.function, *inner) if inner else expr.function
+        if (last - first).is_Integer:
+            yield from _flattened(_written_out(function, integer, first, last), frequency_sum)
+        elif not _is_infinite(expr.limits[-1]):  # such as a sum over N momenta
+            yield sp.Sum(with_sums_done(function, frequency_sum), (integer, first, last)), ()
+        else:
+            own = sp.Dummy(str(integer), integer=True)
+            for term, ranges in _flattened(function.xreplace({integer: own}), frequency_sum):
+                yield term, (*ranges, _Range(own, first, last))
+    elif not expr.has(sp.Sum):
+        yield expr, ()
+    elif expr.is_Add:
+        found = [x for term in expr.args for x in _flattened(term, frequency_sum)]
+        # Terms that converge only together stay together.
+        yield sp.Add(*(term for term, ranges in found if not ranges)), ()
+        yield from (x for x in found if x[1])
+    elif expr.is_Mul or (expr.is_Pow and expr.exp.is_Integer and expr.exp > 0):
+        factors = expr.args if expr.is_Mul else [expr.base] * expr.exp
+        for choice in product(*(list(_flattened(factor, frequency_sum)) for factor in factors)):
+            terms, ranges = zip(*choice, strict=True)
+            yield sp.Mul(*terms), sum(ranges, ())
+    else:
+        yield with_sums_done(expr, frequency_sum), ()
+
+
+def _written_out(term: sp.Expr, integer: sp.Symbol, first: sp.Expr, last: sp.Expr) -> sp.Expr:
+    """Σ from ``first`` to ``last``. A reversed range counts negatively, as it does in SymPy."""
+    if (count := last - first + 1) < 0:
+        return -_written_out(term, integer, last + 1, first - 1)
+    if count > MAX_WRITTEN_TERMS:
+        raise TooLargeError(
+            f"a Sum needs {count:,} terms written out, and the limit is {MAX_WRITTEN_TERMS:,}"
+        )
+    total = sp.Add(*(term.xreplace({integer: first + k}) for k in range(count)))
+    if total.has(sp.zoo, sp.nan):
+        raise SymamiError(
+            f"a term with {first} <= {integer.name} <= {last} is infinite: leave it out of the "
+            "Sum, and shift the integer so that the Sum starts at 0 or 1"
+        )
+    return total
+
+
+def _sum(term: sp.Expr, ranges: Sequence[_Range], frequency_sum: FrequencySum) -> sp.Expr:
+    """A multiple sum. Those that run over all integers in a row are done together."""
+    if not ranges or term == 0:
+        return term
+    for integer, first, last in ranges:
+        if not term.has(integer):
+            raise SymamiError(f"the terms do not depend on {integer.name}, so their Sum diverges")
+        if not ((first == -sp.oo or first.is_Integer) and (last == sp.oo or last.is_Integer)):
+            raise SymamiError(
+                f"the Sum over {integer.name} runs from {first} to {last}: each end must be a "
+                "whole number or infinite. Shift the integer to move a symbol into the terms"
+            )
+    count = next((i for i, x in enumerate(ranges) if x[1:] != (-sp.oo, sp.oo)), len(ranges))
+    if count:
+        total = _over_all_integers(term, [x.integer for x in ranges[:count]], frequency_sum)
+    else:
+        total = _one_sided(term, ranges[0], frequency_sum)
+    return _sum(total, ranges[max(count, 1) :], frequency_sum)
+
+
+def _over_all_integers(
+    term: sp.Expr,
+    integers: list[sp.Symbol],
+    frequency_sum: FrequencySum,
+    offsets: dict[sp.Symbol, sp.Rational] | None = None,
+    skip_zero_mode: bool = False,
+) -> sp.Expr:
+    offsets = offsets or _offsets(term, integers)
+    frequencies = {
+        n: (bosonic if c.is_Integer else fermionic)(_unused_name(n, offsets, term), real=True)
+        for n, c in offsets.items()
+    }
+    summand = term.replace(lambda x: x.is_Pow and x.base == -1, _as_phase)
+    summand = summand.xreplace(
+        {n: beta * nu / (2 * sp.pi) - offsets[n] for n, nu in frequencies.items()}
+    )
+    summand = summand.replace(
+        lambda x: x.is_Add and x.has(*frequencies.values()), _with_offsets_cancelled
+    )
+    total = frequency_sum(summand, [frequencies[n] for n in integers], skip_zero_mode)
+    values = {nu: 2 * sp.pi * (n + offsets[n]) / beta for n, nu in frequencies.items()}
+    return beta ** len(integers) * total.xreplace(values)
+
+
+def _unused_name(integer: sp.Symbol, integers: dict[sp.Symbol, Any], term: sp.Expr) -> str:
+    """A name for the frequency of an integer, as an error message will show it."""
+    name = f"nu_{integer.name}" + "'" * list(integers).index(integer)
+    while name in {symbol.name for symbol in term.atoms(sp.Symbol)}:
+        name += "_"
+    return name
+
+
+def _as_phase(power: sp.Expr) -> sp.Expr:
+    return sp.exp(sp.I * sp.pi * power.exp)
+
+
+def _with_offsets_cancelled(total: sp.Expr) -> sp.Expr:
+    """2π(βν/2π − ½)/β + π/β is ν. A dispersion in the same sum stays as it was typed."""
+    moving = sp.Add(*(term for term in total.args if term.has(beta)))
+    if not can_expand(moving, _MAX_EXPANDED):
+        return total
+    return total - moving + min(moving.expand(func=False, log=False), moving, key=sp.count_ops)
+
+
+def _offsets(term: sp.Expr, integers: list[sp.Symbol]) -> dict[sp.Symbol, sp.Rational]:
+    """The c of each summed integer. Where steps need that, also of the integers added to them."""
+    others = [x for x in sp.ordered(term.free_symbols) if x.is_integer and x not in integers]
+    rows = sorted(_combinations(term, integers, others), key=lambda row: len(row[0]))
+    offsets: dict[sp.Symbol, sp.Rational] = {}
+    for weights, offset in rows:
+        *settled, last = sorted(weights, key=lambda n: n not in offsets)
+        for n in settled:
+            offset -= weights[n] * offsets.setdefault(n, sp.S.Zero)
+        if (2 * offset / weights[last]).is_Integer:
+            offsets.setdefault(last, offset / weights[last])
+    # Without steps or logarithms, the frequency of another integer can be part of an energy.
+    wanted = [*integers, *(n for n in others if n in offsets and term.has(*STEPS, sp.log))]
+    return {n: offsets.get(n, sp.S.Zero) for n in wanted}
+
+
+def _combinations(
+    expr: sp.Expr, integers: list[sp.Symbol], others: list[sp.Symbol]
+) -> Iterator[tuple[dict[sp.Symbol, sp.Rational], sp.Rational]]:
+    """The weights w and the number c of each polynomial in Σ w·n + c that ``expr`` holds."""
+    if not (own := [n for n in integers if expr.has(n)]) or _is_phase(expr):
+        return
+    n = own[0]
+    is_linear = expr.is_polynomial(*own) and not expr.diff(n).has(*own)
+    inner = [] if is_linear else [x for y in expr.args for x in _combinations(y, integers, others)]
+    is_multiplied_out = expr.is_Add and all(offset == 0 for _, offset in inner)
+    if is_linear or (is_multiplied_out and expr.is_polynomial(n) and can_expand(expr)):
+        line = sp.Poly(expr, n).all_coeffs()
+        centre = sp.expand(line[1] / ((len(line) - 1) * line[0])) if len(line) > 1 else sp.S.Zero
+        weights = {m: centre.coeff(m) for m in [*own[1:], *others]}
+        weights = {m: weight for m, weight in weights.items() if weight.is_Rational and weight}
+        yield {n: sp.S.One} | weights, centre.as_coeff_Add()[0]
+    yield from inner
+
+
+def _is_phase(expr: sp.Expr) -> bool:
+    """Whether ``expr`` is like (−1)ⁿ, which says nothing of the statistics."""
+    return bool(expr.is_Pow and expr.base == -1)
+
+
+def _one_sided(term: sp.Expr, limits: _Range, frequency_sum: FrequencySum) -> sp.Expr:
+    n, first, last = limits
+    if first == -sp.oo:
+        term, first = term.xreplace({n: -n}), -last
+    if not term.has(sp.log) and not _falls_off(term, n):
+        raise SymamiError(f"the terms do not fall off with {n.name}, so their Sum diverges")
+    offsets = _offsets(term, [n])
+    c = offsets[n]
+    gaps = (term.xreplace({n: k}) - term.xreplace({n: -k - 2 * c}) for k in map(sp.S, _SAMPLES))
+    weight = sp.S.Half if all(map(is_numerically_zero, gaps)) else sp.Heaviside(n + c)
+    positive = _over_all_integers(weight * term, [n], frequency_sum, offsets, bool(c.is_Integer))
+    return positive + _written_out(term, n, first, sp.floor(-c))
+
+
+def _falls_off(term: sp.Expr, n: sp.Symbol) -> bool:
+    probe = Probe(new_context(digits_for([term])), 0)
+    far, farther = (
+        [probe.value(term.xreplace({n: sp.Integer(start + k)})) for k in (0, 1)]
+        for start in (_FAR, _FARTHER)
+    )
+    if None in far + farther:
+        return True  # The sum itself will tell.
+    return bool(_FALL * max(map(abs, farther)) <= max(map(abs, far)))

@@ -1,0 +1,150 @@
+"""Bring nested fractions, such as the entries of an inverted matrix, to lowest terms.
+
+`sympy.cancel` multiplies everything out first, which takes minutes for a 4×4 matrix. Here each
+subexpression is reduced as soon as it is formed. Its denominator is kept as a product of factors,
+so a reduction needs only trial divisions.
+"""
+
+from collections import Counter
+from functools import reduce
+from math import prod
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from symami.errors import SymamiError, TooLargeError
+from symami.reading.sizes import MAX_EXPANDED
+
+Polynomial = Any
+"""An element of one of SymPy's sparse polynomial rings."""
+
+
+class _Fraction(NamedTuple):
+    above: Polynomial
+    below: Counter[Polynomial]
+
+
+def lowest_terms(expr: sp.Expr) -> tuple[sp.Expr, Counter[sp.Expr]]:
+    """The numerator, and the power of each factor of the denominator."""
+    above, below = _Reduction(expr).of(expr)
+    return above.as_expr(), Counter({factor.as_expr(): power for factor, power in below.items()})
+
+
+class _Reduction:
+    """The arithmetic of fractions, in which all but sums, products and powers count as symbols."""
+
+    def __init__(self, expr: sp.Expr) -> None:
+        symbols = list(sp.ordered(_generators(expr)))
+        self._ring, *generators = sp.ring(symbols, sp.QQ_I if expr.has(sp.I) else sp.QQ)
+        pairs = zip(symbols, generators, strict=True)
+        self._known = {symbol: _Fraction(generator, Counter()) for symbol, generator in pairs}
+        self._factors: list[Polynomial] = []
+
+    def of(self, expr: sp.Expr) -> _Fraction:
+        if expr not in self._known:
+            self._known[expr] = self._from_arguments(expr)
+        return self._known[expr]
+
+    def _from_arguments(self, expr: sp.Expr) -> _Fraction:
+        if expr.is_Rational or expr is sp.I:
+            return _Fraction(self._ring(self._ring.domain.from_sympy(expr)), Counter())
+        if expr.is_Add:
+            return self._sum(list(map(self.of, expr.args)))
+        if expr.is_Mul:
+            return reduce(self._product, map(self.of, expr.args))
+        base, power = _as_power(expr)
+        once = self.of(base) if power > 0 else self._inverse(self.of(base), base)
+        return reduce(self._product, [once] * abs(power))
+
+    def _sum(self, terms: list[_Fraction]) -> _Fraction:
+        common = reduce(Counter.__or__, (term.below for term in terms))
+        above = sum(prod((common - below).elements(), start=above) for above, below in terms)
+        return _reduced(above, common)
+
+    def _product(self, left: _Fraction, right: _Fraction) -> _Fraction:
+        first, second = _reduced(left.above, right.below), _reduced(right.above, left.below)
+        return _Fraction(_checked(first.above * second.above), first.below + second.below)
+
+    def _inverse(self, fraction: _Fraction, typed: sp.Expr) -> _Fraction:
+        rest, factors = fraction.above, Counter[Polynomial]()
+        if not rest:
+            raise SymamiError(f"the denominator {typed} is zero")
+        for factor in self._factors:
+            while (quotient := _quotient(rest, factor)) is not None:
+                rest = quotient
+                factors[factor] += 1
+        constant, new = self._factorised(rest)
+        self._factors += [factor for factor, _ in new]
+        above = prod(fraction.below.elements(), start=self._ring.one).quo_ground(constant)
+        return _Fraction(above, factors + Counter(dict(new)))
+
+    def _factorised(self, polynomial: Polynomial) -> tuple[Any, list[tuple[Polynomial, int]]]:
+        """Over the rational numbers, with i as one more symbol, which is far quicker."""
+        i = sp.Dummy()
+        ring = sp.ring([*self._ring.symbols, i], sp.QQ)[0]
+        if self._ring.domain == sp.QQ:
+            return polynomial.factor_list()  # type: ignore[no-any-return]
+        parts = {(*m, k): x for m, c in polynomial.items() for k, x in enumerate((c.x, c.y)) if x}
+        constant, factors = ring.from_dict(parts).factor_list()
+        domain = self._ring.domain
+
+        def with_i(factor: Polynomial) -> Polynomial:
+            terms = (
+                self._ring({m[:-1]: domain(0, c) if m[-1] else domain(c)})
+                for m, c in factor.items()
+            )
+            return sum(terms)
+
+        found = [(with_i(factor), power) for factor, power in factors]
+        constant = prod((x.LC**power for x, power in found if x.is_ground), start=domain(constant))
+        return constant, [(x, power) for x, power in found if not x.is_ground]
+
+
+def _reduced(above: Polynomial, below: Counter[Polynomial]) -> _Fraction:
+    left = Counter(below)
+    for factor in below:
+        while left[factor] and (quotient := _quotient(above, factor)) is not None:
+            above = quotient
+            left[factor] -= 1
+    return _Fraction(_checked(above), +left)
+
+
+def _quotient(polynomial: Polynomial, factor: Polynomial) -> Polynomial | None:
+    """``polynomial / factor``, if that leaves no remainder."""
+    if polynomial and any(map(int.__lt__, polynomial.degrees(), factor.degrees())):
+        return None
+    quotient, remainder = divmod(polynomial, factor)
+    return None if remainder else quotient
+
+
+def _checked(polynomial: Polynomial) -> Polynomial:
+    if len(polynomial) > MAX_EXPANDED:
+        raise TooLargeError(
+            f"a fraction multiplies out to more terms than the limit of {MAX_EXPANDED:,}: "
+            "write a symbol in place of a long sum, and substitute it afterwards"
+        )
+    return polynomial
+
+
+def _as_power(expr: sp.Expr) -> tuple[sp.Expr, int]:
+    """``expr`` as a whole power, such that exp(ik) and exp(−2ik) have the same base."""
+    base, exponent = expr.as_base_exp()
+    number, rest = exponent.as_coeff_Mul(rational=True)
+    if base.is_Rational or abs(number.p) == number.p == 1:
+        return expr, 1
+    return base ** (rest / number.q), number.p
+
+
+def _generators(expr: sp.Expr) -> set[sp.Expr]:
+    found, seen, pending = set(), set(), [expr]
+    while pending:
+        if (part := pending.pop()) in seen or part.is_Rational or part is sp.I:
+            continue
+        seen.add(part)
+        if part.is_Add or part.is_Mul:
+            pending += part.args
+        elif _as_power(part)[1] != 1:
+            pending.append(_as_power(part)[0])
+        else:
+            found.add(part)
+    return found

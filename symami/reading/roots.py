@@ -1,0 +1,52 @@
+"""The roots of an irreducible denominator: square roots where those do, and `Root` otherwise.
+
+A spectrum that is symmetric about its centre is a polynomial in (z − centre)², which halves the
+degree. The root of a root that this can leave is taken apart where possible,
+
+    √(a ± √b) = √((a + d)/2) ± √((a − d)/2),    d = √(a² − b),
+
+so that the energies of a superconductor in a Zeeman field come out as ±E ± h.
+"""
+
+import sympy as sp
+
+from symami.symbols.roots import Root
+
+
+def all_roots(polynomial: sp.Poly) -> list[sp.Expr]:
+    """Each root as often as its multiplicity. Signs of square roots come in both choices."""
+    degree = polynomial.degree()
+    # SymPy's roots of unity are shorter than the roots of roots that a high degree would give.
+    if degree == 4 or (degree > 4 and polynomial.length() > 2):
+        centre = sp.expand(-polynomial.nth(degree - 1) / (degree * polynomial.LC()))
+        centred = sp.Poly(polynomial.as_expr().subs(polynomial.gen, polynomial.gen + centre))
+        coefficients = centred.as_poly(polynomial.gen).all_coeffs()
+        if degree % 2 == 0 and not any(coefficients[1::2]):
+            halves = _positive_half(coefficients[::2], polynomial.gen)
+            return [centre + sign * root for root in halves for sign in (-1, 1)]
+    found = sp.roots(polynomial, cubics=False, quartics=False, multiple=True)
+    if len(found) == degree:
+        return list(found)
+    coefficients = [sp.expand(c / polynomial.LC()) for c in polynomial.all_coeffs()]
+    return [Root(k, *coefficients) for k in range(degree)]
+
+
+def _positive_half(coefficients: list[sp.Expr], square: sp.Symbol) -> list[sp.Expr]:
+    """One of each pair ±x, for the polynomial in x² with these coefficients."""
+    if len(coefficients) == 3:
+        top, middle, last = coefficients
+        a, d = sp.expand(-middle / (2 * top)), _square_root(last / top)
+        if not any(x.exp.q == 2 for x in d.atoms(sp.Pow) if x.exp.is_Rational and x.free_symbols):
+            first, second = (_square_root((a + sign * d) / 2) for sign in (1, -1))
+            return [first + second, first - second]
+    return [sp.sqrt(root) for root in all_roots(sp.Poly(coefficients, square))]
+
+
+def _square_root(square: sp.Expr) -> sp.Expr:
+    """One of the two square roots, with all whole squares taken out of it."""
+    outside = inside = sp.S.One
+    for factor in sp.Mul.make_args(sp.factor(sp.expand(square))):
+        base, power = factor.as_base_exp()
+        whole = power // 2 if power.is_Integer else 0
+        outside, inside = outside * base**whole, inside * base ** (power - 2 * whole)
+    return outside * sp.sqrt(inside)

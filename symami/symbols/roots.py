@@ -1,0 +1,160 @@
+"""The roots of a polynomial whose coefficients hold symbols, as a SymPy function.
+
+Their values come from the Weierstrass iteration (Kerner, Numer. Math. 8, 290 (1966)),
+
+    x_k ← x_k − W_k,    W_k = P(x_k) / [c_n Π_{j≠k} (x_k − x_j)],
+
+which starts from the eigenvalues of the companion matrix. The discs of radius n·|W_k| around the
+x_k hold all the roots, and a disc that touches no other holds exactly one.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy as sp
+from mpmath.libmp import prec_to_dps
+from numpy.typing import NDArray
+
+# The roots are sorted by Re x + TILT·Im x. Without it, rounding would order a conjugate pair.
+TILT = 1 / (1000 * np.pi)
+# The iteration needs distinct starts, and would never leave the real axis from real ones.
+_SCATTER = 1e-9 * (0.4 + 0.9j)
+# At a multiple root the iteration gains only about one bit of P per step.
+_STEPS_PER_BIT = 4
+# The roundings in P(x), for each coefficient.
+_ROUNDINGS = 8
+
+
+class Root(sp.Function):
+    """``Root(k, c_n, …, c_0)`` is root number k of c_n xⁿ + … + c_0, counted from 0.
+
+    Real roots are in ascending order.
+
+    >>> a = sp.Symbol("a")
+    >>> root = Root(2, 1, 0, -a, 1)
+    >>> root, root.subs(a, 3).evalf(6)
+    (Root(-a*x + x**3 + 1, 2), 1.53209)
+    """
+
+    def polynomial(self) -> tuple[sp.Expr, sp.Symbol]:
+        """The polynomial, and its variable, whose name no other symbol in it has."""
+        taken, name = {str(symbol) for symbol in self.free_symbols}, "x"
+        while name in taken:
+            name += "'"
+        x = sp.Symbol(name)
+        return sp.Add(*(c * x**k for k, c in enumerate(reversed(self.args[1:])))), x
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        """∂x/∂c_k = −xᵏ/P′(x)."""
+        rising = list(reversed(self.args[1:]))
+        slope = sp.Add(*(k * c * self ** (k - 1) for k, c in enumerate(rising) if k))
+        return -(self ** (len(self.args) - argindex)) / slope
+
+    def _eval_is_finite(self) -> bool | None:
+        return self.args[1].is_nonzero or None
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        # A root of multiplicity m has only an m-th of the digits of its coefficients.
+        context = mpmath.MPContext()
+        context.prec = prec * len(self.args) + 53
+        parts = [c.evalf(prec_to_dps(context.prec)).as_real_imag() for c in self.args[1:]]
+        if not all(x.is_Number for pair in parts for x in pair):
+            return None
+        coefficients = [context.mpc(*(x._to_mpmath(context.prec) for x in pair)) for pair in parts]
+        value = root_mpmath(context, self.args[0], *coefficients)
+        return sp.Expr._from_mpmath(value, prec)
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"Root({printer._print(self.polynomial()[0])}, {self.args[0]})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        call = rf"\operatorname{{root}}_{{{self.args[0]}}}[{printer._print(self.polynomial()[0])}]"
+        return call if exp is None else f"{call}^{{{exp}}}"
+
+    def _numpycode(self, printer: Any) -> str:
+        name = printer._module_format(f"{__name__}.{roots_numpy.__name__}")
+        return f"{name}([{', '.join(map(printer._print, self.args[1:]))}])[{self.args[0]}]"
+
+    def _mpmathcode(self, printer: Any) -> str:
+        name = printer._module_format(f"{__name__}.{root_mpmath.__name__}")
+        context = printer._module_format("mpmath.mp")
+        return f"{name}({context}, {', '.join(map(printer._print, self.args))})"
+
+
+def roots_numpy(coefficients: Sequence[Any]) -> NDArray[Any]:
+    """All roots in doubles, on a new first axis. They are NaN where there are too few."""
+    top, *others = np.broadcast_arrays(*coefficients)
+    n = len(others)
+    with np.errstate(all="ignore"):
+        row = -np.stack(others, axis=-1) / top[..., None]
+    is_finite = np.isfinite(row).all(axis=-1, keepdims=True)
+    companion = np.zeros((*top.shape, n, n), complex if row.imag.any() else float) + np.eye(n, k=-1)
+    companion[..., 0, :] = np.where(is_finite, row if row.imag.any() else row.real, 0)
+    roots = np.where(is_finite, np.linalg.eigvals(companion), np.nan)
+    order = np.argsort(roots.real + TILT * roots.imag, axis=-1)
+    return np.moveaxis(np.take_along_axis(roots, order, axis=-1), -1, 0)
+
+
+def root_mpmath(context: Any, index: Any, *coefficients: Any) -> Any:
+    """One root, at the precision of an mpmath context."""
+    return _all_roots(context, context.prec, tuple(map(context.convert, coefficients)))[int(index)]
+
+
+@lru_cache(maxsize=64)
+def _all_roots(context: Any, bits: int, coefficients: tuple[Any, ...]) -> list[Any]:
+    """The sorted roots. Those that the precision cannot tell apart come out exactly equal."""
+    n = len(coefficients) - 1
+    if not coefficients[0] or not all(map(context.isfinite, coefficients)):
+        return [context.nan] * n
+    monic = [c / coefficients[0] for c in coefficients]
+    # In units of the largest root, every coefficient is in the range of a double.
+    unit = max(context.root(abs(c), k) for k, c in enumerate(monic) if k)
+    if not monic[-1]:
+        roots = [context.zero, *(_all_roots(context, bits, coefficients[:-1]) if n > 1 else [])]
+    else:
+        starts = roots_numpy([complex(c / unit**k) for k, c in enumerate(monic)])
+        roots = [unit * (complex(x) + _SCATTER * 1j ** (k / n)) for k, x in enumerate(starts)]
+        roots = _merged(context, *_iterated(context, monic, roots), monic)
+    return sorted(roots, key=lambda x: x.real + TILT * x.imag)
+
+
+def _iterated(context: Any, monic: list[Any], roots: list[Any]) -> tuple[list[Any], list[Any]]:
+    """The roots at which P is rounding noise, and the radius of the disc around each."""
+    sizes, radii = list(map(abs, monic)), [context.inf] * len(roots)
+    for _ in range(_STEPS_PER_BIT * context.prec):
+        is_done = True
+        for k, x in enumerate(roots):
+            value = _horner(monic, x)
+            noise = _ROUNDINGS * len(monic) * context.eps * _horner(sizes, abs(x))
+            gaps = context.fprod(x - other for j, other in enumerate(roots) if j != k)
+            radii[k] = len(roots) * (abs(value) + noise) / abs(gaps)
+            if abs(value) > noise:
+                roots[k], is_done = x - value / gaps, False
+        if is_done:
+            return roots, radii
+    return [context.nan] * len(roots), radii
+
+
+def _merged(context: Any, roots: list[Any], radii: list[Any], monic: list[Any]) -> list[Any]:
+    """One value for each group of discs that touch, which is real where it can be."""
+    groups: list[list[int]] = []
+    for k, x in enumerate(roots):
+        near = [g for g in groups if any(abs(x - roots[j]) <= radii[k] + radii[j] for j in g)]
+        groups = [g for g in groups if g not in near] + [[k, *(j for g in near for j in g)]]
+    is_real = not any(c.imag for c in monic)
+    merged = []
+    for group in groups:
+        mean = context.fsum(roots[k] for k in group) / len(group)
+        is_on_axis = is_real and abs(mean.imag) <= max(radii[k] for k in group)
+        merged += [mean.real if is_on_axis else mean] * len(group)
+    return merged
+
+
+def _horner(coefficients: Sequence[Any], x: Any) -> Any:
+    value = 0
+    for coefficient in coefficients:
+        value = value * x + coefficient
+    return value

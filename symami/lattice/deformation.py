@@ -6,11 +6,11 @@ orders are bounded here through the Fourier series of the band. For |κ_j| ≤ �
     |Re ε(p + iκ) − ε(p)|  ≤  Σ_R |A_R| (cosh R·κ − 1)       ≤  B₂ |κ|²,
     |Im ε(p + iκ) − v·κ|   ≤  Σ_R |A_R| |sinh R·κ − R·κ|     ≤  B₃ |κ|³.
 
-With t ≤ (1 + |κ⁰|⁸/ℓ⁸)^(−1/4), the shift has |κ| ≤ 0.85 ℓ and t² |κ⁰|³ ≤ 0.72 ℓ³. Therefore
+The first term of C keeps |κ| ≤ ℓ, and t² |κ⁰|³ ≤ ℓ³ √(w/2). Therefore
 
-- a denominator has |Im D| ≥ t (γ − 0.72 B₃ ℓ³), which is positive if B₃ ℓ³ ≤ γ;
-- a line whose real part can reach 0 has |Im ε| ≤ a + 0.6 B₃ ℓ³, which must stay below π/β;
-- the real part moves by at most b = 0.72 B₂ ℓ².
+- a denominator has |Im D| ≥ t (γ − B₃ℓ³ √(w/2)), which is positive for w < 2 (γ/B₃ℓ³)²;
+- a line whose real part can reach 0 has |Im ε| ≤ a + B₃ℓ³, which must stay below π/β;
+- the real part moves by at most b = B₂ℓ².
 
 All this holds for any shorter shift too, so the contour can be moved there from the real momenta.
 """
@@ -25,14 +25,17 @@ from symami.lattice.summands import Group
 
 Floats = NDArray[np.float64]
 
-LONGEST = 0.9
+# The first three were tuned on the square lattice, where the optimum is flat.
+_LONGEST = 0.75
 """ℓ for hopping between nearest neighbours. A longer shift makes the Jacobian fluctuate."""
-TYPICAL = 0.75
-"""γ is chosen such that the median of |κ⁰| is this share of ℓ."""
-FIRST_ORDER_ROOM, HIGHER_ORDER_ROOM = 0.7, 0.35
+_TYPICAL = 1.2
+"""γ is chosen such that the median of |κ⁰| is this many ℓ."""
+_LATEST_FADE = 4.0
+"""The largest w. With a larger one, the shift turns too quickly where G loses its rank."""
+_FADE_MARGIN = 0.8
+"""w stays this far below its bound, which leaves Im D a tenth of its first order."""
+_FIRST_ORDER_ROOM, _HIGHER_ORDER_ROOM = 0.7, 0.2
 """a and B₃ℓ³, in units of π/β. Together they leave a tenth of the way to the poles of f."""
-_BOUND = 0.72
-"""The largest t²|κ⁰|²/ℓ² and t²|κ⁰|³/ℓ³."""
 _N_PROBES = 64
 _DEPENDENT = 1e-9
 """A constraint depends on the others if less than this share of a velocity is left of it."""
@@ -40,7 +43,7 @@ _DEPENDENT = 1e-9
 
 def none() -> Contour:
     """Real momenta."""
-    return Contour(np.empty((0, 0)), np.empty((0, 0)), np.empty(0), 1.0, 1.0, 1.0, 1.0)
+    return Contour(np.empty((0, 0)), np.empty((0, 0)), np.empty(0), 1.0, 1.0, 1.0, 1.0, 1.0)
 
 
 def null_vectors(labels: NDArray[np.int64]) -> NDArray[np.int64]:
@@ -74,21 +77,24 @@ def choose(group: Group, series: Series, k: Floats, beta: float, side: int) -> C
     slopes, signs = slopes.reshape(_N_PROBES, len(y), -1), side * (y @ labels[:, -1])
     speed = float(abs(velocities).max())
     kept = _independent(slopes[0], signs, _DEPENDENT * speed)
-    if kept is None:
+    if not kept:
         return None
     slopes, signs = slopes[:, kept] / speed, signs[kept]
     multipliers = np.linalg.pinv(slopes @ slopes.transpose(0, 2, 1)) @ signs
-    gamma_per_length = TYPICAL * speed / float(np.sqrt(np.median(multipliers @ signs)))
+    gamma_per_length = _TYPICAL * speed / float(np.sqrt(np.median(multipliers @ signs)))
 
     bands = [series.terms(function) for function in set(functions)]
-    length = min(_longest_shift(*band, gamma_per_length, beta) for band in bands if len(band[1]))
+    bands = [(vectors, amplitudes) for vectors, amplitudes in bands if len(amplitudes)]
+    length = min(_longest_shift(*band, gamma_per_length, beta) for band in bands)
+    second, third = np.max([_higher_orders(*band, length) for band in bands], axis=0).tolist()
     return Contour(
         frame=np.ascontiguousarray(frame),
         constraints=-y[kept].astype(float),
         targets=gamma_per_length * length * signs,
         length=length,
-        imaginary_room=FIRST_ORDER_ROOM * np.pi / beta,
-        real_shift=_BOUND * max(_higher_orders(*band, length)[0] for band in bands),
+        fade=min(_LATEST_FADE, _FADE_MARGIN * 2 * (gamma_per_length * length / third) ** 2),
+        imaginary_room=_FIRST_ORDER_ROOM * np.pi / beta,
+        real_shift=second,
         smallest_pivot=(1e-12 * speed) ** 2,
     )
 
@@ -126,11 +132,11 @@ def _longest_shift(
 ) -> float:
     """The largest ℓ that meets the conditions above, and at which the series grows moderately."""
     reach = np.linalg.norm(vectors, axis=1)
-    length = LONGEST / float(np.sqrt(np.average(reach**2, weights=amplitudes)))
+    length = _LONGEST / float(np.sqrt(np.average(reach**2, weights=amplitudes)))
     while True:
         second, third = _higher_orders(vectors, amplitudes, length)
-        is_safe = third <= min(gamma_per_length * length, HIGHER_ORDER_ROOM * np.pi / beta)
-        if is_safe and second <= LONGEST**2 * amplitudes.sum():
+        is_safe = third <= min(gamma_per_length * length, _HIGHER_ORDER_ROOM * np.pi / beta)
+        if is_safe and second <= _LONGEST**2 * amplitudes.sum():
             return length
         length *= 0.95
 
@@ -145,6 +151,6 @@ def _higher_orders(vectors: Floats, amplitudes: Floats, length: float) -> tuple[
     x, directions = reach * length, vectors / reach[:, None]
     second, third = (
         float(np.linalg.eigvalsh((directions.T * (amplitudes * remainder)) @ directions)[-1])
-        for remainder in (2 * np.sinh(x / 2) ** 2, x**3 / 6 * (1 + np.sinh(x / 3) ** 2 / 2))
+        for remainder in (2 * np.sinh(x / 2) ** 2, np.maximum(np.sinh(x) - x, x**3 / 6))
     )
     return second, third

@@ -30,7 +30,7 @@ _SAMPLER = types.NamedTuple(
         types.NamedTuple(
             (_INTEGER[:, ::1], _TENSOR, _INTEGER, _SINGLE[::1], _SINGLE[::1]), Importance
         ),
-        types.NamedTuple((_MATRIX, _MATRIX, _VECTOR, *[_DOUBLE] * 4), Contour),
+        types.NamedTuple((_MATRIX, _MATRIX, _VECTOR, *[_DOUBLE] * 5), Contour),
     ),
     point.Sampler,
 )

@@ -16,11 +16,13 @@ solution is
 
 **The length.** The shift is κ = t κ⁰, with t = (1 + C)^(−1/4) and
 
-    C = (|κ⁰|²/ℓ²)⁴ + Σ_j (v_j·κ⁰_j)⁴ / room_j²,    room_j = a² + max(|ε_j| − b, 0)².
+    C = r² (1 + r²/w²) + Σ_j (v_j·κ⁰_j)⁴ / room_j²,
+
+    r = |κ⁰|²/ℓ²,    room_j = a² + max(|ε_j| − b, 0)².
 
 The first term keeps κ shorter than ℓ, and takes it smoothly to 0 where G loses its rank. The second
 keeps |Im ε_j| below a, short of the poles of f at ±iπ/β, unless the real part cannot come near 0:
-it moves by less than b. `symami.lattice.deformation` chooses γ, ℓ, a and b such that no pole is
+it moves by less than b. `symami.lattice.deformation` chooses γ, ℓ, w, a and b such that no pole is
 crossed, also beyond first order. By Cauchy's theorem the integral is then unchanged, if each point
 gets the weight det(1 + i ∂κ/∂k).
 
@@ -50,6 +52,8 @@ class Contour(NamedTuple):
     """(constraints,): γ s."""
     length: float
     """ℓ"""
+    fade: float
+    """w"""
     imaginary_room: float
     """a"""
     real_shift: float
@@ -227,8 +231,9 @@ def _scale(
     """t and its gradient. C depends on k directly, and through κ⁰."""
     (n_lines, dimension), frame, size = velocity.shape[:2], contour.frame, len(direction)
     relative = _dot(direction, direction) * (1.0 / contour.length**2)
-    cubed = relative * relative * relative
-    crowding = cubed * relative
+    fading = relative * relative * (1.0 / contour.fade**2)
+    crowding = relative * relative * (1.0 + fading)
+    by_length = 4.0 / contour.length**2 * relative * (1.0 + 2.0 * fading)
     by_momentum, by_shift = empty(memory, (n_lines, dimension)), empty(memory, (n_lines, dimension))
     for j in range(n_lines):
         imaginary = _dot(velocity[j], shifts[j])
@@ -246,7 +251,7 @@ def _scale(
     for loop in range(frame.shape[1]):
         for a in range(dimension):
             i = loop * dimension + a
-            direct, indirect = 0.0, 8.0 / contour.length**2 * cubed * direction[i]
+            direct, indirect = 0.0, by_length * direction[i]
             for j in range(n_lines):
                 direct = direct + frame[j, loop] * by_momentum[j, a]
                 indirect = indirect + frame[j, loop] * by_shift[j, a]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from symami.errors import SymamiError, TooLargeError
-from symami.orbitals.fcidump import read_fcidump
+from symami.orbitals import read_fcidump
 
 N, N_FILLED = 5, 2
 ENERGIES = np.array([-2.1, -0.6, 0.3, 0.5, 1.4])

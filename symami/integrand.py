@@ -296,10 +296,13 @@ def matsubara_sum(
     if not frequencies and not any(map(has_infinite_sum, entries)):
         raise SymamiError(
             "name the frequencies to sum over, as in matsubara_sum(expr, z), or write the sum as "
-            "T*Sum(term, (n, -oo, oo))"
+            "T*Sum(term, (n, -oo, oo)). A Sum with finite ends needs only its own doit()"
         )
     if skip_zero_mode and not frequencies:
-        raise SymamiError("a Sum is done as written: split it at the term that is to be left out")
+        raise SymamiError(
+            "a Sum is done as written: to leave out n = 0, add the Sums over (n, 1, oo) and "
+            "(n, -oo, -1)"
+        )
     sums = [with_sums_done(entry, frequency_sum) for entry in entries]
     if frequencies:
         sums = _nested_sums(sums, summed, convergence, skip_zero_mode)

@@ -30,7 +30,7 @@ from symami.reading.zeros import is_numerically_zero
 from symami.symbols.fermi_bose import beta
 from symami.symbols.frequencies import Frequency
 from symami.symbols.notation import Notation, is_bosonic_frequency
-from symami.symbols.real_frequencies import FrequencySign
+from symami.symbols.real_frequencies import FrequencySign, as_typed
 from symami.symbols.roots import Root
 from symami.symbols.variables import Variables
 
@@ -44,6 +44,10 @@ _MAX_SHORTENED = 200
 
 _MODULUS = sp.Dummy("modulus", positive=True)
 """|Ω|, where Ω is the external frequency between the cuts."""
+
+
+class InfiniteTermError(SymamiError):
+    """The term at which a bosonic frequency is zero is infinite."""
 
 
 class _Piece(NamedTuple):
@@ -98,14 +102,16 @@ class HalfSums(NamedTuple):
         signs = [sign for sign in summand.atoms(FrequencySign) if sign.has(z)]
         cuts = {z - sign.args[0] / sign.args[0].coeff(z) for sign in signs}
         for side in (1, -1):
-            piece = summand.xreplace({sign: side * sign.args[0].coeff(z) for sign in signs})
+            piece = summand.xreplace(
+                {sign: side * sp.sign(sign.args[0].coeff(z)) for sign in signs}
+            )
             cuts |= {_cut_of(pole) for _, poles in self._fractions(piece) for pole in poles}
         return list(sp.ordered(cuts | ({sp.S.Zero} if self.skip_zero_mode else set())))
 
     def _distance(self, cuts: list[sp.Expr]) -> sp.Expr:
         """The combination of external frequencies of which all gaps between cuts are multiples."""
         w = (cuts[1] - cuts[0]).primitive()[1]
-        if not all(sp.cancel((cut - cuts[0]) / w).is_Integer for cut in cuts):
+        if not all(sp.cancel((cut - cuts[0]) / w).is_Rational for cut in cuts):
             names = ", ".join(str(self.variables.as_typed(self._z - cut)) for cut in cuts)
             raise SymamiError(
                 f"a sum with sign, Abs or Heaviside depends on the order of {names}, and only one "
@@ -121,7 +127,7 @@ class HalfSums(NamedTuple):
         at_zero = summand.xreplace(_value_for(w, sp.S.Zero))
         try:
             static = _tidied(self._sum(at_zero, self._cuts(at_zero) or [sp.S.Zero]))
-        except _InfiniteTermError:  # The sum has a pole at Ω = 0.
+        except InfiniteTermError:  # The sum has a pole at Ω = 0.
             return [term / FrequencySign(w) ** 2 for term in terms]
         is_finite = [_is_finite(term.xreplace(zero)) for term in terms]
         if all(is_finite):
@@ -136,6 +142,7 @@ class HalfSums(NamedTuple):
 
     def _sum(self, summand: sp.Expr, cuts: list[sp.Expr]) -> Polygammas:
         """T Σ ``summand``, if the ``cuts`` lie in this order from below to above."""
+        summand, cuts = self._without_fractional_cuts(summand, cuts)
         z, count = self._z, len(cuts)
         pieces = [
             self._piece(on_one_side(summand, z, cuts, [1] * j + [-1] * (count - j)))
@@ -152,6 +159,8 @@ class HalfSums(NamedTuple):
         for j, (piece, ends) in enumerate(zip(between, pairwise(cuts), strict=True)):
             rest += _polynomial_between(piece.polynomial - polynomial, ends, z)
             for pole in piece.poles:
+                if _cut_of(pole[0]) not in cuts:
+                    raise self._fractional(_cut_of(pole[0]))
                 direction = -1 if _cut_of(pole[0]) in cuts[j + 1 :] else 1
                 start, end = ends[::direction]
                 sums += [_from(start, direction, pole, z), _from(end, direction, pole, z, -1)]
@@ -161,6 +170,35 @@ class HalfSums(NamedTuple):
                 rest += self._checked(value, cut) - polynomial.xreplace({z: cut})
         return _combination(*((1 / beta, x) for x in [*sums, {sp.S.One: rest}]))
 
+    def _without_fractional_cuts(
+        self, summand: sp.Expr, cuts: list[sp.Expr]
+    ) -> tuple[sp.Expr, list[sp.Expr]]:
+        """Drop a cut such as that of |2ν + Ω|, if it lies between others and changes nothing."""
+        z, whole = self._z, [cut for cut in cuts if _is_whole(cut)]
+        for j, cut in enumerate(cuts):
+            if cut in whole:
+                continue
+            before, after = [1] * j, [-1] * (len(cuts) - j - 1)
+            first, *others = (
+                on_one_side(summand, z, cuts, [*before, s, *after]) for s in (1, 0, -1)
+            )
+            if not (before and after and all(is_numerically_zero(x - first) for x in others)):
+                raise self._fractional(cut)
+            signs = {x: x.args[0].coeff(z) for x in summand.atoms(FrequencySign)}
+            own = {x: c for x, c in signs.items() if c and x.args[0].xreplace({z: cut}) == 0}
+            moved = FrequencySign(z - whole[0])
+            summand = summand.xreplace(
+                {x: sp.sign(c) * (1 + moved - moved**2) for x, c in own.items()}
+            )
+        return summand, whole
+
+    def _fractional(self, cut: sp.Expr) -> SymamiError:
+        return SymamiError(
+            f"the summand changes or has a pole where {self.variables.as_typed(self._z - cut)} is "
+            "zero, so the sum depends on the parity of the external frequency: write that as "
+            "twice another frequency, or as twice another plus 2*pi/beta"
+        )
+
     def _checked(self, value: sp.Expr, cut: sp.Expr) -> sp.Expr:
         """What the term at a cut adds to the sum."""
         if self.skip_zero_mode and cut == 0:
@@ -168,7 +206,7 @@ class HalfSums(NamedTuple):
         if not _is_finite(value):
             frequency = self.variables.as_typed(self._z - cut)
             how = "" if cut == 0 else "make that a summed bosonic frequency and "
-            raise _InfiniteTermError(
+            raise InfiniteTermError(
                 f"the term at {frequency} = 0 has no finite value. To leave it out, {how}pass "
                 "skip_zero_mode=True"
             )
@@ -176,21 +214,25 @@ class HalfSums(NamedTuple):
 
     def _fractions(self, rational: sp.Expr) -> Iterator[tuple[sp.Expr, Counter[sp.Expr]]]:
         """``rational`` as a sum of polynomials over products of z − pole."""
-        z, notation = self._z, Notation(self.variables)
-        simple = with_simple_lines(rational, self.variables)
-        for shape, numerator in with_visible_relations(
-            as_fractions(simple, self.variables)
-        ).items():
+        z, variables = self._z, self.variables
+        try:
+            fractions = as_fractions(with_simple_lines(rational, variables), variables)
+        except SymamiError:
+            # Poles such as those of 1/(|ν| + |Ω|) are no lines, but do if Ω counts as an energy.
+            variables = variables._replace(external=(), bosonic=variables.bosonic[:1])
+            fractions = as_fractions(with_simple_lines(rational, variables), variables)
+        notation = Notation(variables)
+        for shape, numerator in with_visible_relations(fractions, n_sums=1).items():
             if shape.exponent != 0:
                 raise SymamiError(
-                    "a sum with both sign, Abs or Heaviside and a phase exp(-iντ) or (-1)**n has "
-                    "no closed form in polygamma functions: add up its terms numerically"
+                    "a sum with both sign, Abs or Heaviside and an exponential or (-1)**n is "
+                    "beyond polygamma functions: add up its terms numerically"
                 )
             poles: Counter[sp.Expr] = Counter()
             for alpha, energy in shape.lines:
                 line = notation.frequency(alpha) - energy
                 if alpha[0]:
-                    poles[z - line] += 1
+                    poles[distributed(z - line)] += 1
                 else:
                     numerator /= line
             yield numerator, poles
@@ -215,13 +257,19 @@ class HalfSums(NamedTuple):
             )
 
 
-class _InfiniteTermError(SymamiError):
-    """The term at a cut is infinite."""
-
-
 def _cut_of(pole: sp.Expr) -> sp.Expr:
     """The external frequencies in the position of a pole."""
-    return sp.Add(*(term for term in sp.Add.make_args(pole) if term.has(Frequency)))
+    terms = [x for x in sp.Add.make_args(pole) if x.has(Frequency) and not x.has(FrequencySign)]
+    if not all(isinstance(term.as_coeff_Mul()[1], Frequency) for term in terms):
+        raise SymamiError(
+            f"the pole at {as_typed(pole)} is not linear in the external frequencies: write plain "
+            "symbols for them there, and the result holds at their Matsubara values"
+        )
+    return sp.Add(*terms)
+
+
+def _is_whole(cut: sp.Expr) -> bool:
+    return all(weight.is_Integer for weight in cut.as_coefficients_dict().values())
 
 
 def first_beyond(cut: sp.Expr, z: sp.Symbol) -> sp.Expr:

@@ -65,13 +65,24 @@ def with_sums_done(expr: sp.Expr, frequency_sum: FrequencySum) -> sp.Expr:
     if not has_infinite_sum(expr):
         return expr
     if not isinstance(expr, sp.Sum):
-        return expr.func(*(with_sums_done(part, frequency_sum) for part in expr.args))
+        parts = [with_sums_done(part, frequency_sum) for part in expr.args]
+        is_scaled_sum = expr.is_Mul and sum(part.has(sp.Sum) for part in expr.args) == 1
+        return _product(*parts) if is_scaled_sum else expr.func(*parts)
     terms = (_sum(term, ranges, frequency_sum) for term, ranges in _flattened(expr, frequency_sum))
     total = sp.Add(*terms)
     if expr.has(beta):
         return total
     # A series such as Σ 1/(n² + a²) has no temperature, so any β will do.
     return total.replace(lambda x: isinstance(x, Distribution), _as_tanh).xreplace({beta: sp.S.One})
+
+
+def _product(*factors: sp.Expr) -> sp.Expr:
+    """The product, with the factors taken into a sum among them if β then cancels."""
+    product = sp.Mul(*factors)
+    totals = [factor for factor in sp.Mul.make_args(product) if factor.is_Add]
+    if len(totals) != 1 or not (rest := product / totals[0]).has(beta):
+        return product
+    return sp.Add(*(rest * term for term in totals[0].args))
 
 
 def _as_tanh(occupation: sp.Expr) -> sp.Expr:
@@ -171,12 +182,13 @@ def _over_all_integers(
     )
     total = frequency_sum(summand, [frequencies[n] for n in integers], skip_zero_mode)
     values = {nu: 2 * sp.pi * (n + offsets[n]) / beta for n, nu in frequencies.items()}
-    return beta ** len(integers) * total.xreplace(values)
+    return _product(beta ** len(integers), total.xreplace(values))
 
 
 def _unused_name(integer: sp.Symbol, integers: dict[sp.Symbol, Any], term: sp.Expr) -> str:
     """A name for the frequency of an integer, as an error message will show it."""
-    name = f"nu_{integer.name}" + "'" * list(integers).index(integer)
+    before = list(integers)[: list(integers).index(integer)]
+    name = f"nu_{integer.name}" + "'" * sum(other.name == integer.name for other in before)
     while name in {symbol.name for symbol in term.atoms(sp.Symbol)}:
         name += "_"
     return name
@@ -243,8 +255,17 @@ def _one_sided(term: sp.Expr, limits: _Range, frequency_sum: FrequencySum) -> sp
     offsets = _offsets(term, [n])
     c = offsets[n]
     gaps = (term.xreplace({n: k}) - term.xreplace({n: -k - 2 * c}) for k in map(sp.S, _SAMPLES))
-    weight = sp.S.Half if all(map(is_numerically_zero, gaps)) else sp.Heaviside(n + c)
-    positive = _over_all_integers(weight * term, [n], frequency_sum, offsets, bool(c.is_Integer))
+    is_even = all(map(is_numerically_zero, gaps))
+    # The frequencies start where the Sum does, unless its terms tie them to their own zero.
+    left_out = (
+        term.xreplace({n: sp.S(k)}) for k in range(sp.floor(-c) + 1, first)[:MAX_WRITTEN_TERMS]
+    )
+    if (not is_even or sp.Tuple(*left_out).has(sp.zoo, sp.nan)) and not term.has(*STEPS):
+        is_even, c = False, c - sp.ceiling(c) + 1 - first
+    weight = sp.S.Half if is_even else sp.Heaviside(n + c)
+    positive = _over_all_integers(
+        weight * term, [n], frequency_sum, offsets | {n: c}, bool(c.is_Integer)
+    )
     return positive + _written_out(term, n, first, sp.floor(-c))
 
 

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from symami.errors import SymamiError
-from symami.reading.half_sums import SPACING, first_beyond, in_units_of_spacing
+from symami.reading.half_sums import SPACING, InfiniteTermError, first_beyond, in_units_of_spacing
 from symami.reading.lowest_terms import lowest_terms
 from symami.reading.rational import Line, linear_factors
 from symami.reading.signs import has_signs, on_one_side
@@ -70,11 +70,13 @@ class LogarithmSums(NamedTuple):
 
     def terms(self, logarithms: Logarithms) -> list[sp.Expr]:
         """The terms of T Σ Σ_j coefficient_j · log(argument_j)."""
-        signed = {x: c for x, c in logarithms.items() if has_signs(x, self.variables)}
-        found = list(self._gamma_functions(signed)) if signed else []
+        found, signed = [], {}
         for argument, coefficient in logarithms.items():
-            if argument not in signed:
-                found += [(coefficient * c, x) for c, x in self._free_energy(argument)]
+            if (rational := self._without_signs(argument)) is None:
+                signed[argument] = coefficient
+            else:
+                found += [(coefficient * c, x) for c, x in self._free_energy(rational)]
+        found += self._gamma_functions(signed)
         weights: defaultdict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
         for weight, function in found:
             weights[function] += weight
@@ -88,6 +90,17 @@ class LogarithmSums(NamedTuple):
     @property
     def _mean_sign(self) -> sp.Expr:
         return sp.Rational(sum(self.convergence), len(self.convergence))
+
+    def _without_signs(self, argument: sp.Expr) -> sp.Expr | None:
+        """``argument`` as a rational function, if its signs give only a phase, as in log|ν|."""
+        if not has_signs(argument, self.variables):
+            return argument
+        z = self._z
+        if any(sign.has(z) and sign.args[0] != z for sign in argument.atoms(FrequencySign)):
+            raise _shifted_logarithm()
+        above, below = (on_one_side(argument, z, [sp.S.Zero], [side]) for side in (1, -1))
+        has_zero_mode = self.variables.bosonic[0] and not self.skip_zero_mode
+        return above if above in (below, -below) and not has_zero_mode else None
 
     def _factors(self, argument: sp.Expr) -> _Factors:
         z, constant, powers = self._z, sp.S.One, Counter[Line]()
@@ -124,7 +137,7 @@ class LogarithmSums(NamedTuple):
                 yield power / beta, sp.log(beta)  # the limit of log((1 − exp(−βε))/ε)
                 continue
             if is_boson and is_numerically_zero(energy):
-                raise SymamiError(
+                raise InfiniteTermError(
                     f"the logarithm is infinite at {self.variables.as_typed(frequency)} = 0. To "
                     "leave out the zero of a summed bosonic frequency, pass skip_zero_mode=True"
                 )
@@ -140,9 +153,6 @@ class LogarithmSums(NamedTuple):
         # What multiplies log ν, 1 and 1/ν in the upper half, less the same in the lower half.
         degree = size = tail = sp.S.Zero
         for argument, coefficient in logarithms.items():
-            signs = (sign for sign in argument.atoms(FrequencySign) if sign.has(z))
-            if any(sign.args[0] != z for sign in signs):
-                raise _shifted_logarithm()
             for side in (1, -1):
                 constant, powers = self._factors(on_one_side(argument, z, [sp.S.Zero], [side]))
                 constant = _without_phase(constant)
@@ -160,7 +170,7 @@ class LogarithmSums(NamedTuple):
                     yield -weight * pole * self._mean_sign / 4, sp.S.One
             if start == 1 and not self.skip_zero_mode:
                 if (at_zero := on_one_side(argument, z, [sp.S.Zero], [0], sp.S.Zero)) == 0:
-                    raise SymamiError(
+                    raise InfiniteTermError(
                         "the logarithm is infinite at the zero frequency. To leave it out, pass "
                         "skip_zero_mode=True"
                     )
@@ -192,7 +202,8 @@ def _with_positive_real_part(
     energy = line.energy
     if energy.is_nonnegative or energy.is_nonpositive:
         return energy if energy.is_nonnegative else -energy
-    if energy.has(sp.I, Root):
+    # For fermions, the branches of a conjugate pair of roots cancel.
+    if energy.has(sp.I) or (is_boson and energy.has(Root)):
         real_part = sp.re(energy)
         if real_part.is_nonnegative or real_part.is_negative:
             return energy if real_part.is_nonnegative else -energy

@@ -11,7 +11,7 @@ from symami.algebra.forms import Form, Product
 from symami.algebra.linear import check_pivots, distinct, hermite
 from symami.algebra.routes.trees import lines_on_axis
 from symami.errors import SymamiError
-from symami.reading.half_sums import HalfSums
+from symami.reading.half_sums import HalfSums, InfiniteTermError
 from symami.reading.integer_sums import has_infinite_sum
 from symami.reading.logarithms import LogarithmSums, logarithms_apart
 from symami.reading.misuse import warn_if_used_as_real
@@ -48,6 +48,8 @@ class Problem:
         Whether the terms in which a bosonic summed frequency is zero are left out.
     closed_by
         What the summand holds, if some parts have no lines because reading has done their sums.
+    infinite_term
+        Why the sum cannot be done with all its terms. Without its zero mode it still may.
     """
 
     source: sp.Expr | Product | None
@@ -56,6 +58,7 @@ class Problem:
     convergence: tuple[int, ...] = (1,)
     skip_zero_mode: bool = False
     closed_by: str | None = None
+    infinite_term: str | None = None
 
     @cached_property
     def summand(self) -> sp.Expr:
@@ -104,7 +107,8 @@ class Problem:
 
     def with_lines(self, fractions: Fractions) -> "Problem":
         """The sum of products of lines derived from these parts, without their infinite terms."""
-        parts, variables = read_parts(with_visible_relations(fractions), self.variables)
+        fractions = with_visible_relations(fractions, n_sums=len(self.variables.internal))
+        parts, variables = read_parts(fractions, self.variables)
         return Problem(None, parts, variables, self.convergence)
 
     def without_zero_modes(self) -> "Problem":
@@ -113,6 +117,8 @@ class Problem:
 
     def check(self) -> None:
         """Refuse a sum that has an infinite term, or that no route can do."""
+        if self.infinite_term:
+            raise SymamiError(self.infinite_term)
         for part in self.parts:
             n = part.product.n_internal
             lines = distinct(part.product.lines)[1]
@@ -178,14 +184,17 @@ def read_summand(
     closed, closed_by = [], None
 
     logarithms, rest = logarithms_apart(rest, variables)
-    if logarithms:
-        closed, closed_by = LogarithmSums(*options).terms(logarithms), "a logarithm"
-    if has_signs(rest, variables):
-        closed += HalfSums(*options).terms(rest)
-        rest, closed_by = sp.S.Zero, "sign, Abs or Heaviside"
+    try:
+        if logarithms:
+            closed, closed_by = LogarithmSums(*options).terms(logarithms), "a logarithm"
+        if has_signs(rest, variables):
+            closed += HalfSums(*options).terms(rest)
+            rest, closed_by = sp.S.Zero, "sign, Abs or Heaviside"
+    except InfiniteTermError as error:
+        return Problem(summand, [], *options, infinite_term=str(error))
 
     fractions = as_fractions(with_simple_lines(rest, variables), variables)
-    fractions = with_visible_relations(fractions)
+    fractions = with_visible_relations(fractions, n_sums=len(variables.internal))
     fractions = with_constant_numerators(fractions, variables, skip_zero_mode=skip_zero_mode)
     parts, variables = read_parts(fractions, variables)
     parts += [closed_part(term, variables) for term in closed]

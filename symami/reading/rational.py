@@ -18,7 +18,7 @@ from sympy.core.function import AppliedUndef
 from symami.algebra.forms import Vector
 from symami.algebra.linear import NOT_UNIMODULAR
 from symami.errors import SymamiError, TooLargeError
-from symami.reading.roots import all_roots
+from symami.reading.roots import all_roots, with_squares
 from symami.reading.sizes import check_expansion
 from symami.reading.zeros import is_zero
 from symami.symbols.decimals import with_decimals
@@ -155,8 +155,8 @@ def _not_rational(expr: sp.Expr, summed: Sequence[sp.Symbol]) -> SymamiError:
         advice = f"Write out how it depends on {name}, or give it poles with symbols for them"
     else:
         advice = (
-            f"Write it with propagators 1/({z} - energy), polynomials, logarithms, sign, Abs and "
-            f"factors exp(-{z}*tau)"
+            f"Write it with propagators 1/({as_typed(z)} - energy), polynomials, logarithms, sign, "
+            f"Abs and factors exp(-{as_typed(z)}*tau)"
         )
     return SymamiError(
         f"the summand is not rational in {name}, because of {as_typed(expr)}. {advice}"
@@ -273,8 +273,8 @@ def _split(factor: sp.Expr, typed: sp.Expr, variables: Variables) -> tuple[sp.Ex
 
 def _cannot_split(factor: sp.Expr, z: sp.Symbol) -> SymamiError:
     return SymamiError(
-        f"the denominator {as_typed(factor)} does not split into factors such as ({z} - energy) "
-        "that are linear in all frequencies. If the others in it are not summed, write plain "
+        f"the denominator {as_typed(factor)} does not split into factors that are linear in all "
+        f"frequencies, such as ({as_typed(z)} - energy). If the others are not summed, write plain "
         "symbols for them: the result then holds at their Matsubara values"
     )
 
@@ -288,6 +288,8 @@ def _roots(factor: sp.Expr, typed: sp.Expr, z: sp.Symbol, variables: Variables) 
         terms = sp.Add.make_args(-typed.xreplace({z: centre}) / top)
         # (z − a)(z − b) has become (b − a)(a − b)/4.
         square = sp.Add(*(sp.factor(t) if _count_sums(t) > 1 else t for t in terms))
+        if typed == sp.expand(typed):  # It holds no dispersion that could stay as it was typed.
+            square = with_squares(square)
         is_plain = not square.has(*variables.internal, *variables.external)
         if is_plain and (square.is_Add or square.is_Rational):
             root = sp.sqrt(with_decimals(square))

@@ -7,6 +7,7 @@ The routes take each energy as a sum of independent terms. Poles meet where an i
 """
 
 from collections.abc import Collection, Iterator, Sequence
+from itertools import combinations
 from itertools import product as choices
 from math import lcm
 
@@ -21,6 +22,7 @@ from symami.reading.shifts import FIRST_FREQUENCY
 from symami.reading.sizes import can_expand
 from symami.reading.zeros import is_monomial, is_zero
 from symami.symbols.decimals import with_fractions
+from symami.symbols.roots import Root
 
 Coefficients = dict[sp.Expr, sp.Rational]
 """An energy as ``Σ coefficient · term``."""
@@ -36,7 +38,7 @@ _INDEPENDENT = 1e-9
 _MAX_TERMS = 2_000
 
 
-def with_visible_relations(fractions: Fractions) -> Fractions:
+def with_visible_relations(fractions: Fractions, *, n_sums: int) -> Fractions:
     """The same summand, in which the terms of the energies hide no relation among them."""
     energies = sorted(
         {x.energy for shape in fractions for x in shape.lines}, key=sp.default_sort_key
@@ -47,7 +49,9 @@ def with_visible_relations(fractions: Fractions) -> Fractions:
     expanded = [coefficients(_expanded(energy)) for energy in energies]
     # Powers and roots stay as they were typed, unless that hides a relation.
     spelled = typed if _rank(typed) == _rank(expanded) else expanded
-    while (relation := _hidden_relation(spelled)) is not None:
+    # The roots of a polynomial add up to one of its coefficients, but one sum only compares pairs.
+    find = _equal_pair if n_sums == 1 and sp.Tuple(*energies).has(Root) else _hidden_relation
+    while (relation := find(spelled)) is not None:
         spelled = _eliminated(spelled, relation)
     if spelled is typed:
         return fractions
@@ -105,6 +109,14 @@ def _hidden_relation(energies: Sequence[Coefficients]) -> Coefficients | None:
     for candidate in _integer_relations([*spelled, FIRST_FREQUENCY]):
         combination = sp.Add(*(c * spelled.get(energy, energy) for energy, c in candidate.items()))
         if (relation := coefficients(combination)) and is_zero(with_fractions(combination)):
+            return relation
+    return None
+
+
+def _equal_pair(energies: Sequence[Coefficients]) -> Coefficients | None:
+    """The difference of two energies that are equal in disguise, or one that is zero."""
+    for first, second in combinations([sp.S.Zero, *map(_as_sum, energies)], 2):
+        if (relation := coefficients(first - second)) and is_zero(with_fractions(first - second)):
             return relation
     return None
 

@@ -21,13 +21,19 @@ def all_roots(polynomial: sp.Poly) -> list[sp.Expr]:
         centre = sp.expand(-polynomial.nth(degree - 1) / (degree * polynomial.LC()))
         centred = sp.Poly(polynomial.as_expr().subs(polynomial.gen, polynomial.gen + centre))
         coefficients = centred.as_poly(polynomial.gen).all_coeffs()
-        if degree % 2 == 0 and not any(coefficients[1::2]):
+        if degree % 2 == 0 and all(c == 0 for c in coefficients[1::2]):
             halves = _positive_half(coefficients[::2], polynomial.gen)
             return [centre + sign * root for root in halves for sign in (-1, 1)]
     found = sp.roots(polynomial, cubics=False, quartics=False, multiple=True)
     if len(found) == degree:
         return list(found)
     coefficients = [sp.expand(c / polynomial.LC()) for c in polynomial.all_coeffs()]
+    # G(z) and G(−z) share one spelling of their roots.
+    if not next(
+        (c for c in coefficients[1::2] if c != 0), sp.S.NegativeOne
+    ).could_extract_minus_sign():
+        mirrored = [(-1) ** k * c for k, c in enumerate(coefficients)]
+        return [-Root(k, *mirrored) for k in range(degree)]
     return [Root(k, *coefficients) for k in range(degree)]
 
 
@@ -49,4 +55,22 @@ def _square_root(square: sp.Expr) -> sp.Expr:
         base, power = factor.as_base_exp()
         whole = power // 2 if power.is_Integer else 0
         outside, inside = outside * base**whole, inside * base ** (power - 2 * whole)
-    return outside * sp.sqrt(inside)
+    return outside * sp.sqrt(with_squares(inside))
+
+
+def with_squares(radicand: sp.Expr) -> sp.Expr:
+    """``radicand`` with (a − b)² in place of a² − 2ab + b², where no other term holds a or b."""
+    if not radicand.is_Add:
+        return radicand
+    groups: list[sp.Expr] = []
+    for term in sp.Add.make_args(sp.expand(radicand)):
+        linked = [group for group in groups if group.free_symbols & term.free_symbols]
+        groups = [group for group in groups if group not in linked] + [sp.Add(term, *linked)]
+    factorised = (sp.factor(group) for group in groups)
+    return sp.Add(
+        *(x if _is_square(x) else group for x, group in zip(factorised, groups, strict=True))
+    )
+
+
+def _is_square(product: sp.Expr) -> bool:
+    return all(x.is_number or x.as_base_exp()[1].is_even for x in sp.Mul.make_args(product))

@@ -8,30 +8,24 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symami.errors import SymamiError
-from symami.symbols.frequencies import Frequency, RealFrequency, is_bosonic
+from symami.symbols.frequencies import RealFrequency, is_bosonic
 from symami.symbols.real_frequencies import STEPS, FrequencySign, as_complex, complex_symbol
 from symami.symbols.variables import Variables
 
-_PARTS = sp.re, sp.im, sp.conjugate
-_CASES = sp.KroneckerDelta, sp.Piecewise
+_NOT_ANALYTIC = *STEPS, sp.re, sp.im, sp.conjugate, sp.Piecewise
 
 
 def with_signs(expr: sp.Expr, variables: Variables) -> sp.Expr:
     """``expr`` in complex frequencies, in which only `FrequencySign` is not analytic in them."""
     expr = as_complex(expr)
     summed = variables.internal
-    if not any(x.has(*summed) for x in expr.atoms(*STEPS, *_PARTS, *_CASES)):
+    if not any(x.has(*summed) for x in expr.atoms(*_NOT_ANALYTIC)):
         return expr
     frequencies = summed + variables.external
     real = {z: RealFrequency(f"{z.name} ", bosonic=is_bosonic(z), real=True) for z in frequencies}
     back = {complex_symbol(nu): z for z, nu in real.items()}
 
     def rewritten(function: sp.Expr) -> sp.Expr:
-        if isinstance(function, sp.KroneckerDelta):
-            frequency = function.args[0] - function.args[1]
-            is_step = expr.has(FrequencySign, *STEPS) and _is_combination(frequency)
-            return 1 - FrequencySign(frequency) ** 2 if is_step else function
         found = function.xreplace({z: sp.I * nu for z, nu in real.items()})
         found = found.replace(sp.Piecewise, lambda *cases: _as_steps(cases, list(real.values())))
         found = found.replace(sp.re, lambda x: (x + sp.conjugate(x)) / 2)
@@ -43,8 +37,9 @@ def with_signs(expr: sp.Expr, variables: Variables) -> sp.Expr:
         x = function.args[0]
         return sp.sqrt(x * rewritten(sp.conjugate(x, evaluate=False)))
 
-    kinds = *STEPS, *_PARTS, *_CASES
-    return expr.replace(lambda x: isinstance(x, kinds) and x.has(*summed), rewritten)
+    # xreplace takes the outermost, which keeps sign(im(z)) in one piece.
+    functions = (x for x in expr.atoms(*_NOT_ANALYTIC) if x.has(*summed))
+    return expr.xreplace({function: rewritten(function) for function in functions})
 
 
 def has_signs(expr: sp.Expr, variables: Variables) -> bool:
@@ -63,18 +58,8 @@ def on_one_side(
     values = {} if at is None else {z: at}
     for sign in expr.atoms(FrequencySign):
         if slope := sign.args[0].coeff(z):
-            if abs(slope) != 1:
-                raise SymamiError(
-                    f"{sign} changes at a fraction of another frequency: shift the summed "
-                    "frequency, so that its coefficient is 1"
-                )
-            values[sign] = slope * sides[cuts.index(z - sign.args[0] / slope)]
+            values[sign] = sp.sign(slope) * sides[cuts.index(z - sign.args[0] / slope)]
     return expr.xreplace(values)
-
-
-def _is_combination(expr: sp.Expr) -> bool:
-    terms = expr.as_coefficients_dict().items()
-    return all(isinstance(term, Frequency) and c.is_Integer for term, c in terms)
 
 
 def _conjugate(expr: sp.Expr) -> sp.Expr:

@@ -43,6 +43,9 @@ def last_problem(
     problem = read(summand, stages[0], convergence)
     for stage in stages[1:]:
         inner = with_fractions(finite_expr(problem))
+        # The static term of an inner sum is one more step of this frequency.
+        deltas = (delta for delta in inner.atoms(sp.KroneckerDelta) if delta.has(*stage))
+        inner = inner.xreplace({x: 1 - FrequencySign(x.args[0] - x.args[1]) ** 2 for x in deltas})
         name = typed_symbol(stage[0])
         if any(x.has(*stage) for x in inner.atoms(sp.polygamma, sp.loggamma)):
             raise SymamiError(

@@ -106,15 +106,18 @@ def as_typed(expr: sp.Expr) -> sp.Expr:
 
 
 def _with_sign(step: sp.Expr, values: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
-    """sign, Abs or θ of a combination of real frequencies. Any other step stays as it is."""
-    scale, nu = sp.factor_terms(step.args[0]).as_independent(*values, as_Add=False)
-    terms = nu.as_coefficients_dict()
-    if not all(term in values and c.is_Integer for term, c in terms.items()):
-        return step
-    z = sp.expand_mul(sp.I * nu.xreplace(values))
-    sign = FrequencySign(z)
+    """sign, Abs or θ of a product of real frequencies. Any other step stays as it is."""
+    scale, product = sp.factor_terms(step.args[0]).as_independent(*values, as_Add=False)
+    sign = modulus = sp.S.One
+    for nu, power in (factor.as_base_exp() for factor in sp.Mul.make_args(product)):
+        terms = nu.as_coefficients_dict()
+        if not (power.is_Integer and all(x in values and c.is_Integer for x, c in terms.items())):
+            return step
+        z = sp.expand_mul(sp.I * nu.xreplace(values))
+        sign *= FrequencySign(z) ** abs(power)
+        modulus *= (-sp.I * z * FrequencySign(z)) ** power
     if isinstance(step, sp.Abs):
-        return -sp.I * abs(scale) * z * sign
+        return abs(scale) * modulus
     sign *= sp.sign(scale)
     if isinstance(step, sp.sign):
         return sign
@@ -138,8 +141,13 @@ def _delta_of_real_frequency(left: sp.Expr, right: sp.Expr) -> sp.Expr:
 
 
 def _with_modulus(product: sp.Expr) -> sp.Expr:
-    """|ν| for ν·sign(ν)."""
-    for sign in product.args:
-        if isinstance(sign, sp.sign) and sign.has(RealFrequency) and sign.args[0] in product.args:
-            return product / (sign * sign.args[0]) * abs(sign.args[0])
+    """|ν| for ν·sign(ν), and for each power of it."""
+    powers = product.as_powers_dict()
+    for sign, power in list(powers.items()):
+        if (
+            isinstance(sign, sp.sign)
+            and sign.has(RealFrequency)
+            and powers.get(sign.args[0]) == power
+        ):
+            product *= (abs(sign.args[0]) / (sign * sign.args[0])) ** power
     return product

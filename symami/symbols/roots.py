@@ -26,6 +26,7 @@ _SCATTER = 1e-9 * (0.4 + 0.9j)
 _STEPS_PER_BIT = 4
 # The roundings in P(x), for each coefficient.
 _ROUNDINGS = 8
+_GUARD_BITS = 16
 
 
 class Root(sp.Function):
@@ -38,6 +39,12 @@ class Root(sp.Function):
     >>> root, root.subs(a, 3).evalf(6)
     (Root(-a*x + x**3 + 1, 2), 1.53209)
     """
+
+    @classmethod
+    def eval(cls, index: sp.Integer, *coefficients: sp.Expr) -> sp.Expr | None:
+        """One spelling for each polynomial, whatever SymPy's simplifications do to it."""
+        spelled = tuple(sp.expand_mul(c, deep=False) for c in coefficients)
+        return None if spelled == coefficients else cls(index, *spelled)
 
     def polynomial(self) -> tuple[sp.Expr, sp.Symbol]:
         """The polynomial, and its variable, whose name no other symbol in it has."""
@@ -57,15 +64,8 @@ class Root(sp.Function):
         return self.args[1].is_nonzero or None
 
     def _eval_evalf(self, prec: int) -> sp.Expr | None:
-        # A root of multiplicity m has only an m-th of the digits of its coefficients.
-        context = mpmath.MPContext()
-        context.prec = prec * len(self.args) + 53
-        parts = [c.evalf(prec_to_dps(context.prec)).as_real_imag() for c in self.args[1:]]
-        if not all(x.is_Number for pair in parts for x in pair):
-            return None
-        coefficients = [context.mpc(*(x._to_mpmath(context.prec) for x in pair)) for pair in parts]
-        value = root_mpmath(context, self.args[0], *coefficients)
-        return sp.Expr._from_mpmath(value, prec)
+        values = _root_values(self.args[1:], prec)
+        return None if values is None else sp.Expr._from_mpmath(values[self.args[0]], prec)
 
     def _sympystr(self, printer: Any) -> str:
         return f"Root({printer._print(self.polynomial()[0])}, {self.args[0]})"
@@ -82,6 +82,19 @@ class Root(sp.Function):
         name = printer._module_format(f"{__name__}.{root_mpmath.__name__}")
         context = printer._module_format("mpmath.mp")
         return f"{name}({context}, {', '.join(map(printer._print, self.args))})"
+
+
+@lru_cache(maxsize=64)
+def _root_values(coefficients: tuple[sp.Expr, ...], bits: int) -> list[Any] | None:
+    """All roots to this many bits, or None if a coefficient is no number."""
+    if not all(c.is_number for c in coefficients):
+        return None
+    # A root of multiplicity m has only an m-th of the digits of its coefficients.
+    context = mpmath.MPContext()
+    context.prec = (bits + _GUARD_BITS) * (len(coefficients) - 1)
+    parts = [c.evalf(prec_to_dps(context.prec)).as_real_imag() for c in coefficients]
+    values = (context.mpc(*(x._to_mpmath(context.prec) for x in pair)) for pair in parts)
+    return _all_roots(context, context.prec, tuple(values))
 
 
 def roots_numpy(coefficients: Sequence[Any]) -> NDArray[Any]:

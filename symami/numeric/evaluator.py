@@ -7,8 +7,8 @@
    for inputs with more digits, and ``backends.mpmath`` for results with more digits.
 5. Warn of the points that have no accurate value (``accuracy.diagnosis``).
 
-A back end in doubles is a ``points.Runner``. To add one, name it in ``BACKENDS`` and choose it in
-``Evaluator.__init__``.
+With JAX and PyTorch, all points first run on their device (``backends.device``), and only those
+that fail there take these steps. ``backends/__init__.py`` says how to add a back end.
 """
 
 from __future__ import annotations
@@ -41,14 +41,16 @@ from symami.numeric.programs import Programs
 from symami.numeric.specification import Specification
 
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
 
     import sympy as sp
+
+    from symami.numeric.backends.device.function import DeviceFunction
 
     BlockEvaluator = Callable[[Arguments, Values, bool], Array | None]
     """Fills the values of a block, and their errors if asked. It counts the points that fail."""
 
-BACKENDS = ("numpy", "numba", "mpmath")
+BACKENDS = ("numpy", "numba", "mpmath", "jax", "torch")
 
 _UNCHECKED_RTOL = 1e-6
 """Without ``rtol``, a value that changes by less than this as β grows has reached its limit."""
@@ -104,6 +106,8 @@ class Evaluator:
         self._with_wide_inputs = WideInputs(programs, runner, self._rtol)
         self._in_mpmath = WorkingPrecision(programs)
         self._by_types: dict[tuple[Any, ...], BlockEvaluator] = {}
+        self._derivatives: dict[tuple[sp.Symbol, ...], Evaluator] = {}
+        self._on_device = self._device_function()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Evaluator, self._options
@@ -142,7 +146,8 @@ class Evaluator:
         -------
         value : complex or ndarray
             Of the broadcast shape. For ``Terms``, a last axis runs over the terms. With
-            ``backend="mpmath"`` these are mpmath numbers, at the working precision.
+            ``backend="mpmath"`` these are mpmath numbers, at the working precision, and with
+            ``"jax"`` or ``"torch"`` arrays of that library.
         error : float or ndarray
             A bound on the absolute error of each value, if ``return_error`` is set.
 
@@ -172,30 +177,12 @@ class Evaluator:
         >>> bubble(energies, 2j * np.pi * np.arange(5) / 10, beta=10).shape
         (100, 5)
         """
-        # This is the only place where the user's precision is read.
-        bits = mpmath.mp.prec if self._backend == "mpmath" else None
-        variables, digits = self._specification.variables, bits and prec_to_dps(bits)
-        with np.errstate(all="ignore"):
-            energies, zs, beta = checked_arguments(variables, energies, frequencies, beta, digits)
-            types = bits, energies.dtype, beta.dtype, *[z.dtype for z in zs]
-            if (evaluate := self._by_types.get(types)) is None:
-                evaluate = self._by_types[types] = self._block_evaluator(energies, zs, beta, bits)
-            n_outputs, dtype = prod(self._shape), object if bits else complex
-            if n_outputs and energies.ndim == 1 and not any(x.ndim for x in (beta, *zs)):
-                out = Values.around(np.empty((1, 1, n_outputs), dtype))
-                point = assemble(energies[None], beta[None], np.array([[[z[()] for z in zs]]]))
-                failures = evaluate(point, out, return_error)
-                results = [out.value[0, 0], out.error[0, 0]] if return_error else [out.value[0, 0]]
-            else:
-                batch = Batch(energies, zs, beta)
-                tables = [np.empty((batch.n_sets, batch.n_scan, n_outputs), dtype)]
-                tables += [Values.around(tables[0]).error] if return_error else []
-                failures = self._fill(batch, evaluate, *tables) if tables[0].size else None
-                results = [batch.restore(table) for table in tables]
-            if bits:
-                results = [for_the_user(result) for result in results]
-
-        if self._rtol is not None and self._rtol < BEST_RTOL and not bits:
+        if self._on_device is not None:
+            results = self._on_device([energies, *frequencies, beta], return_error)
+            failures = None
+        else:
+            results, failures = self._results(energies, frequencies, beta, return_error)
+        if self._rtol is not None and self._rtol < BEST_RTOL and self._backend != "mpmath":
             message = (
                 f"rtol={self._rtol:g} cannot be met in double precision, whose limit is "
                 f'{BEST_RTOL:g}; backend="mpmath" gives more digits'
@@ -203,10 +190,10 @@ class Evaluator:
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         if failures is not None:
             diagnosis.warn(failures)
-        results = [result.reshape(result.shape[:-1] + self._shape)[()] for result in results]
+        results = [result.reshape((*result.shape[:-1], *self._shape))[()] for result in results]
         return tuple(results) if return_error else results[0]
 
-    @cached_property
+    @property
     def gradient(self) -> Evaluator:
         """The derivatives by the energies: ``f.gradient(energies, *frequencies, beta=...)``.
 
@@ -237,7 +224,29 @@ class Evaluator:
 
     def _derivative(self, symbols: tuple[sp.Symbol, ...]) -> Evaluator:
         """The callable for the derivatives by some of the arguments."""
-        return Evaluator(Derivatives.of(self._specification, symbols), *self._options[1:])
+        if symbols not in self._derivatives:
+            specification = Derivatives.of(self._specification, symbols)
+            self._derivatives[symbols] = Evaluator(specification, *self._options[1:])
+        return self._derivatives[symbols]
+
+    def _device_function(self) -> Any:
+        """The ``DeviceFunction`` of JAX or PyTorch, or None for the other back ends."""
+        function: type[DeviceFunction]
+        if self._backend == "jax":
+            require("jax", "jax")
+            from symami.numeric.backends.jax import JaxFunction as function
+        elif self._backend == "torch":
+            require("torch", "torch")
+            from symami.numeric.backends.torch import TorchFunction as function
+        else:
+            return None
+        return function(
+            self._specification,
+            self._programs,
+            self._rtol,
+            self._on_host,
+            lambda symbols: self._derivative(symbols)._on_device,
+        )
 
     @cached_property
     def scalar(self) -> Callable[..., complex]:
@@ -269,6 +278,41 @@ class Evaluator:
         n_inputs = self._programs.program.n_inputs[:2]
         combinations, real = self._programs.combinations, self._specification.variables.takes_real
         return scalar_entry(self, self._in_doubles, n_inputs, combinations, real)
+
+    def _results(
+        self, energies: Any, frequencies: Sequence[Any], beta: Any, return_error: bool
+    ) -> tuple[list[Array], Array | None]:
+        """Steps 1 to 4: the results with one last axis for all outputs, and what has failed."""
+        # This is the only place where the user's precision is read.
+        bits = mpmath.mp.prec if self._backend == "mpmath" else None
+        variables, digits = self._specification.variables, bits and prec_to_dps(bits)
+        with np.errstate(all="ignore"):
+            energies, zs, beta = checked_arguments(variables, energies, frequencies, beta, digits)
+            types = bits, energies.dtype, beta.dtype, *[z.dtype for z in zs]
+            if (evaluate := self._by_types.get(types)) is None:
+                evaluate = self._by_types[types] = self._block_evaluator(energies, zs, beta, bits)
+            n_outputs, dtype = prod(self._shape), object if bits else complex
+            if n_outputs and energies.ndim == 1 and not any(x.ndim for x in (beta, *zs)):
+                out = Values.around(np.empty((1, 1, n_outputs), dtype))
+                point = assemble(energies[None], beta[None], np.array([[[z[()] for z in zs]]]))
+                failures = evaluate(point, out, return_error)
+                results = [out.value[0, 0], out.error[0, 0]] if return_error else [out.value[0, 0]]
+            else:
+                batch = Batch(energies, zs, beta)
+                tables = [np.empty((batch.n_sets, batch.n_scan, n_outputs), dtype)]
+                tables += [Values.around(tables[0]).error] if return_error else []
+                failures = self._fill(batch, evaluate, *tables) if tables[0].size else None
+                results = [batch.restore(table) for table in tables]
+            if bits:
+                results = [for_the_user(result) for result in results]
+        return results, failures
+
+    def _on_host(self, energies: Array, frequencies: Sequence[Array], beta: Array) -> list[Array]:
+        """The values and errors at the points that JAX or PyTorch cannot settle on its device."""
+        results, failures = self._results(energies, frequencies, beta, return_error=True)
+        if failures is not None:
+            diagnosis.warn(failures)
+        return results
 
     def _block_evaluator(
         self, energies: Array, frequencies: list[Array], beta: Array, bits: int | None

@@ -1,0 +1,133 @@
+"""The first pass of the error control, on a device: the program in doubles, with its error bound.
+
+No step branches on a value, so a compiler can trace all of it. It gives the values, and a mask of
+the points that the host must evaluate again. These are the points where
+
+- the bound is not within rtol of the largest component (see ``components``);
+- β is infinite, or is not positive;
+- a combination of frequencies is zero but for rounding (see ``inputs.snapping``).
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from operator import or_
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symami.numeric.accuracy.stages import BEST_RTOL
+from symami.numeric.arithmetic.error_bound import FLOOR, Settings, State, settings
+from symami.numeric.arithmetic.numbers import Number
+from symami.numeric.arithmetic.operations import Operations, Result
+from symami.numeric.arithmetic.reals import Mask, Real
+from symami.numeric.arrays.sequential import Sequential, SequentialLayout
+from symami.numeric.backends.device.formulas import DeviceEvaluation
+from symami.numeric.backends.device.reals import DeviceReals, cautious
+from symami.numeric.inputs import snapping
+from symami.numeric.inputs.arguments import complex_frequencies
+from symami.numeric.points import DOUBLE_BITS, Stage
+from symami.numeric.programs import Programs
+from symami.symbols.fermi_bose import beta as beta_symbol
+
+
+class Request(NamedTuple):
+    """What a call asks for, beside its numbers."""
+
+    want_error: bool
+    frequency_types: tuple[np.dtype, ...]
+    """The types in which the frequencies came, as the snapping depends on their precision."""
+
+
+class FirstPass:
+    """The first pass of one sum, of whose outputs each ``n_components`` are one gradient."""
+
+    def __init__(self, programs: Programs, n_components: int, rtol: float | None) -> None:
+        self._programs, self._n_components, self._rtol = programs, n_components, rtol
+        self._layouts: dict[bool, SequentialLayout] = {}
+
+    def run(
+        self, reals: DeviceReals, request: Request, arguments: Sequence[Any]
+    ) -> tuple[Any, ...]:
+        """The values (P, outputs), their errors, and the mask (P,) of the points that fail.
+
+        The ``arguments`` are the energies (P, N), each frequency (P,) and β (P,), in double
+        precision. It raises ``NeedsHost`` if the device cannot evaluate their formulas.
+        """
+        energies, *given, beta = arguments
+        xp, zero = reals.xp, reals.xp.zeros_like(beta)
+        frequencies = complex_frequencies(self._programs.variables, given)
+        checked = self._rtol is not None or request.want_error
+        results = self._results(reals, Stage(checked=checked), energies, frequencies, beta)
+
+        def table(parts: Sequence[Real]) -> Any:
+            return xp.stack([part + zero for part in parts], 1)
+
+        re, im = table([x.re for x in results]), table([x.im for x in results])
+        error = table([x.error for x in results]) if checked else xp.zeros_like(re)
+        failed = ~((beta > 0) & xp.isfinite(beta))
+        if self._rtol is not None:
+            shape = len(beta), -1, self._n_components
+            size = xp.amax(xp.maximum(abs(re), abs(im)).reshape(shape), 2)
+            allowed = max(self._rtol, BEST_RTOL) * size + 2 * FLOOR
+            # The difference is NaN, and so fails the test, where a value is infinite.
+            failed = failed | ~xp.all(allowed - xp.amax(error.reshape(shape), 2) >= 0, 1)
+        return re + 1j * im, error, reduce(or_, self._may_snap(request, frequencies), failed)
+
+    def _results(
+        self, reals: DeviceReals, stage: Stage, energies: Any, frequencies: list[Any], beta: Real
+    ) -> list[Result]:
+        basis, energy_error, scanned = self._inputs(reals, energies, frequencies, beta)
+        is_complex = any(x.im is not None for x in basis)
+        if is_complex not in self._layouts:
+            plan = self._programs.plan(is_complex, stage)
+            self._layouts[is_complex] = SequentialLayout(plan, scan=False)
+        layout = self._layouts[is_complex]
+        constants = settings(reals, stage, cautious(layout.plan.counts), self._rtol or BEST_RTOL)
+        operations = Operations(reals, stage, Settings(*map(reals.constant, constants)), State())
+
+        executor: Any = Sequential(layout, operations)
+        executor.energies = [c for x in basis for c in _columns(reals, x)[: 1 + is_complex]]
+        executor.scanned = scanned
+        re, im = ([executor.energies[c] for c in part] for part in layout.plan.energy_columns)
+        sizes = map(abs, scanned[: 2 * len(frequencies)])
+        operations.start(
+            re, im, beta, reduce(reals.maximum, sizes, reals.constant(0)), energy_error
+        )
+        executor.run_phase(1)
+        error_terms = operations.error_terms()
+        outputs = (executor.values[layout.rows[value]] for value in layout.plan.program.outputs)
+        return [operations.finish(output, error_terms) for output in outputs]
+
+    def _inputs(
+        self, reals: DeviceReals, energies: Any, frequencies: list[Any], beta: Real
+    ) -> tuple[list[Number], Real, list[Real]]:
+        """The basis energies, the largest of their errors, and the columns ``Points.scanned``."""
+        variables, formulas, zero = (
+            self._programs.variables,
+            self._programs.formulas,
+            reals.constant(0),
+        )
+        symbols = *variables.energies, *variables.external, beta_symbol
+        values = *reals.columns(energies), *frequencies, beta
+        evaluate = DeviceEvaluation(reals, dict(zip(symbols, values, strict=True)))
+        basis = [evaluate(formula) for formula in formulas.basis]
+        errors = [] if formulas.exact_energies else [x.error + zero for x in basis]
+        scanned = [c for z in variables.external for c in _columns(reals, evaluate(z).value)]
+        for factor, error in map(evaluate, formulas.factors):
+            scanned += [*_columns(reals, factor), error + zero]
+        return [x.value for x in basis], reduce(reals.maximum, errors, zero), scanned
+
+    def _may_snap(self, request: Request, frequencies: list[Any]) -> list[Mask]:
+        """For each combination of frequencies, where it is near zero; with room for rounding."""
+        types = [np.empty(0, np.result_type(x, 1j)) for x in request.frequency_types]
+        tolerances = 2 * snapping.ROUNDINGS * 0.5 ** snapping.roundoff_bits(types, DOUBLE_BITS)
+        masks = []
+        for form in self._programs.combinations.tolist():
+            terms = [c * z for c, z in zip(form, frequencies, strict=True)]
+            allowed = sum(abs(x) * u for x, u in zip(terms, tolerances.tolist(), strict=True))
+            masks.append(abs(sum(terms)) < allowed)
+        return masks
+
+
+def _columns(reals: DeviceReals, x: Number) -> list[Real]:
+    return [x.re, reals.constant(0) if x.im is None else x.im]

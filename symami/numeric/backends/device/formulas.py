@@ -1,0 +1,70 @@
+"""Formulas and their error bounds on a device, as ``inputs.formula_errors`` has them on NumPy.
+
+These are sums, products, integer powers and square roots, and sin, cos and exp of real numbers:
+
+    δ(sin x) = δ(cos x) = δx + k·u·|value|,    δ(exp x) = exp x · (exp δx − 1 + k·u),
+
+where k counts the roundings of the function itself. Any other formula is left to the host.
+"""
+
+from math import inf
+from typing import Any
+
+import sympy as sp
+
+from symami.numeric.arithmetic.numbers import Number
+from symami.numeric.backends.device.reals import DeviceReals
+from symami.numeric.inputs.formula_errors import Bounded, Evaluation
+from symami.numeric.points import SMALLEST_DOUBLE
+
+_FUNCTION_ROUNDINGS = 4
+_SMALLEST_INVERSE = 2.0**-500
+"""A complex 1/x goes through |x|², which is about to overflow if 1/x is below this."""
+
+
+class NeedsHost(Exception):
+    """A formula has a function that the device does not evaluate."""
+
+
+class DeviceEvaluation(Evaluation):
+    """The values of formulas, where each symbol has an array of values on the device."""
+
+    reals: DeviceReals
+
+    def _from_doubles(self, x: Any) -> Number:
+        if isinstance(x, float):  # a constant that overflows
+            raise NeedsHost
+        return Number(*self.reals.parts(x))
+
+    def _inverse(self, x: Bounded) -> Bounded:
+        inverse = self._invert(x.value)
+        size = self._modulus(inverse)
+        relative = x.error * size
+        error = size * (6 * self._unit + relative / (1 - relative))
+        is_bounded = (relative < 1) & (size > _SMALLEST_INVERSE)
+        return Bounded(inverse, self.reals.where(is_bounded, error, self.reals.constant(inf)))
+
+    def _square_root(self, radicand: sp.Expr) -> Bounded:
+        square, error = self._real(radicand)
+        root = self.reals.xp.sqrt(square)  # NaN if it is imaginary, and the host takes the point
+        error = error / (self.reals.maximum(root, self.reals.xp.sqrt(error)) + SMALLEST_DOUBLE)
+        return Bounded(Number(root), error + 2 * self._unit * root)
+
+    def _function(self, call: sp.Expr) -> Bounded:
+        if not isinstance(call, sp.sin | sp.cos | sp.exp):
+            raise NeedsHost
+        xp, (x, error) = self.reals.xp, self._real(call.args[0])
+        value = getattr(xp, type(call).__name__)(x)
+        if isinstance(call, sp.exp):
+            error = value * xp.expm1(error) + SMALLEST_DOUBLE
+        return Bounded(Number(value), error + _FUNCTION_ROUNDINGS * self._unit * abs(value))
+
+    def _piecewise(self, expr: sp.Piecewise) -> Bounded:
+        raise NeedsHost
+
+    def _real(self, expr: sp.Expr) -> tuple[Any, Any]:
+        """A real value and its error, both as arrays."""
+        x, error = self(expr)
+        if x.im is not None:
+            raise NeedsHost
+        return x.re, error + self.reals.constant(0)

@@ -19,6 +19,7 @@ from numpy.typing import NDArray
 
 from symami.orbitals.hugenholtz import Graph
 from symami.orbitals.model import HOLE, PARTICLE, Model, Roles, Table
+from symami.orbitals.weights import Indices
 
 Nodes = NDArray[np.int16]
 """The axes are (line, node)."""
@@ -62,14 +63,14 @@ class Tree:
 
     def n_children(self, level: int, nodes: Nodes) -> NDArray[np.intp]:
         """For each of these nodes of one level."""
-        return self._steps[level].table.lengths[self._rows(level, nodes)]
+        return self._steps[level].table.lengths(self._rows(level, nodes))
 
     def children(self, level: int, nodes: Nodes, indices: NDArray[np.int64]) -> Nodes:
         """Those at ``indices`` in the list of all children of ``nodes``."""
         table, rows = self._steps[level].table, self._rows(level, nodes)
-        ends = np.cumsum(table.lengths[rows])
+        ends = np.cumsum(table.lengths(rows))
         parents = np.searchsorted(ends, indices, side="right")
-        offsets = table.starts[rows] + table.lengths[rows] - ends
+        offsets = table.bounds[rows + 1] - ends
         children = nodes.take(parents, axis=1)
         children[self._steps[level].new] = table.entries.take(offsets[parents] + indices, axis=1)
         return children
@@ -122,12 +123,12 @@ class Tree:
         alive = np.arange(uniform.shape[1])
         for level, step in enumerate(self._steps):
             rows = self._rows(level, nodes[:, alive])
-            goes_on = step.table.lengths[rows] > 0
+            goes_on = step.table.lengths(rows) > 0
             inverse[alive[~goes_on]] = 0
             alive, rows = alive[goes_on], rows[goes_on]
             if step.new:
                 entry, probability = step.table.draw(rows, uniform[level + 1, alive])
-                nodes[np.ix_(step.new, alive)] = step.table.entries[:, entry]
+                nodes[np.ix_(np.array(step.new), alive)] = step.table.entries[:, entry]
                 inverse[alive] /= probability
         nodes[:, inverse == 0] = 0  # any orbital, in place of the sides that are left
         return nodes, inverse
@@ -159,19 +160,31 @@ class Tree:
 
 
 def _steps(graph: Graph, model: Model) -> Iterator[_Step]:
-    """The vertices, always the one with the fewest new lines next, as its zeros cut the most."""
-    waiting, unknown = list(graph.vertices), set(range(graph.n_lines))
+    """The vertices, always the one that leaves the least open next, as its zeros cut the most.
+
+    In a tie a vertex with a leg waits: some orbital of the leg suits almost any other lines.
+    """
+    waiting, chosen = list(graph.vertices), set[int]()
     while waiting:
-        vertex = min(waiting, key=lambda lines: len(unknown.intersection(lines)))
+        vertex = min(waiting, key=lambda v: (len(set(v) - chosen), max(v) >= graph.n_lines))
         waiting.remove(vertex)
-        first_places = tuple(map(vertex.index, vertex))
-        places = sorted(set(first_places))
-        legs = tuple(i for i in places if vertex[i] >= graph.n_lines)
-        new = tuple(i for i in places if vertex[i] in unknown)
-        known = tuple(i for i in places if i not in legs + new)
-        table = model.table(Roles(first_places, known, new, legs))
-        yield _Step(table, [vertex[i] for i in known], [vertex[i] for i in new])
-        unknown -= set(vertex)
+        # The strength stays the same under these swaps, so few tables serve all vertices.
+        a, b, c, d = vertex
+        swaps = (a, b, c, d), (c, b, a, d), (a, d, c, b), (c, d, a, b)
+        images = [*swaps, *(lines[::-1] for lines in swaps)]
+        roles, lines = min((_roles(lines, chosen, graph.n_lines), lines) for lines in images)
+        known, new = ([lines[place] for place in places] for places in (roles.known, roles.new))
+        yield _Step(model.table(roles), known, new)
+        chosen.update(new)
+
+
+def _roles(lines: Indices, chosen: set[int], n_lines: int) -> Roles:
+    first_places = tuple(map(lines.index, lines))
+    places = sorted(set(first_places))
+    known = tuple(place for place in places if lines[place] in chosen)
+    legs = tuple(place for place in places if lines[place] >= n_lines)
+    new = tuple(place for place in places if place not in known + legs)
+    return Roles(first_places, known, new, legs)
 
 
 def _has_cycle(graph: Graph, roots: Nodes) -> NDArray[np.bool_]:
@@ -185,4 +198,4 @@ def _has_cycle(graph: Graph, roots: Nodes) -> NDArray[np.bool_]:
             if source != target:
                 is_preceded[source] |= remains[target] & (side == HOLE)
         remains = is_preceded
-    return remains.any(axis=0)
+    return np.logical_or.reduce(remains)

@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import replace
-from decimal import Decimal
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -131,7 +130,8 @@ def evaluate(
         levels = _checked_energies(energies)
         tensor = checked_tensor(interaction, len(levels))
         frequencies = None if z is None else arguments.numbers(z, "z", complex)
-        model = Model(levels, tensor, arguments.inverse_temperature(beta))
+        is_sampled = samples is not None or tolerance is not None
+        model = Model(levels, tensor, arguments.inverse_temperature(beta), is_sampled)
         options = Options(
             None if frequencies is None else frequencies.ravel(),
             np.array([model.beta]),
@@ -145,9 +145,9 @@ def evaluate(
         if listed:  # so that a wrong backend or rtol shows here, and not in a worker
             line_sum(listed[0], backend, rtol)
 
-        if samples is not None or tolerance is not None:
+        if is_sampled:
             effort = Effort.checked(samples, tolerance, seed)
-            graphs = [graph for graph in [*merged(listed)] if Tree(graph, model).roots.size]
+            graphs = [graph for graph in merged(listed) if Tree(graph, model).roots.size]
             parts = [SampledGraph(graph, model, options) for graph in graphs]
             return sampled_sum(parts, shape, effort, workers, _explain_tails).estimate()
         return _exact(listed, model, options, shape, workers, max_choices)
@@ -194,9 +194,9 @@ def _frozen_scale(model: Model) -> float:
 def _too_large(diagrams: list[Diagram], n: int, found: float, limit: int) -> TooLargeError:
     n_lines = (2 * d.order - (d.kind == "self-energy") for d in diagrams)
     return TooLargeError(
-        f"the exact sum has {Decimal(sum(n**count for count in n_lines)):.1e} choices of orbitals "
+        f"the exact sum has {sum(n**count for count in n_lines):.1e} choices of orbitals "
         f"for {len(diagrams)} diagram(s) and {n} orbitals. Zeros and symmetries leave at least "
-        f"{found:.1e} of them, and max_choices is {Decimal(limit):.1e}: sample the orbitals with "
+        f"{found:.1e} of them, and max_choices is {limit:.1e}: sample the orbitals with "
         "samples=2**20 or tolerance=, or raise max_choices"
     )
 

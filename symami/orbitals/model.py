@@ -13,12 +13,14 @@ The square root is there because a diagram has about half as many energy denomin
 """
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import reduce
 from typing import Any, NamedTuple
 from uuid import uuid4
 
 import numpy as np
 from numpy.typing import NDArray
+
+from symami.orbitals.weights import by_line
 
 HOLE, PARTICLE = 0, 1
 
@@ -41,44 +43,43 @@ class Table:
     """The entries of ``importance`` that are not zero, in rows of differing length.
 
     The axes of ``importance`` are the known lines and then the new ones. A row is numbered by the
-    sides of the new lines and the orbitals of the known ones, as the digits of one number.
+    sides of the new lines and the orbitals of the known ones, as the digits of one number. If
+    ``importance`` only holds truth values, the table is small and quick to make, but cannot `draw`.
     """
 
-    def __init__(self, importance: NDArray[np.float64], n_new: int, sides: NDArray[np.intp]):
-        n = len(sides)
-        rows = importance.reshape(-1, n**n_new)
-        sides_of_column = np.zeros(1, np.intp)
+    def __init__(self, importance: np.ndarray, n_new: int, sides: NDArray[np.intp]) -> None:
+        rows = importance.reshape(-1, len(sides) ** n_new)
+        orbitals = np.indices((len(sides),) * n_new, np.int16).reshape(n_new, rows.shape[1])
+        sides_of_column = np.zeros(1, np.int8)
         for _ in range(n_new):
-            sides_of_column = np.add.outer(2 * sides_of_column, sides).ravel()
-        orbitals = np.indices((n,) * n_new, np.int16).reshape(n_new, n**n_new)
+            sides_of_column = np.add.outer(2 * sides_of_column, sides.astype(np.int8)).ravel()
 
-        lengths, entries, values = [], [], []
+        lengths, entries, probabilities = [], [], [np.zeros(1)]
         for wanted in range(2**n_new):
-            columns = np.flatnonzero(sides_of_column == wanted)
-            block = rows[:, columns]
-            lengths.append(np.count_nonzero(block, axis=1))
-            entries.append(orbitals[:, columns[np.nonzero(block)[1]]])
-            values.append(block[block != 0])
-        self.lengths = np.concatenate(lengths)
-        self.starts = np.cumsum(self.lengths) - self.lengths
+            block = rows.compress(sides_of_column == wanted, axis=1)
+            is_entry = block != 0
+            lengths.append(is_entry.sum(axis=1))
+            columns = orbitals.compress(sides_of_column == wanted, axis=1)
+            entries.append(np.tile(columns, len(block)).compress(is_entry.ravel(), axis=1))
+            if importance.dtype != bool:
+                by_importance = block[is_entry] / block.sum(axis=1).repeat(lengths[-1])
+                evenly = 1 / lengths[-1].repeat(lengths[-1])
+                probabilities.append((1 - _UNIFORM_SHARE) * by_importance + _UNIFORM_SHARE * evenly)
+        self.bounds = np.cumsum(np.concatenate([[0], *lengths]))
+        """Row r has the entries from ``bounds[r]`` up to ``bounds[r + 1]``."""
         self.entries = np.concatenate(entries, axis=1)
-        """(new line, entry): the orbitals."""
-        self._values = np.concatenate(values)
+        """The orbitals, with the axes (new line, entry)."""
+        self._cumulative = np.cumsum(np.concatenate(probabilities))
 
-    @cached_property
-    def _cumulative(self) -> NDArray[np.float64]:
-        """The probability before each entry, and after the last. Each row adds 1."""
-        row = np.repeat(np.arange(len(self.lengths)), self.lengths)
-        by_importance = self._values / np.bincount(row, self._values)[row]
-        probability = (1 - _UNIFORM_SHARE) * by_importance + _UNIFORM_SHARE / self.lengths[row]
-        return np.concatenate([[0], np.cumsum(probability)])
+    def lengths(self, rows: NDArray[np.intp]) -> NDArray[np.intp]:
+        """The number of entries in each of these rows."""
+        return self.bounds[rows + 1] - self.bounds[rows]
 
     def draw(
         self, rows: NDArray[np.intp], uniform: NDArray[np.float64]
     ) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
         """An entry from each of these rows, none of which is empty, and its probability."""
-        first, end = self.starts[rows], self.starts[rows] + self.lengths[rows]
-        cumulative = self._cumulative
+        first, end, cumulative = self.bounds[rows], self.bounds[rows + 1], self._cumulative
         width = cumulative[end] - cumulative[first]
         entry = np.searchsorted(cumulative, cumulative[first] + uniform * width, side="right") - 1
         entry = np.minimum(entry, end - 1)
@@ -89,9 +90,13 @@ class Model:
     """Levels, tensor and β, with the tables that have been asked for so far."""
 
     def __init__(
-        self, energies: NDArray[np.float64], tensor: NDArray[np.float64], beta: float
+        self,
+        energies: NDArray[np.float64],
+        tensor: NDArray[np.float64],
+        beta: float,
+        is_sampled: bool,
     ) -> None:
-        self.energies, self.tensor, self.beta = energies, tensor, beta
+        self.energies, self.tensor, self.beta, self.is_sampled = energies, tensor, beta, is_sampled
         self.sides = np.where(energies > 0, PARTICLE, HOLE)
         self.gap = float(abs(energies).min())
         """The least distance of a level from the chemical potential."""
@@ -109,18 +114,21 @@ class Model:
         return self._tables[roles]
 
     def _new_table(self, roles: Roles) -> Table:
-        strength = abs(self.tensor) + abs(self.tensor).transpose(0, 3, 2, 1)
-        for axis in roles.legs:
+        # A vertex that has nothing to choose only asks whether its strength is 0.
+        draws = self.is_sampled and bool(roles.new)
+        strength = abs(self.tensor) if draws else self.tensor != 0
+        strength = strength + strength.transpose(0, 3, 2, 1)
+        for axis in roles.legs if draws else ():
             # Each row and column of Σ gets the same attention, however weakly it is coupled.
             totals = strength.sum(tuple({0, 1, 2, 3} - {axis}), keepdims=True)
             strength /= np.where(totals > 0, totals, 1)
-        importance = np.einsum(strength, roles.lines, roles.known + roles.new)
-        for axis in range(len(roles.new)):
-            importance = importance * self.closeness.reshape(-1, *[1] * axis)
+        importance = by_line(strength, roles.lines, roles.known + roles.new)
+        if draws:
+            importance = importance * reduce(np.multiply.outer, [self.closeness] * len(roles.new))
         return Table(importance, len(roles.new), self.sides)
 
     def __reduce__(self) -> tuple[Callable[..., "Model"], tuple[Any, ...]]:
-        return _received, (self._name, self.energies, self.tensor, self.beta)
+        return _received, (self._name, self.energies, self.tensor, self.beta, self.is_sampled)
 
 
 _last_received: dict[str, Model] = {}

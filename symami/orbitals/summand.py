@@ -53,7 +53,7 @@ class Summand:
     def __init__(self, graph: Graph, model: Model, options: Options) -> None:
         self._graph, self._model, self._options = graph, model, options
         dots = np.float64(options.counterterm) ** graph.diagram.n_counterterms
-        self._terms = {pairing: dots * float(c) for pairing, c in graph.coefficients.items()}
+        self._terms = {pairing: float(dots * float(c)) for pairing, c in graph.coefficients.items()}
         legs = graph.n_lines, graph.n_lines + 1
         at_legs = (v for leg in legs for v, lines in enumerate(graph.vertices) if leg in lines)
         self._at_legs = list(dict.fromkeys(at_legs))

@@ -26,6 +26,7 @@ tensor, so V(q) or the coupling of a boson is a factor in front of `density_tens
 
 from collections.abc import Sequence
 from functools import lru_cache
+from string import ascii_letters
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -100,16 +101,16 @@ def band_weights(
 
     factors: list[tuple[NDArray[np.inexact], Sequence[int]]] = []
     for tensor, (a, b, c, d) in zip(tensors, interaction_indices(wires), strict=True):
-        rotations = bases[a].conj(), bases[b], bases[c].conj(), bases[d]
+        rotations = [bases[a].conj(), bases[b], bases[c].conj(), bases[d]]
         factors.append((_rotated(tensor, rotations), (a, b, c, d)))
     for vertex in () if legs else wires.legs:
         entering, leaving = wires.vertices[vertex]
-        rotations = (*(bases[j].conj() for j in leaving), *(bases[j] for j in entering))
+        rotations = [bases[j].conj() for j in leaving] + [bases[j] for j in entering]
         factors.append((_rotated(np.eye(n), rotations), leaving + entering))
 
     # The factors with legs come last, as only they make the product n² times as large.
     factors.sort(key=lambda factor: max(factor[1]))
-    weights = np.ones(n_batch)
+    weights: NDArray[np.inexact] = np.ones(n_batch)
     for factor, lines in factors:
         weights = weights * _along(factor, lines, len(bases))
     return np.moveaxis(weights.reshape(n**n_lines, *legs, n_batch), -1, 0)
@@ -128,12 +129,20 @@ def _rotated(
 def _along(factor: NDArray[np.inexact], lines: Sequence[int], n_axes: int) -> NDArray[np.inexact]:
     """``factor`` with one axis for each line of the diagram, ready to be broadcast.
 
-    A line that returns to its own interaction takes a diagonal. The batch goes last, because NumPy
-    is slow if the innermost axis is short.
+    The batch goes last, because NumPy is slow if the innermost axis is short.
     """
-    ordered = np.einsum(factor, [n_axes, *lines], [*sorted(set(lines)), n_axes])
+    ordered = by_line(factor, [n_axes, *lines], [*sorted(set(lines)), n_axes])
     absent = [axis for axis in range(n_axes) if axis not in lines]
     return np.expand_dims(np.ascontiguousarray(ordered), absent)
+
+
+def by_line(factor: np.ndarray, lines: Sequence[int], wanted: Sequence[int]) -> np.ndarray:
+    """``factor``, whose axes belong to ``lines``, with the axes ``wanted``. Others are summed.
+
+    A line that returns to its own interaction stands twice in ``lines``, and takes a diagonal.
+    """
+    before, after = ("".join(ascii_letters[line] for line in axes) for axes in (lines, wanted))
+    return np.einsum(f"{before}->{after}", factor)
 
 
 def density_tensor(n: int) -> NDArray[np.float64]:

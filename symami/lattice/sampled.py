@@ -44,8 +44,13 @@ class _Sampled:
         self.n_diagrams, self.order = len(group.summands), group.order
         self.block_size = outputs.block_size
         n_sums = 1 + _SHARED * (len(group.summands) - 1)
+        self.near_poles: NDArray[np.bool_] | bool = False
         # About half of a sum does not depend on the frequency.
         self.cost = _PER_SUBSET * 2**group.n_loops * n_sums * (1 + len(outputs.z)) / 2
+
+    def _sums(self, energies: NDArray, factors: NDArray, block: Block) -> Sums:
+        sums = self.outputs.sums(self.group, energies, factors, block)
+        return sums._replace(near_poles=self.near_poles)
 
 
 class PlainPart(_Sampled):
@@ -65,7 +70,7 @@ class PlainPart(_Sampled):
     def evaluate(self, block: Block) -> Sums:
         momenta = uniform_momenta(block, self.group.labels, self.k)
         energies, factors = self.group.at(momenta, lambda f, some: self._functions[f](some))
-        return self.outputs.sums(self.group, energies, factors, block)
+        return self._sums(energies, factors, block)
 
 
 class SeriesPart(_Sampled):
@@ -85,4 +90,4 @@ class SeriesPart(_Sampled):
     def evaluate(self, block: Block) -> Sums:
         compiled = self.group.kernel.backend == "numba"
         energies, factors = point.draw(self.sampler, block, compiled)
-        return self.outputs.sums(self.group, energies, factors, block)
+        return self._sums(energies, factors, block)

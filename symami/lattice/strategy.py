@@ -93,6 +93,8 @@ class Strategy:
             for row, k in enumerate(self._path)
         ]
         for part in parts:
+            is_low = abs(part.outputs.z.imag) < _CONTOUR_NEEDED * self._band_width
+            part.near_poles = is_low & ~_is_static(part.group.summands[0], part.outputs.z)
             self._warn_of_real_poles(part)
         return parts
 

@@ -24,6 +24,8 @@ class Sums(NamedTuple):
     """(any, output): the largest values in modulus, from which `tails` judges the error bar."""
     outputs: NDArray[np.intp] | slice = slice(None)
     """Which outputs of the whole sum these are, if the part adds to only some of them."""
+    near_poles: NDArray[np.bool_] | bool = False
+    """For each of those, whether the summand may be unbounded."""
 
     @classmethod
     def of(cls, values: NDArray[np.complex128]) -> "Sums":
@@ -43,7 +45,8 @@ class Sums(NamedTuple):
     def plus(self, other: "Sums") -> "Sums":
         """The sums of two blocks together."""
         largest = tails.largest(np.vstack([self.largest, other.largest]))
-        return Sums(self.total + other.total, self.modulus + other.modulus, largest, self.outputs)
+        total, modulus = self.total + other.total, self.modulus + other.modulus
+        return self._replace(total=total, modulus=modulus, largest=largest)
 
 
 class Part(Protocol):

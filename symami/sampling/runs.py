@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from symami.diagrams.arguments import whole_number
 from symami.errors import AccuracyWarning, SymamiError, TooLargeError, warn
-from symami.sampling import allocation, tails
+from symami.sampling import allocation
 from symami.sampling.parts import Part
 from symami.sampling.tally import ROUNDING, Tally
 from symami.sampling.workers import Workers, power_of_two_within
@@ -157,7 +157,7 @@ def _warn_of_tails(tally: Tally, explain: Callable[[NDArray[np.bool_]], str]) ->
     if not tally.parts or not tally.has_every_part:
         return
     error = np.asarray(tally.estimate().error)
-    is_heavy = (tally.tail_index() < tails.HEAVY) & np.isfinite(error)
+    is_heavy = tally.has_heavy_tails() & np.isfinite(error)
     if is_heavy.any():
         warn(
             f"the samples have heavy tails at {is_heavy.sum()} of {is_heavy.size} value(s): a few "

@@ -16,8 +16,13 @@ N_LARGEST = 100
 """m. It gives α to 10%, and is still a small share of any run that can be judged."""
 FEWEST_POINTS = 30 * N_LARGEST
 """In a shorter run the m largest values are not yet the tail."""
-HEAVY = 1.4
-"""Below this α, error bars cover far less often than they should."""
+HEAVY_NEAR_POLES, HEAVY_IF_BOUNDED = 1.3, 0.8
+"""A smaller α gets a warning.
+
+Error bars were seen to cover as they should down to α = 1.2, as the phases of the large values are
+random. A bounded summand has a finite variance, however its largest values look in a short run, so
+it gets a warning only if the run has found just a few of its peaks.
+"""
 
 
 def largest(values: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -70,6 +70,14 @@ class Tally:
         index = np.where(n_points < tails.FEWEST_POINTS, np.inf, tails.tail_index(largest))
         return index.reshape(self.shape)
 
+    def has_heavy_tails(self) -> NDArray[np.bool_]:
+        """The outputs whose error bar cannot be trusted."""
+        near_poles = np.zeros(prod(self.shape), bool)
+        for sums, _ in self._in_order():
+            near_poles[sums.outputs] |= sums.near_poles
+        limit = np.where(near_poles, tails.HEAVY_NEAR_POLES, tails.HEAVY_IF_BOUNDED)
+        return self.tail_index() < limit.reshape(self.shape)
+
     def estimate(self) -> Estimate:
         """The estimate from the blocks so far. It is NaN until each part has one."""
         flat = np.zeros((self.n_replicas, prod(self.shape)), complex)

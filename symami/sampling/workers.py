@@ -69,7 +69,8 @@ class Workers:
         if self._bar is not None:
             self._bar.total = self._bar.n + int(n_points)
             if error is not None:
-                self._bar.set_postfix_str(f"error {error:.2g}", refresh=False)
+                is_shown = self._bar.format_dict["elapsed"] >= SECONDS_BEFORE_PROGRESS
+                self._bar.set_postfix_str(f"error {error:.2g}", refresh=is_shown)
 
     @contextmanager
     def _progress_bar(self) -> Iterator[None]:

@@ -1,6 +1,7 @@
 """Sampling, executors, interruptions and bad input of integrate."""
 
 import multiprocessing
+import re
 import threading
 import tracemalloc
 from concurrent.futures import (
@@ -19,7 +20,6 @@ from symami.errors import AccuracyWarning, DivergenceWarning, SymamiError, TooLa
 from symami.lattice import integrate, outputs
 from symami.sampling import workers
 
-pytest.importorskip("scipy")
 Z = np.array([0.6j, 1 + 0.7j])
 
 
@@ -130,9 +130,17 @@ def test_dask_gives_the_same_bits_after_a_worker_is_lost(small_blocks, tmp_path)
         if os.getpid() != caller and not marker.exists():
             marker.touch()
             os._exit(1)
-        return -2 * np.cos(k[..., 0])
+        return 2 * abs(np.sin(k[..., 0] / 2)) - 1  # with a kink, so that the workers call it
 
-    options = {"dispersion": fatal_once, "samples": 4096, "seed": 5}
+    options = {"diagrams": self_energy(2) + self_energy(3), "tolerance": 1e-3, "seed": 5}
+    spectrum = {
+        "diagrams": self_energy(3),
+        "k": [2, 0.5],
+        "z": [0, 0.5],
+        "samples": 4096,
+        "seed": 5,
+    }
+    options["dispersion"] = fatal_once
     with (
         distributed.LocalCluster(
             n_workers=2,
@@ -145,7 +153,9 @@ def test_dask_gives_the_same_bits_after_a_worker_is_lost(small_blocks, tmp_path)
         distributed.Client(cluster) as client,
     ):
         results = [sigma(executor=way, **options) for way in (client.get_executor(), client)]
+        from_cluster = sigma(executor=client, **spectrum)
     assert marker.exists()
+    assert np.array_equal(from_cluster.replicas, sigma(**spectrum).replicas)
     for result in results:
         assert np.array_equal(result.replicas, sigma(**options).replicas)
 
@@ -226,6 +236,8 @@ def test_progress_bar(monkeypatch, capsys):
     assert not capsys.readouterr().err
     sigma(grid=4)
     assert "points/s" in capsys.readouterr().err
+    sigma(tolerance=2e-6, k=[1, 1], z=2j, seed=0)
+    assert re.search(r"<\d\d:\d\d, .*, error \d", capsys.readouterr().err)
 
 
 def test_a_real_frequency_on_a_pole_is_not_exact():

@@ -7,8 +7,6 @@ from symami.diagrams import polarization, self_energy
 from symami.errors import AccuracyWarning, DivergenceWarning
 from symami.lattice import integrate
 
-pytest.importorskip("scipy")
-
 
 def chain(k):
     return -2 * np.cos(k[..., 0])

@@ -100,4 +100,4 @@ def test_a_bad_tolerance(tolerance):
 
 def test_heavy_tails_get_a_warning():
     with pytest.warns(AccuracyWarning, match="heavy tails"):
-        sample([Mean(lambda x: 1 / np.prod(x[:2] - 0.5, axis=0))], 2**14)
+        sample([Mean(lambda x: 1 / np.prod(x[:2] - 0.5, axis=0) ** 2)], 2**14)

@@ -1,0 +1,81 @@
+"""The contour crosses no pole, and the weights are those of the map that is used."""
+
+import numpy as np
+import pytest
+
+from symami.diagrams import polarization, self_energy
+from symami.lattice import integrate
+from symami.lattice.model import Model
+from symami.lattice.sampler import fourier, point
+from symami.lattice.strategy import Strategy
+from symami.lattice.summands import Kernel
+from symami.sampling.runs import Effort
+from symami.sampling.sequences import Block
+
+
+def random_band(seed, dimension):
+    rng = np.random.default_rng(seed)
+    vectors = np.vstack([np.eye(dimension), rng.integers(-3, 4, (3, dimension))])
+    amplitudes, phases = rng.uniform(0.2, 2, len(vectors)), rng.uniform(0, 6, len(vectors))
+    return lambda k: np.cos(k @ vectors.T + phases) @ amplitudes
+
+
+def sampler_of(diagram, band, k, beta, samples):
+    """Few samples give uniform points, and many in five dimensions give weighted ones."""
+    model, effort = Model.checked(band, 1, 1, len(k)), Effort.checked(samples, None, 0)
+    strategy = Strategy(model.functions, np.array([k]), beta, Kernel("numpy", None), effort)
+    (part,) = strategy.parts(model.summands(diagram), np.array([1 + 0j]))
+    return part.sampler
+
+
+@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("diagram", [self_energy(2)[0], self_energy(4)[2], polarization(2)[1]])
+def test_no_pole_is_crossed(diagram, seed):
+    dimension, beta = 1 + seed % 3, [1, 10, 300][seed // 3]
+    sampler = sampler_of(diagram, random_band(seed, dimension), [0.9] * dimension, beta, 1024)
+    energies, _ = point.draw(sampler, Block(0, 2048, seed=(seed,)), compiled=False)
+    solution = diagram.integrand().sum()
+    for denominator in solution.compact.denominators:
+        if sign := int(denominator.coeff(solution.frequencies[0])):
+            form = np.array([int(denominator.coeff(energy)) for energy in solution.energies])
+            assert (sign * energies.imag @ form > -1e-14).all()
+    real = sampler._replace(contour=sampler.contour._replace(constraints=np.empty((0, 0))))
+    before, _ = point.draw(real, Block(0, 2048, seed=(seed,)), compiled=False)
+    has_crossed = energies.real * before <= 0
+    assert abs(energies.imag[has_crossed]).max(initial=0) < np.pi / beta
+
+
+def test_the_weights_leave_the_integral_of_an_entire_function_unchanged():
+    """⟨1⟩ = 1, and ⟨ε²⟩ = 4 on every line of the square lattice."""
+    band = lambda k: -2 * np.cos(k).sum(axis=-1)  # noqa: E731
+    sampler = sampler_of(self_energy(3)[0], band, [2.0, 0.5], 5, 1024)
+    assert len(sampler.importance.channels)
+    energies, (weights,) = point.draw(sampler, Block(0, 8192, 8, (0,)), compiled=False)
+    values = weights[:, None] * np.hstack([np.ones((len(weights), 1)), energies**2 / 4])
+    errors = values.std(axis=0) / np.sqrt(len(values))
+    assert (abs(values.mean(axis=0) - 1) < 4 * errors).all() and errors.max() < 0.02
+
+
+def test_the_series_of_a_smooth_function_and_of_a_kink():
+    series = fourier.fit(lambda k: 1 / (2 - np.cos(k[..., 0])), 1)
+    ratio = 2 - np.sqrt(3)
+    assert series.constant == pytest.approx(1 / np.sqrt(3))
+    assert series.amplitude[:9] == pytest.approx(2 / np.sqrt(3) * ratio ** np.arange(1, 10))
+    assert fourier.fit(lambda k: abs(np.sin(k[..., 0])), 1) is None
+    # On a coarse grid this long hopping would pass for a constant.
+    assert fourier.fit(lambda k: np.cos(16 * k[..., 0]), 2).vector.tolist() == [[16, 0]]
+
+
+@pytest.mark.parametrize("k", [[0, 0], [2, 0], [1, 1], [1, 2]])
+@pytest.mark.parametrize("anisotropy", [1, 0.7])
+def test_a_grid_with_symmetries_equals_the_literal_sum(k, anisotropy):
+    def band(k):
+        return -2 * np.cos(k) @ [1, anisotropy] + 0.3
+
+    k, z = np.pi / 2 * np.array(k), 0.4 + 1j
+    p1, p2 = np.moveaxis(np.pi / 2 * np.indices((4,) * 4).reshape(2, 2, -1), 1, -1)
+    e1, e2, e3 = band(p1), band(p2), band(k - p1 + p2)
+    f1, f2, f3 = (1 / (np.exp(3 * e) + 1) for e in (e1, e2, e3))
+    expected = np.mean((f1 * (1 - f2) * f3 + (1 - f1) * f2 * (1 - f3)) / (z - e1 + e2 - e3))
+    sigma = integrate(self_energy(2), band, k, z, beta=3, grid=4)
+    assert (sigma.value, sigma.n_points) == (pytest.approx(expected, rel=1e-12), 256)

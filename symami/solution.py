@@ -6,6 +6,7 @@ parts of one `Problem`, so that neither has to wait for the other.
 
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from typing import TYPE_CHECKING, Any
@@ -145,7 +146,13 @@ class Solution:
         1 term:
         [0] [f(ε₁) - f(ε₂)] / (iΩ + ε₁ - ε₂)
         """
-        return Terms(textbook_groups(self._problem, self._notation), self._notation)
+        problem, notation = self._problem, self._notation
+        closed = [part for part in problem.parts if problem.closed_by and not part.product.lines]
+        if closed:
+            problem = replace(problem, parts=[part for part in problem.parts if part.product.lines])
+        groups = textbook_groups(problem, notation)
+        groups += [tuple(sum_by_trees(part, problem, notation)) for part in closed]
+        return Terms(groups, notation)
 
     @cached_property
     def terms(self) -> Terms:

@@ -6,7 +6,8 @@ a → 0, whose zero mode is 1 throughout. Then the summand is expanded in the di
 limit. The limit exists if the negative powers of t sum to zero, and if the sum of the constant term
 is the same from each direction that is tried.
 
-A sum with logarithms, signs or imaginary times is expanded in its closed form instead.
+A sum with logarithms, signs or imaginary times is expanded in its closed form instead, where it
+is not continuous term by term.
 """
 
 from collections.abc import Iterator
@@ -34,7 +35,9 @@ from symami.results.laurent import is_continuous, laurent_series, reaches_axis, 
 from symami.results.summation import finite_expr
 from symami.symbols.decimals import with_fractions
 from symami.symbols.fermi_bose import beta
+from symami.symbols.frequencies import Frequency
 from symami.symbols.notation import Notation
+from symami.symbols.real_frequencies import FrequencySign
 from symami.symbols.variables import Variables
 
 Values = dict[sp.Symbol, sp.Expr]
@@ -75,28 +78,52 @@ def _limit_by_series(fractions: Fractions, values: Values, problem: Problem) -> 
 
 def _limit_of_closed_form(problem: Problem, values: Values, variables: Variables) -> Problem:
     """The limit of a sum that is more than products of lines."""
-    times = tuple(time.xreplace(values) for time in problem.variables.times)
-    if outside := [t for t in times if t.is_negative or (t - beta).is_positive]:
+    times = tuple(time.xreplace(values) for time in variables.times)
+    if outside := [time for time in times if time.is_negative or (time - beta).is_positive]:
         raise SymamiError(f"the sum holds for times between 0 and beta, and not for {outside[0]}")
-    closed = with_fractions(finite_expr(problem))
     if any(value.is_infinite for value in values.values()):
         raise SymamiError("take an infinite limit of this sum with sympy.limit of its expr")
-    nothing_summed = variables._replace(
-        internal=(), bosonic=variables.bosonic[len(variables.internal) :], basis=(), times=()
+    closed = with_fractions(finite_expr(problem))
+    if times == variables.times and _only_poles_meet(problem, closed, values):
+        return problem.with_summand(exact(problem.summand.xreplace(values), "the limit"), variables)
+
+    bosonic = variables.bosonic[len(variables.internal) :]
+    variables = variables._replace(internal=(), basis=(), bosonic=bosonic)
+    static = closed.xreplace(dict.fromkeys(variables.external, sp.S.Zero))
+    is_plain_at_zero = closed.free_symbols.isdisjoint(variables.external) or (
+        not static.has(sp.zoo, sp.nan) and is_continuous(static, values)
     )
-    bare = Problem(None, [], nothing_summed)
-    if is_continuous(closed, values):
+    if is_plain_at_zero and is_continuous(closed, values):
         limit = closed.xreplace(values)
-    else:
-        fractions = add_fractions(
-            item
-            for term in sp.Add.make_args(closed)
-            for item in with_external_lines({Shape(): term}, nothing_summed, values.keys()).items()
+    elif closed.has(FrequencySign) and not is_plain_at_zero:
+        raise SymamiError(
+            "this limit may differ where the external frequency is zero: put the values of the "
+            "energies in the summand, or take sympy.limit of expr at a given frequency"
         )
-        limit = finite_expr(_limit_by_series(fractions, values, bare))
-    variables = nothing_summed._replace(times=tuple(time for time in times if time != 0))
+    else:
+        terms = ({Shape(): term} for term in sp.Add.make_args(closed))
+        split = (with_external_lines(term, variables, values.keys()) for term in terms)
+        fractions = add_fractions(item for found in split for item in found.items())
+        limit = finite_expr(_limit_by_series(fractions, values, Problem(None, [], variables)))
+    variables = variables._replace(times=tuple(time for time in times if time != 0))
     parts = [closed_part(term, variables) for term in sp.Add.make_args(limit) if term != 0]
     return Problem(None, parts, variables, closed_by=problem.beyond_lines)
+
+
+def _only_poles_meet(problem: Problem, closed: sp.Expr, values: Values) -> bool:
+    """Whether no pole reaches the axis or infinity, so that the limit is that of the summand."""
+    if problem.source is None:
+        return False
+    summand = with_fractions(problem.summand)
+    # Each bosonic line comes closest to its pole where all frequencies are zero.
+    zeros = dict.fromkeys(summand.atoms(Frequency), sp.S.Zero)
+    lowest = [] if problem.variables.bosonic == (False,) else [summand]
+    bases = {x.base for term in lowest for x in term.atoms(sp.Pow) if not x.exp.is_positive}
+    bases |= {x.args[0] for term in lowest for x in term.atoms(sp.log)}
+    at_zero = (x.xreplace(values).xreplace(zeros) for x in bases if x.has(*values))
+    if any(x.has(sp.zoo, sp.nan) or is_numerically_zero(x) for x in at_zero):
+        return False
+    return all(is_continuous(term, values) for term in (summand, *closed.atoms(sp.Function)))
 
 
 def _is_termwise_continuous(problem: Problem, fractions: Fractions, values: Values) -> bool:

@@ -11,6 +11,7 @@ tests/numeric/inputs/test_functions.py holds them to that.
 
 from collections.abc import Callable, Sequence
 from functools import cache, reduce
+from math import comb, factorial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,11 +21,14 @@ from symami.numeric.inputs.precise_formulas import double_value
 from symami.numeric.points import Array
 from symami.symbols.fermi_bose import Bose, Fermi
 from symami.symbols.fermi_bose_values import occupation_numpy
+from symami.symbols.real_frequencies import FrequencySign
 
 _ELEMENTARY = 8
 """The roundings in an elementary function. NumPy's vectorised ones are good to 4 ulp."""
 _SPECIAL = 64
 """The roundings in a function that takes a series or a recurrence."""
+_MAX_POLYGAMMA, _DIRECT_TERMS, _TAIL_TERMS = 8, 20, 10
+"""Up to this order, so many terms of the sum and of its tail leave less than a rounding."""
 _OCCUPATION_LOSS = 2000
 """The roundings that ``occupation_numpy`` may lose before it turns to mpmath."""
 
@@ -160,6 +164,7 @@ _NUMPY_FUNCTIONS = {
     sp.im: _exact(np.imag),
     sp.conjugate: _exact(np.conj),
     sp.sign: _exact(np.sign, real_only=True),
+    FrequencySign: _exact(lambda z: np.sign(np.where(z.imag == 0, abs(z.real), z.imag))),
     sp.floor: _exact(np.floor, real_only=True),
     sp.ceiling: _exact(np.ceil, real_only=True),
     sp.Max: _exact(lambda *x: reduce(np.maximum, x), real_only=True),
@@ -168,6 +173,16 @@ _NUMPY_FUNCTIONS = {
     Fermi: _occupation(1),
     Bose: _occupation(-1),
 }
+
+
+def _complex_polygamma(k: int, x: Array) -> Array:
+    """ψ⁽ᵏ⁾(x) = (−1)^(k+1) k! Σ_j 1/(x + j)^(k+1), with an Euler–Maclaurin sum for the tail."""
+    total = sum((1 / (x + j)) ** (k + 1) for j in range(_DIRECT_TERMS))
+    inverse = 1 / (x + _DIRECT_TERMS)
+    tail = 1 / k + inverse / 2
+    for j in range(2, 2 * _TAIL_TERMS + 1, 2):
+        tail = tail + float(sp.bernoulli(j) * comb(j + k - 1, k) / j) * inverse**j
+    return np.asarray((-1) ** (k + 1) * factorial(k) * (total + tail * inverse**k))
 
 
 _SCIPY_CLASSES = sp.polygamma, sp.gamma, sp.loggamma, sp.erf, sp.erfc
@@ -184,15 +199,21 @@ def _scipy_functions() -> dict[type, ArrayFunction]:
     def polygamma(order: Array, x: Array) -> Array:
         if not np.any(order):
             return special.psi(x + np.zeros(order.shape))
+        if np.iscomplexobj(x) and order.ndim == 0 and order.real % 1 == 0 and order.real > 0:
+            return _complex_polygamma(int(order.real), x)
         return special.polygamma(order.real, x.real)
 
     def polygamma_domain(order: Array, x: Array) -> Any:
         whole = (order.imag == 0) & (order.real % 1 == 0) & (order.real >= 0)
-        return not np.any(order) or whole & (x.imag == 0) & (x.real > 0)
+        is_covered = (x.imag == 0) | ((order.ndim == 0) & (order.real <= _MAX_POLYGAMMA))
+        return not np.any(order) or whole & is_covered & (x.real > 0)
 
     def polygamma_error(value: Array, order: Array, x: Array) -> Array:
         if np.isrealobj(x) and np.all(x > 0):
             return _SPECIAL * abs(value)
+        if np.any(order):  # in the right half plane, this bounds Σ k!/|x + j|^(k+1)
+            k = order.real
+            return _SPECIAL * special.gamma(k + 1) * (2 + 1 / abs(x)) / abs(x) ** k
         # Elsewhere ψ is a sum whose terms may cancel. On the left one of them is π·cot πx, whose
         # slope multiplies the rounding of πx.
         size = abs(value) + (order == 0)

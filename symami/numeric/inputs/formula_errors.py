@@ -35,6 +35,8 @@ _CONSTANT_DIGITS = 40
 """More than a double-double holds."""
 _LARGEST_ROOT = 2.0**500
 """The square of a number above this is about to overflow."""
+_EXACT_FACTORS = sp.S.NegativeOne, sp.S.Half, -sp.S.Half
+"""These round nothing, so that (1 − sign ν)/2 is known to be exactly zero."""
 _NO_CUTS = sp.exp, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.polygamma
 """Meromorphic functions, whose slope is the same in all directions of the complex plane."""
 
@@ -68,6 +70,10 @@ class Evaluation(Arithmetic):
     def _evaluate(self, expr: sp.Expr) -> Bounded:
         if expr.is_number:
             return self._constant(expr)
+        if expr.is_Mul and (number := expr.as_coeff_Mul()[0]) in _EXACT_FACTORS:
+            x, error = self(sp.Mul(*expr.args[1:]))
+            product = self.multiply(self(number).value, x)
+            return Bounded(product, abs(float(number)) * error + SMALLEST_DOUBLE)
         if expr.is_Add or expr.is_Mul:
             return reduce(self._sum if expr.is_Add else self._product, map(self, expr.args))
         if (

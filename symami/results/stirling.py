@@ -1,0 +1,117 @@
+"""The logarithms and polygamma functions of a sum as β → ∞.
+
+With x = βy, Stirling's series and its derivatives in x give
+
+    log Γ(c + x) = (x + c − ½) log x − x + ½ log 2π + Σ_j (−1)^(j+1) B_(j+1)(c) / [j(j + 1) x^j],
+
+and log(1 ± exp(−βε)) → −βε θ(−Re ε). Each term is then a polynomial in β, 1/β and log β. Its
+constant is its limit, if whatever grows cancels among the terms. `sympy.limit` is no help here: it
+takes ψ(½ + βy) − ψ(½ + βȳ) to zero.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import sympy as sp
+
+from symami.reading.zeros import is_numerically_zero
+from symami.results.large_beta import NoLimitError, leading_term
+from symami.symbols.decimals import with_fractions
+from symami.symbols.fermi_bose import Distribution, beta
+from symami.symbols.roots import Root
+
+_LOG_BETA = sp.Dummy("log_beta")
+
+
+class Stirling:
+    """The limits of the terms of one sum, with a tally of what grows in them."""
+
+    def __init__(self) -> None:
+        self._growing: defaultdict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+
+    def limit(self, numerator: sp.Expr, denominator: sp.Expr) -> sp.Expr:
+        """``numerator`` with the constant in place of each summand that holds such a function."""
+        total = sp.S.Zero
+        for summand in sp.Add.make_args(numerator):
+            if not needs_stirling(summand) and not summand.has(sp.log(beta)):
+                total += summand
+                continue
+            for power, coefficient in _expansion(summand, denominator):
+                if power == 1:
+                    total += coefficient
+                elif power.as_coeff_exponent(beta)[1] >= 0:
+                    self._growing[power] += coefficient / denominator
+        return total
+
+    def check(self) -> None:
+        """Refuse the limit unless all that grows has cancelled."""
+        if not all(is_numerically_zero(with_fractions(x)) for x in self._growing.values()):
+            raise NoLimitError("the sum grows with beta, so it has no limit at zero temperature")
+
+
+def needs_stirling(expr: sp.Expr) -> bool:
+    """Whether ``expr`` holds one of the functions above."""
+    return bool(_functions(expr))
+
+
+def _functions(expr: sp.Expr) -> list[sp.Expr]:
+    found = expr.atoms(sp.polygamma, sp.loggamma, sp.log)
+    return [x for x in found if x.has(beta) and (x.func is not sp.log or _energy(x) is not None)]
+
+
+def _energy(logarithm: sp.Expr) -> sp.Expr | None:
+    """The ε of log(1 ± exp(−βε)), or None for any other logarithm."""
+    sign, boltzmann = (logarithm.args[0] - 1).as_coeff_Mul()
+    if abs(sign) != 1 or not isinstance(boltzmann, sp.exp):
+        return None
+    energy = sp.expand_mul(-boltzmann.args[0] / beta, deep=False)
+    return None if energy.has(beta) else energy
+
+
+def _expansion(summand: sp.Expr, denominator: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+    """Each product of powers of β and log β, with its coefficient."""
+    functions = _functions(summand)
+    function = functions[0] if functions else sp.S.One
+    weight = (summand / function).xreplace({sp.log(beta): _LOG_BETA})
+    masks = {x: sp.Dummy() for x in weight.atoms(Distribution)}
+    constant, moving = weight.xreplace(masks).as_independent(beta, _LOG_BETA, as_Add=False)
+    growth = leading_term(moving)
+    if denominator.has(beta) or growth is None or needs_stirling(weight):
+        raise _no_limit(summand)
+    series = _series(function, max(0, int(growth[1]))) if functions else [sp.S.One]
+    for term in series:
+        coefficient, power = (moving * term).as_independent(beta, _LOG_BETA, as_Add=False)
+        if power.as_coeff_exponent(beta)[0].has(beta):
+            raise _no_limit(summand)
+        yield power, (constant * coefficient).xreplace({v: k for k, v in masks.items()})
+
+
+def _series(function: sp.Expr, order: int) -> list[sp.Expr]:
+    """The terms of ``function`` at large β, down to 1/β^order."""
+    if isinstance(function, sp.log):
+        energy = _energy(function)
+        assert energy is not None
+        if energy.is_Pow and energy.exp == sp.S.Half:
+            return []
+        real_part = sp.re(energy) if energy.has(sp.I, Root) else energy
+        return [-beta * energy * sp.Heaviside(-real_part)]
+    argument = function.args[-1]
+    y = argument.diff(beta)
+    c = sp.expand(argument - beta * y)
+    derivatives = function.args[0] + 1 if isinstance(function, sp.polygamma) else sp.S.Zero
+    if y.has(beta) or y.is_negative or not derivatives.is_Integer:
+        raise _no_limit(function)
+    x, log_y = sp.Dummy(positive=True), sp.Dummy()
+    series = (x + c - sp.S.Half) * sp.log(x) - x + sp.log(2 * sp.pi) / 2
+    for j in range(1, order + 1):
+        series += (-1) ** (j + 1) * sp.bernoulli(j + 1, c) / (j * (j + 1) * x**j)
+    series = series.diff(x, derivatives).xreplace({sp.log(x): _LOG_BETA + log_y})
+    terms = sp.Add.make_args(sp.expand(series))
+    return [term.xreplace({log_y: sp.log(y), x: beta * y}) for term in terms]
+
+
+def _no_limit(expr: sp.Expr) -> NoLimitError:
+    return NoLimitError(
+        f"no limit at zero temperature can be found for {expr}: call the callable with "
+        "beta=numpy.inf"
+    )

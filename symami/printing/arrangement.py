@@ -6,7 +6,7 @@ undo any choice that we made inside an expression. So the choice is kept in a pl
 
 - In a sum, frequencies come first, and what is added comes before what is subtracted.
 - A sum is multiplied by −1 if that makes its frequency positive, or turns f − 1 into 1 − f.
-- In a product, numbers come first and occupations last.
+- In a product, numbers come first, β leads the energies, and occupations come last.
 - An occupation that all terms of a sum share is taken out of it.
 """
 
@@ -21,7 +21,7 @@ import sympy as sp
 
 from symami.printing.pieces import PoleLike, TermLike, first
 from symami.symbols.decimals import ExactDecimal, with_decimals
-from symami.symbols.fermi_bose import Distribution
+from symami.symbols.fermi_bose import Distribution, beta
 from symami.symbols.frequencies import REAL_FREQUENCY, Frequency
 
 # The terms of one result repeat the same few factors, so their sort keys are remembered.
@@ -118,8 +118,8 @@ def arrange(*factors: sp.Expr, over: sp.Expr = sp.S.One, orient: bool = True) ->
 
 def summands(expr: sp.Expr, *, orient: bool = True) -> list[Ratio]:
     """The terms of a sum: frequencies first, and otherwise what is added before what is taken."""
-    # A number opens 1 − f and 1 + 2i, and closes a + 1.
-    constant_first = expr.is_number or _holds_occupations(expr)
+    # A number opens 1 − f, 1 + 2i, 1 + exp(−βξ) and ½ + βΓ/2π, and closes a + 1.
+    constant_first = expr.is_number or _holds_occupations(expr) or _holds_temperature(expr)
     terms = sorted(
         sp.Add.make_args(expr),
         key=lambda t: ((_number(t) is not None) != constant_first, name_key(t)),
@@ -154,6 +154,11 @@ def _factors(product: sp.Expr) -> Iterator[sp.Expr]:
 @_cached
 def _holds_occupations(expr: sp.Expr) -> bool:
     return isinstance(expr, Distribution | sp.Heaviside) or any(map(_holds_occupations, expr.args))
+
+
+@_cached
+def _holds_temperature(expr: sp.Expr) -> bool:
+    return expr.has(sp.exp) or expr.has(beta)
 
 
 def _unless_one(number: sp.Expr) -> tuple[Factor, ...]:
@@ -215,7 +220,7 @@ def _factor_key(base: sp.Expr) -> tuple[Any, ...]:
         kind = _Kind.SYMBOL
     else:
         kind = _Kind.SUM if base.is_Add else _Kind.FUNCTION
-    return kind, _rank(base), name_key(base)
+    return kind, _rank(base), base != beta, name_key(base)
 
 
 @_cached

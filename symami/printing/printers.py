@@ -1,7 +1,7 @@
 """Turn arranged sums and products into strings, in LaTeX or for the terminal.
 
 Both printers extend those of SymPy. They hand every sum, product and rational power to
-`arrangement`, write θ and δ as a physicist does, and leave all other functions to SymPy.
+`arrangement`, write θ, δ and ψ as a physicist does, and leave all other functions to SymPy.
 """
 
 from collections.abc import Iterable, Sequence
@@ -201,6 +201,21 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
     def _print_DiracDelta(self, expr: sp.DiracDelta, exp: str | None = None) -> str:
         return self._call(r"\delta" + _primes(expr), expr.args[:1], exp)
 
+    def _print_polygamma(self, expr: sp.polygamma, exp: str | None = None) -> str:
+        order, x = expr.args
+        mark = "'" * order if _has_primes(order) else f"^{{({self._print(order)})}}"
+        return self._call(r"\psi" + mark, [x], exp)
+
+    def _print_loggamma(self, expr: sp.loggamma, exp: str | None = None) -> str:
+        call = self._call(r"\log\Gamma", expr.args)
+        return call if exp is None else f"{self.bracket(call)}^{{{exp}}}"
+
+    def _print_sign(self, expr: sp.sign, exp: str | None = None) -> str:
+        return self._call(r"\operatorname{sgn}", expr.args, exp)
+
+    def _print_EulerGamma(self, expr: sp.Expr) -> str:
+        return r"\gamma_{\mathrm{E}}"
+
     def _print_KroneckerDelta(self, expr: sp.KroneckerDelta, exp: str | None = None) -> str:
         return rf"\delta_{{{','.join(map(self._print, _zero_last(expr)))}}}"
 
@@ -270,6 +285,15 @@ class PhysicsText(PhysicsPrinter, StrPrinter):
     def _print_DiracDelta(self, expr: sp.DiracDelta) -> str:
         return f"{pretty_symbol('delta')}{_primes(expr)}({self._print(expr.args[0])})"
 
+    def _print_polygamma(self, expr: sp.polygamma) -> str:
+        order, x = expr.args
+        mark = "'" * order if _has_primes(order) else f"^({self._print(order)})"
+        return f"{pretty_symbol('psi')}{mark}({self._print(x)})"
+
+    def _print_Abs(self, expr: sp.Abs) -> str:
+        inside = self._print(expr.args[0])
+        return f"|{inside}|" if self.unicode and "|" not in inside else f"Abs({inside})"
+
     def _print_KroneckerDelta(self, expr: sp.KroneckerDelta) -> str:
         return f"{pretty_symbol('delta')}({self.stringify(_zero_last(expr), ', ')})"
 
@@ -277,6 +301,11 @@ class PhysicsText(PhysicsPrinter, StrPrinter):
 def _step_arguments(step: sp.Heaviside) -> tuple[sp.Expr, ...]:
     """The argument of θ, and the value of θ(0) if it has one other than ½."""
     return step.args[:1] if step.args[1] is sp.nan else step.pargs
+
+
+def _has_primes(order: sp.Expr) -> bool:
+    """Whether a derivative of this order is marked by primes, of which more are hard to count."""
+    return order in (0, 1, 2, 3)
 
 
 def _primes(delta: sp.DiracDelta) -> str:

@@ -25,7 +25,7 @@ from symami.errors import SymamiError, TooLargeError
 from symami.reading.problem import Problem
 from symami.reading.sizes import can_expand
 from symami.reading.summand import Part
-from symami.results.coherence import divided, over_one_denominator, summands
+from symami.results.coherence import divided, over_one_denominator, summands, with_short_prefactor
 from symami.results.prefactors import weighted
 from symami.results.summation import MAX_SYMMETRIC_SUMS
 from symami.symbols.notation import Group, Notation, Weighted, rational
@@ -120,5 +120,4 @@ def _with_prefactors_added(terms: Sequence[Weighted], notation: Notation) -> Ite
             yield found[0]
             continue
         total = over_one_denominator([rational(m.coefficient) * p for p, m in found], notation)
-        sign = -1 if total.could_extract_minus_sign() else 1
-        yield from weighted(sign * total, {(): [Monomial(Fraction(sign), *factors)]}, notation)
+        yield from with_short_prefactor(total, Monomial(Fraction(1), *factors), notation)

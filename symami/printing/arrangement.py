@@ -124,9 +124,9 @@ def summands(expr: sp.Expr, *, orient: bool = True) -> list[Ratio]:
         sp.Add.make_args(expr),
         key=lambda t: ((_number(t) is not None) != constant_first, name_key(t)),
     )
+    has_ranks = not expr.is_number and not (constant_first and _rank(expr) == _Rank.IMAGINARY)
     ranked = [
-        (_Rank.ENERGY if expr.is_number else _rank(term), arrange(term, orient=orient))
-        for term in terms
+        (_rank(term) if has_ranks else _Rank.ENERGY, arrange(term, orient=orient)) for term in terms
     ]
     ratios = [ratio for _, ratio in sorted(ranked, key=lambda item: (item[0], item[1].negative))]
     if ratios[0].negative:  # Rather than open with a minus, write a − iω.

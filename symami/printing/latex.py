@@ -83,12 +83,13 @@ def terms_latex(
     abbreviate: bool | None = None,
     name: str | None = None,
     width: str = "page",
+    times: Sequence[sp.Expr] = (),
 ) -> str:
     """The sum of all terms, with ``name`` as its left-hand side.
 
     ``abbreviate`` writes D₁, D₂, … for the factors of the denominators, and lists them at the end.
     By default that is done if they are long and repeat. Square roots get the name E, unless
-    ``abbreviate`` is False.
+    ``abbreviate`` is False. The formula is stated to hold where each of ``times`` is in (0, β).
     """
     if name is not None and not isinstance(name, str):
         raise SymamiError(f"name must be a string, not {name!r}")
@@ -104,6 +105,9 @@ def terms_latex(
     ratios = [_abbreviated(ratio, symbols) for ratio in ratios]
     body = _display(_equation(latex_name(name) if name else "", ratios, line))
     definitions = {symbol: base for base, symbol in symbols.items()} | roots.definitions
+    if times:
+        ranges = (rf"$0 < {PhysicsLatex(line).doprint(time)} < \beta$" for time in times)
+        body += f"\nfor {' and '.join(ranges)}{',' if definitions else '.'}"
     if definitions:
         body += f"\nwhere\n{_display(_definitions(definitions, line))}"
     return template % body

@@ -20,6 +20,7 @@ from symami.printing.layout import width
 from symami.printing.names import latex_name
 from symami.symbols.decimals import ExactDecimal
 from symami.symbols.frequencies import ImaginaryFrequency
+from symami.symbols.roots import Root
 
 # The points that a row keeps free beside an unbreakable part, for indent, operator and brackets.
 _MARGIN = 65
@@ -50,6 +51,10 @@ class PhysicsPrinter(Printer):
         """``factor``, fit to stand in a product."""
         raise NotImplementedError
 
+    def root(self, root: Root) -> str:
+        """One root of a polynomial."""
+        raise NotImplementedError
+
     def sum(self, ratios: Iterable[Ratio]) -> str:
         """The ratios in a row, with their signs."""
         row = "".join(f" {'-' if r.negative else '+'} {self.magnitude(r)}" for r in ratios)
@@ -70,6 +75,18 @@ class PhysicsPrinter(Printer):
     def bracket(self, inside: str) -> str:
         """``inside`` in parentheses, or in square brackets if it holds just parentheses."""
         return f"[{inside}]" if "(" in inside and "[" not in inside else f"({inside})"
+
+    def polynomial(self, root: Root) -> str:
+        """The polynomial of ``root``, highest power first."""
+        (_, x), coefficients = root.polynomial(), root.args[1:]
+        terms = (c * x ** (len(coefficients) - k) for k, c in enumerate(coefficients, 1))
+        return self.sum(ratio for term in terms if term != 0 for ratio in summands(term))
+
+    def _print(self, expr: sp.Basic, **settings: Any) -> str:
+        """SymPy asks an object before the printer, and a `Root` would sort its own terms."""
+        if isinstance(expr, Root) and not settings:
+            return self.root(expr)
+        return super()._print(expr, **settings)
 
     def _print_Add(self, expr: sp.Expr, order: Any = None) -> str:
         return self.sum(summands(expr, orient=self.orient))
@@ -143,6 +160,9 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
             return self._print(base, exp=str(power))
         return self._raised(factor)
 
+    def root(self, root: Root) -> str:
+        return rf"\operatorname{{root}}_{{{root.args[0]}}}{self.bracket(self.polynomial(root))}"
+
     def bracket(self, inside: str) -> str:
         left, right = _BRACKETS[2 if "[" in inside else "(" in inside]
         if r"\frac" in inside:
@@ -213,9 +233,6 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
     def _print_sign(self, expr: sp.sign, exp: str | None = None) -> str:
         return self._call(r"\operatorname{sgn}", expr.args, exp)
 
-    def _print_EulerGamma(self, expr: sp.Expr) -> str:
-        return r"\gamma_{\mathrm{E}}"
-
     def _print_KroneckerDelta(self, expr: sp.KroneckerDelta, exp: str | None = None) -> str:
         return rf"\delta_{{{','.join(map(self._print, _zero_last(expr)))}}}"
 
@@ -258,6 +275,9 @@ class PhysicsText(PhysicsPrinter, StrPrinter):
         if not power.is_Integer:
             return f"{text}^({power})"
         return text + (str(power).translate(_SUPERSCRIPTS) if self.unicode else f"^{power}")
+
+    def root(self, root: Root) -> str:
+        return f"Root({self.polynomial(root)}, {root.args[0]})"
 
     def parenthesize(self, item: sp.Basic, level: int, strict: bool = False) -> str:
         """SymPy's hook for brackets, which would take iω in a power for a single symbol."""

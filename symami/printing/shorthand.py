@@ -1,8 +1,8 @@
 """Give square roots a name, as in E = √(ξ² + Δ²), which is defined once below the formula.
 
-A root is named if it stands inside a function, as a pole does in f(E), or more than once. The name
-takes over the index of the radicand where that tells the roots apart, so ξ_k gives E_k. It starts
-with a letter that none of the user's names starts with.
+A root is named if it stands inside a function, as a pole does in f(E), or more than once. The same
+goes for the `Root` of a polynomial. The name takes over the index of the radicand where that tells
+the roots apart, so ξ_k gives E_k. Its letter is one that none of the user's names starts with.
 """
 
 import re
@@ -17,6 +17,8 @@ from sympy.core.function import AppliedUndef
 from symami.printing.arrangement import name_key
 from symami.printing.names import latex_name
 from symami.printing.pieces import StepLike, TermLike, first
+from symami.symbols.roots import Root
+from symami.symbols.squares import as_squares
 
 # The letters for roots, in order of preference.
 _LETTERS = "EWRXYZ"
@@ -41,16 +43,14 @@ class Shorthand:
     """
 
     def __init__(self, parts: Sequence[sp.Expr], beside: str = "") -> None:
-        radicands = _radicands_to_name(parts)
+        uses = Counter(root for part in parts for root in _roots(part))
+        roots = sorted((root for root, n in uses.items() if n > 1), key=name_key)
         self._symbols: dict[sp.Expr, sp.Symbol] = {}
-        if radicands:
+        if roots:
             letter = _free_letter(parts, beside)
-            names = (letter + index for index in _indices(radicands))
-            self._symbols = dict(zip(radicands, map(sp.Symbol, names), strict=True))
-        self.definitions = {
-            symbol: sp.sqrt(sp.Add(*map(self.shortened, radicand.args)))
-            for radicand, symbol in self._symbols.items()
-        }
+            names = (letter + index for index in _indices(roots))
+            self._symbols = dict(zip(roots, map(sp.Symbol, names), strict=True))
+        self.definitions = {symbol: self._meaning(root) for root, symbol in self._symbols.items()}
 
     @classmethod
     def for_terms(cls, terms: Iterable[TermLike], beside: str = "") -> "Shorthand":
@@ -73,11 +73,17 @@ class Shorthand:
         if not self._symbols:
             return expr
         # SymPy writes E² as the radicand itself.
-        names = {radicand: symbol**2 for radicand, symbol in self._symbols.items()}
-        for power in filter(_is_root, expr.atoms(sp.Pow)):
-            if power.base in self._symbols:
-                names[power] = self._symbols[power.base] ** (2 * power.exp)
-        return expr.xreplace(names)
+        names = {x.base: symbol**2 for x, symbol in self._symbols.items() if x.is_Pow}
+        for power in filter(_is_square_root, expr.atoms(sp.Pow)):
+            if (symbol := self._symbols.get(sp.sqrt(power.base))) is not None:
+                names[power] = symbol ** (2 * power.exp)
+        return expr.xreplace(self._symbols | names)
+
+    def _meaning(self, root: sp.Expr) -> sp.Expr:
+        """``root`` with the names of the roots inside it."""
+        if isinstance(root, Root):
+            return Root(*map(self.shortened, root.args))
+        return sp.sqrt(sp.Add(*map(self.shortened, sp.Add.make_args(as_squares(root.base)))))
 
 
 def _parts(term: TermLike) -> list[sp.Expr]:
@@ -85,27 +91,22 @@ def _parts(term: TermLike) -> list[sp.Expr]:
     return [sp.sympify(part, strict=True) for part in parts]
 
 
-def _is_root(expr: sp.Basic) -> bool:
+def _is_square_root(expr: sp.Basic) -> bool:
     """Whether ``expr`` is an odd power of the square root of a sum that holds symbols."""
     if not (expr.is_Pow and expr.exp.is_Rational and expr.exp.q == 2):
         return False
     return bool(expr.base.is_Add and expr.base.free_symbols)
 
 
-def _radicands_to_name(parts: Sequence[sp.Expr]) -> list[sp.Expr]:
-    uses = Counter(radicand for part in parts for radicand in _radicands(part))
-    return sorted((radicand for radicand, n in uses.items() if n > 1), key=name_key)
-
-
-def _radicands(expr: sp.Basic, in_function: bool = False) -> Iterator[sp.Expr]:
-    """The radicand of each root, and twice for a root inside a function."""
+def _roots(expr: sp.Basic, in_function: bool = False) -> Iterator[sp.Expr]:
+    """Each root in ``expr``. One that stands inside a function comes twice."""
     if isinstance(expr, sp.Sum | sp.Integral | sp.Lambda | sp.RootSum | sp.Derivative | sp.Subs):
         return  # A root in there may hold a variable that has no meaning outside.
-    if _is_root(expr):
-        yield from [expr.args[0]] * (1 + in_function)
-        in_function = False
+    is_root = isinstance(expr, Root) or _is_square_root(expr)
+    if is_root:
+        yield from [sp.sqrt(expr.base) if expr.is_Pow else expr] * (1 + in_function)
     for argument in expr.args:
-        yield from _radicands(argument, in_function or expr.is_Function)
+        yield from _roots(argument, not is_root and (in_function or expr.is_Function))
 
 
 def _free_letter(parts: Sequence[sp.Expr], beside: str) -> str:
@@ -118,17 +119,15 @@ def _free_letter(parts: Sequence[sp.Expr], beside: str) -> str:
     return next(x for x in letters if not any(name.startswith(x) for name in names))
 
 
-def _indices(radicands: Sequence[sp.Expr]) -> list[str]:
-    """What follows the letter: the index of each radicand if they all differ, or else a number."""
-    found = [
-        {_index(symbol.name) for symbol in radicand.free_symbols} - {""} for radicand in radicands
-    ]
+def _indices(roots: Sequence[sp.Expr]) -> list[str]:
+    """What follows the letter: the index of each root if they all differ, or else a number."""
+    found = [{_index(symbol.name) for symbol in root.free_symbols} - {""} for root in roots]
     shared = set.intersection(*found) if len(found) > 1 else set()
     own = [indices - shared for indices in found]
     candidates = [indices.pop() if len(indices) == 1 else "" for indices in own]
-    if len(radicands) == 1 or (all(candidates) and len(set(candidates)) == len(candidates)):
+    if len(roots) == 1 or (all(candidates) and len(set(candidates)) == len(candidates)):
         return candidates
-    return [f"_{number}" for number in range(1, len(radicands) + 1)]
+    return [f"_{number}" for number in range(1, len(roots) + 1)]
 
 
 def _index(name: str) -> str:

@@ -18,7 +18,9 @@ from symami.algebra.routes.trees import count_trees
 from symami.algebra.textbook import partial_fractions, shortest_numerator
 from symami.reading.problem import Problem
 from symami.reading.sizes import can_expand
+from symami.reading.summand import Part
 from symami.results.coherence import divided, summands, with_coherence_factors
+from symami.results.prefactors import like_terms
 from symami.results.summation import sum_by_trees
 from symami.symbols.notation import Group, Notation, Weighted, rational
 
@@ -29,8 +31,14 @@ _MAX_PIECES = 120
 
 
 def textbook_groups(problem: Problem, notation: Notation) -> list[Group]:
-    """The terms of the sum, with one group for each denominator."""
-    parts = problem.parts
+    """The terms of the sum: one group for each denominator, and for each logarithm or ψ."""
+    closed = [part for part in problem.parts if problem.closed_by and not part.product.lines]
+    terms = like_terms(term for part in closed for term in sum_by_trees(part, problem, notation))
+    others = [part for part in problem.parts if part not in closed]
+    return [(term,) for term in terms] + _shortest_groups(others, problem, notation)
+
+
+def _shortest_groups(parts: Sequence[Part], problem: Problem, notation: Notation) -> list[Group]:
     terms = [term for part in parts for term in sum_by_trees(part, problem, notation)]
     groups = by_denominator(terms)
     if len(terms) > _MAX_PIECES or sum(count_trees(part.product) for part in parts) > _MAX_TREES:

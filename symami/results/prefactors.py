@@ -18,6 +18,7 @@ from symami.algebra.routes.limits import Static
 from symami.symbols.decimals import with_fractions
 from symami.symbols.fermi_bose import beta
 from symami.symbols.notation import Notation, Weighted
+from symami.symbols.roots import Root
 
 
 def weighted(
@@ -43,7 +44,8 @@ def weighted(
 
 def _common_factors_out(expr: sp.Expr) -> sp.Expr:
     """`sympy.factor_terms`, but roots stay as they are written in the energies."""
-    masks = {power: sp.Dummy() for power in expr.atoms(sp.Pow) if not power.exp.is_Integer}
+    roots = (x for x in expr.atoms(sp.Pow, Root) if not (x.is_Pow and x.exp.is_Integer))
+    masks = {root: sp.Dummy() for root in roots}
     return sp.factor_terms(expr.xreplace(masks)).xreplace({v: k for k, v in masks.items()})
 
 

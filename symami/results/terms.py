@@ -20,7 +20,15 @@ from symami.errors import SymamiError, TooLargeError
 from symami.reading.symbols import exact
 from symami.results.zero_temperature import Quotient, zero_temperature_limit
 from symami.symbols.decimals import is_long, with_decimals
-from symami.symbols.notation import Group, Notation, Weighted, for_arrays, nonzero_frequencies
+from symami.symbols.fermi_bose import beta
+from symami.symbols.notation import (
+    Group,
+    Notation,
+    Weighted,
+    for_arrays,
+    in_range,
+    nonzero_frequencies,
+)
 from symami.symbols.real_frequencies import as_complex, complex_symbol, typed_symbol
 
 if TYPE_CHECKING:
@@ -425,8 +433,9 @@ class Terms(Sequence[Term]):
                 f"{MAX_STACKED:,}: lambdify a slice, the compact form, or the solution itself"
             )
         groups = self._groups if part == "term" else [_factored(g)[1] for g in self._groups]
-        numerical = [[(for_arrays(p), monomial) for p, monomial in group] for group in groups]
         variables = self._notation.variables
+        guard = in_range(variables.times)
+        numerical = [[(guard * for_arrays(p), m) for p, m in group] for group in groups]
         return lambdify_monomials(
             numerical, variables, stacked=True, backend=backend, rtol=rtol, threads=threads
         )
@@ -478,8 +487,9 @@ class Terms(Sequence[Term]):
         \end{align*}
         """
         self._check_size()
+        times = [time for time in self._notation.variables.times if not (time / beta).is_Rational]
         return printing.terms_latex(
-            self, document=document, abbreviate=abbreviate, name=name, width=width
+            self, document=document, abbreviate=abbreviate, name=name, width=width, times=times
         )
 
     def _term(self, group: Group) -> Term:

@@ -15,9 +15,8 @@ from itertools import product as choices
 
 import sympy as sp
 
-from symami.algebra.forms import Form, Monomial, Product
+from symami.algebra.forms import Form, Monomial
 from symami.algebra.goldstone import goldstone_sum
-from symami.algebra.graph import realise
 from symami.algebra.linear import minus
 from symami.algebra.routes.trees import lines_on_axis
 from symami.algebra.textbook import expanded, partial_fractions
@@ -40,8 +39,8 @@ def goldstone_groups(problem: Problem, notation: Notation) -> list[Group]:
     terms = [
         term
         for part in problem.parts
-        for prefactor, product in _with_single_poles(part, notation)
-        for term in _orderings(prefactor, product, problem, notation)
+        for piece in _with_single_poles(part, notation)
+        for term in _orderings(piece, problem, notation)
     ]
     if any(prefactor.has(*problem.variables.external) for prefactor, _ in terms):
         terms = _with_prefactors_at_poles(terms, notation)
@@ -50,7 +49,7 @@ def goldstone_groups(problem: Problem, notation: Notation) -> list[Group]:
 
 def _check(problem: Problem) -> None:
     """Refuse the sums that are no integrals over the times of vertices."""
-    if any(part.times for part in problem.parts):
+    if problem.variables.times:
         obstacle = "a factor exp(-z*tau), which fixes the time of a vertex"
     elif problem.has_meeting_shifts:
         obstacle = "poles that differ by a multiple of I*pi/beta"
@@ -61,13 +60,13 @@ def _check(problem: Problem) -> None:
     raise SymamiError(f"time_ordered cannot show a sum with {obstacle}: use compact")
 
 
-def _with_single_poles(part: Part, notation: Notation) -> Iterator[tuple[sp.Expr, Product]]:
+def _with_single_poles(part: Part, notation: Notation) -> Iterator[Part]:
     """The partial fractions in each pair of poles ±E, with their 1/(2E) in the prefactor."""
     for weight, piece in partial_fractions(part.product, _are_mirror_images):
         gaps = [x for x in piece.lines if not any(x.alpha)]
         lines = tuple(x for x in piece.lines if any(x.alpha))
         prefactor = part.prefactor * rational(weight) / notation.denominator(gaps)
-        yield prefactor, piece._replace(lines=lines)
+        yield Part(prefactor, piece._replace(lines=lines))
 
 
 def _are_mirror_images(a: Form, b: Form) -> bool:
@@ -75,12 +74,11 @@ def _are_mirror_images(a: Form, b: Form) -> bool:
     return all(entry % 2 == 0 for entry in minus(a.epsilon, 1, b.epsilon))
 
 
-def _orderings(
-    prefactor: sp.Expr, product: Product, problem: Problem, notation: Notation
-) -> Iterator[Weighted]:
-    """The terms of one product, averaged over the convergence factors."""
+def _orderings(part: Part, problem: Problem, notation: Notation) -> Iterator[Weighted]:
+    """The terms of one part, averaged over the convergence factors."""
+    prefactor, product = part.prefactor, part.product
     n, signs = product.n_internal, problem.convergence
-    if len(signs) > 1 and not _has_tadpole(product):
+    if len(signs) > 1 and part.converges:
         signs = signs[:1]
     if len(signs) > 1 and n > MAX_SYMMETRIC_SUMS:
         raise TooLargeError(
@@ -88,11 +86,6 @@ def _orderings(
         )
     for choice in choices(signs, repeat=n):
         yield from weighted(prefactor / len(signs) ** n, goldstone_sum(product, choice), notation)
-
-
-def _has_tadpole(product: Product) -> bool:
-    alpha = [line.alpha[: product.n_internal] for line in product.lines]
-    return bool(alpha and (graph := realise(alpha)) and graph.loops)
 
 
 def _with_prefactors_at_poles(terms: list[Weighted], notation: Notation) -> list[Weighted]:

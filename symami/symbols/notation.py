@@ -47,6 +47,11 @@ def for_arrays(prefactor: sp.Expr) -> sp.Expr:
     return prefactor.replace(sp.KroneckerDelta, delta)
 
 
+def in_range(times: Iterable[sp.Expr]) -> sp.Expr:
+    """1 if each imaginary time is between 0 and β, and else NaN: compiled code cannot raise."""
+    return sp.Mul(*(sp.Piecewise((1, (time >= 0) & (time <= beta))) for time in times))
+
+
 def is_bosonic_frequency(expr: sp.Expr) -> bool:
     """Whether ``expr`` is a bosonic combination of frequencies alone, and so can be zero."""
     weights = as_complex(expr).as_coefficients_dict()

@@ -149,3 +149,19 @@ def test_one_column_of_revtex(name, tmp_path):
 def test_an_unknown_width(width):
     with pytest.raises(sa.SymamiError, match='"page" or "column"'):
         bcs_bubble().sum().latex(width=width)
+
+
+@needs_revtex
+def test_special_functions_and_times(tmp_path):
+    nu, z = sa.fermionic("nu", real=True), sa.fermionic("z")
+    xi, gamma, tau = sp.symbols("xi Gamma tau", positive=True)
+    expected = {
+        1 / (abs(nu) + gamma) ** 2: r"\psi'\biggl(\tfrac{1}{2} + \frac{\beta\,\Gamma}{2\,\pi}",
+        sp.log(xi - z): r"1 + e^{-\beta\,\xi}",
+        sp.exp(-z * tau) / (xi - z): r"for $0 < \tau < \beta$.",
+        1 / (z**3 - xi * z + gamma): r"\operatorname{root}_{0}(x^{3} - x\,\xi + \Gamma)",
+    }
+    for summand, part in expected.items():
+        solution = sa.Integrand.from_expr(summand, [z if summand.has(z) else nu]).sum()
+        document = solution.latex(width="column", document=True)
+        assert part in document and pages(document, tmp_path) == 1

@@ -39,6 +39,7 @@ def nambu_trace(method):
 
 BUBBLES = {
     "GE": nambu_trace("GE"),
+    "LU": nambu_trace("LU"),
     "ADJ": nambu_trace("ADJ"),
     "GG - FF": normal(z, xi_1) * normal(z + q, xi_2)
     + normal(z, -xi_1) * normal(z + q, -xi_2)
@@ -94,3 +95,27 @@ def test_a_root_inside_a_root():
     inner = sp.sqrt(xi_1**2 + xi_2**2)
     lines = repr(solve(inner / (z**2 - (inner - 1) ** 2 - gap**2))).splitlines()
     assert lines[-2:] == ["where E₁ = √(Δ² + (1 - E₂)²)", "      E₂ = √(ξ₁² + ξ₂²)"]
+
+
+def test_the_bands_stay_in_one_piece():
+    t, mu, k, p = sp.symbols("t mu k p", real=True)
+    first, second = (
+        (frequency * sp.eye(2) + (2 * t * sp.cos(x) + mu) * tau_3 - gap * tau_1).inv()
+        for frequency, x in [(z, k), (z + q, p)]
+    )
+    text = repr(solve((first * second).trace()))
+    assert "(Δ² + E₁ E₂ + [2 t cos(k) + μ] [μ + 2 t cos(p)])" in text
+    assert "where E₁ = √(Δ² + [2 t cos(k) + μ]²)" in text
+
+
+def test_coherence_factors_of_normal_propagators_are_products():
+    bubble = normal(z, xi_1) * normal(z + q, xi_2) + anomalous(z, xi_1) * anomalous(z + q, xi_2)
+    assert "[Δ² + (E₁ + ξ₁) (E₂ + ξ₂)] [f(E₁) - f(E₂)] /" in repr(solve(bubble))
+
+
+def test_the_roots_of_a_polynomial():
+    solution = solve(1 / (z**3 - xi_1 * z**2 - 5 * z + 1))
+    assert repr(solution).count("Root") == solution.latex().count("root") == 3
+    assert "where E₁ = Root(x³ - x² ξ₁ - 5 x + 1, 0)" in repr(solution)
+    bath = gap**2 / (z - xi_2) + gap**2 / (z + xi_2)
+    assert repr(solve(1 / ((z - xi_1 - bath) * (z + q)))).count("Root") == 3

@@ -54,6 +54,7 @@ SOLUTIONS = {
         Omega**2 / ((sp.I * nu - a) * (sp.I * (nu + Omega) - b) * (Omega**2 + W**2)), nu
     ),
     "bogoliubov": lambda: solve(1 / ((p**2 - (W + 2) ** 2 + c**2) * (w - p - a)), p),
+    "bath": lambda: solve(1 / ((z - a - c**2 / (z - W) - c**2 / (z + W)) * (z + q - b)), z),
     "gap": lambda: solve(z * (z + q) / ((z**2 - a**2 - c**2) * ((z + q) ** 2 - b**2 - c**2)), z),
 }
 
@@ -100,6 +101,8 @@ def test_the_name_of_the_frequency():
         (sp.I / ((z - a) * (z + q - b)), "complex"),
         (1 / ((z - a) * (z + q - b) * (q**2 + 1)), "complex"),
         (1 / ((z**2 + a**2 + c**2) * (z + q - b)), "complex"),
+        (1 / ((z**3 - a * z + 1) * (z + q - b)), "complex"),
+        (sp.log(a - z) + 1 / ((z - a) * (z + q - b)), "logarithm"),
         (sp.sqrt(q) / ((z - a) * (z + q - b)), "cannot find the poles"),
     ],
 )

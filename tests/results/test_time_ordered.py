@@ -9,7 +9,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symami as sa
-from symami.reading.problem import read_expression
 from tests.references.symbolic import INTEGRANDS, literal_sum, precise
 
 z, y, w = sa.fermionic("z"), sa.fermionic("y"), sa.fermionic("w")
@@ -94,7 +93,7 @@ def test_static_terms(name):
 @pytest.mark.parametrize("convergence", ["+", "-", "symmetric"])
 def test_convergence_factors(convergence):
     summand = 1 / ((z - a) * (z + y - b))
-    solution = sa.Solution(read_expression(summand, [z, y], convergence=convergence))
+    solution = sa.Integrand.from_expr(summand, [z, y], convergence=convergence).sum()
     assert precise(solution.time_ordered.expr, AT) == pytest.approx(precise(solution.expr, AT))
 
 
@@ -130,4 +129,4 @@ def test_refusals():
     with pytest.raises(sa.SymamiError, match="zero energy"):
         _ = sa.Integrand.from_expr(1 / (p * (p - a)), [p]).sum(skip_zero_mode=True).time_ordered
     with pytest.raises(sa.SymamiError, match="tau"):
-        _ = sa.Solution(read_expression(sp.exp(-z * W) / (z - a), [z])).time_ordered
+        _ = solve(sp.exp(-z * W) / (z - a), z).time_ordered

@@ -51,6 +51,8 @@ def write_product(builder: Builder, product: Product, gap_order: int | None = No
     ]
     graph = realise([form.alpha[:n] for form in powers]) if lines else Graph([], {}, [])
     if graph is not None:
+        # The chains of one product's blocks add up, but those of several products do not.
+        earlier_chain, builder.longest_chain = builder.longest_chain, 0
         try:
             total = _write_graph(builder, lines, graph, gap_order)
             return builder.product(total, builder.constant(scale))
@@ -58,6 +60,8 @@ def write_product(builder: Builder, product: Product, gap_order: int | None = No
             # The trees cannot stand in for the confluent recursion, as they divide by every gap.
             if gap_order is not None or n > _MAX_SUMS_WITH_FEW_TREES:
                 raise
+        finally:
+            builder.longest_chain = max(builder.longest_chain, earlier_chain)
     return _write_trees(builder, product)
 
 

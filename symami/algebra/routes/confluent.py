@@ -161,7 +161,7 @@ class Confluent:
             numerator = {key: [(builder.sum(terms), ONE)] for key, terms in numerator.items()}
 
         regular: Series = {}
-        tiny: Series = {}
+        amplitude = regular if is_tiny == ZERO else {}
         for p, lowered in self._block.shift_powers(subset):
             # A[p, k] = (N[p, k] − A[p, k−1] − Σ_j s_j A[p − e_j, k]) / D
             for k in kept:
@@ -171,14 +171,12 @@ class Confluent:
             if is_tiny == ZERO:
                 continue
             # A[p, k] = N[p, k+1] − D·A[p, k+1] − Σ_j s_j A[p − e_j, k+1]
+            # Where the set is tiny its reciprocal is 0, and with it the whole regular series.
+            # Elsewhere is_tiny and the gap are 0, and that series is all that is left.
             for k in reversed(kept):
-                terms = [*numerator.get((p, k + 1), ()), (tiny.get((p, k + 1), ZERO), -gap)]
-                terms += [(tiny.get((lower, k + 1), ZERO), -sign * ONE) for sign, lower in lowered]
-                tiny[p, k] = builder.sum(terms)
-
-        # Where the set is tiny its reciprocal is 0, and with it the whole regular series.
-        amplitude = {
-            key: builder.sum([(regular[key], ONE), (tiny.get(key, ZERO), is_tiny)])
-            for key in regular
-        }
+                above = numerator.get((p, k + 1), ())
+                terms = [(a, builder.product(b, is_tiny)) for a, b in above]
+                terms += [(amplitude.get((p, k + 1), ZERO), -gap), (regular[p, k], ONE)]
+                terms += [(amplitude.get((q, k + 1), ZERO), -s * is_tiny) for s, q in lowered]
+                amplitude[p, k] = builder.sum(terms)
         return {key: value for key, value in amplitude.items() if value != ZERO}

@@ -15,7 +15,7 @@ not know of, it is not recognised, and its points take the slower way through th
 """
 
 from collections.abc import Iterable
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -42,15 +42,27 @@ class ExactZeros:
 
     def __init__(self, programs: Programs) -> None:
         self._programs = programs
-        self._vanishes = lru_cache(_REMEMBERED_PATTERNS)(self._test)
+        self._known: dict[tuple[Pattern, bool], bool] = {}
 
-    def among(self, table: Array) -> Array:
-        """Which rows of an ``Arguments.table`` of finite doubles have a pattern that vanishes."""
+    def among(self, table: Array, fewest: int = 1) -> Array:
+        """Which rows of an ``Arguments.table`` of finite doubles have a pattern that vanishes.
+
+        A new pattern is tested only if at least ``fewest`` rows have it.
+        """
         patterns = _patterns(table, self._programs.formulas.n_energies)
-        patterns, members = np.unique(patterns, axis=0, return_inverse=True)
+        # Whole rows are far quicker to sort as bytes. Adding 0 has turned any −0 into 0.
+        rows = patterns.view(f"V{patterns[0].nbytes}") if patterns.size else np.zeros(len(table))
+        _, first, members, counts = np.unique(rows.ravel(), True, True, True)
         confluent = self._programs.confluent_program is not None
-        vanishes = [self._vanishes(tuple(pattern), confluent) for pattern in patterns.tolist()]
-        return np.array(vanishes, bool)[members.ravel()]
+        if len(self._known) > _REMEMBERED_PATTERNS:
+            self._known.clear()
+        vanishes = []
+        for pattern, count in zip(map(tuple, patterns[first].tolist()), counts, strict=True):
+            known = self._known.get((pattern, confluent))
+            if known is None and count >= fewest:
+                known = self._known[pattern, confluent] = self._test(pattern, confluent)
+            vanishes.append(known)
+        return np.array(vanishes, bool)[members]
 
     def _test(self, pattern: Pattern, confluent: bool) -> bool:
         """Whether all outputs vanish, for every sign of the square roots in the formulas."""
@@ -89,8 +101,10 @@ def _patterns(table: Array, n_energies: int) -> Array:
     signs = np.where(energies.real < 0, -1, 1) * (energies != 0)
     unsigned, unknowns = energies * signs, np.zeros(energies.shape)
     for column in reversed(range(n_energies)):
-        unknowns[unsigned == unsigned[:, [column]]] = column + 1
+        # An unknown has no sign of its own, so it takes that of its first column.
+        label = (column + 1) * signs[:, [column]]
+        np.copyto(unknowns, label, where=unsigned == unsigned[:, [column]])
     # Any combination of several frequencies may vanish, so those keep their exact values.
     if frequencies.shape[1] == 1:
         frequencies = frequencies != 0
-    return np.hstack([signs * unknowns, frequencies])
+    return np.ascontiguousarray(np.hstack([signs * unknowns, frequencies]) + 0)

@@ -20,11 +20,16 @@ from math import isfinite
 from symami.numeric.arithmetic.reals import Mask, Real, Reals, nearest_double
 
 
-def _two_sum(a: Real, b: Real) -> tuple[Real, Real]:
+def two_sum(a: Real, b: Real) -> tuple[Real, Real]:
     """The rounded a + b, and its rounding error."""
     total = a + b
-    from_b = total - a
-    return total, (a - (total - from_b)) + (b - from_b)
+    # This is (a − (total − t)) + (b − t) with t = total − a, in few temporary arrays.
+    error = a - total
+    excess = total + error
+    excess -= a
+    error += b
+    error -= excess
+    return total, error
 
 
 class Pair:
@@ -44,7 +49,7 @@ class Pair:
         return Pair(self.plain, -self.high, -self.low)
 
     def __add__(self, other: Pair) -> Pair:
-        total, error = _two_sum(self.high, other.high)
+        total, error = two_sum(self.high, other.high)
         return self._normalised(total, error + (self.low + other.low))
 
     def __sub__(self, other: Pair) -> Pair:
@@ -67,10 +72,13 @@ class Pair:
 
 
 @cache
-def split_constant(number: Fraction | float) -> tuple[float, float]:
-    """The high and the low word of a constant."""
+def split_constant(number: Fraction | float, n_words: int = 2) -> tuple[float, ...]:
+    """The words of a constant, from the highest to the lowest."""
     high = nearest_double(number)
-    return high, float(Fraction(number) - Fraction(high)) if isfinite(high) else 0.0
+    if n_words == 1:
+        return (high,)
+    rest = Fraction(number) - Fraction(high) if isfinite(high) else 0
+    return high, *split_constant(rest, n_words - 1)
 
 
 class DoubleDoubles(Reals):
@@ -106,8 +114,8 @@ class DoubleDoubles(Reals):
     def gather(self, parts: Sequence[Real]) -> Pair:
         high, low = parts[0], self._plain.constant(0)
         for part in parts[1:]:
-            high, error = _two_sum(high, part)
-            high, low = _two_sum(high, low + error)
+            high, error = two_sum(high, part)
+            high, low = two_sum(high, low + error)
         return Pair(self._plain, high, low)
 
     def constant(self, number: Fraction | float) -> Pair:

@@ -75,7 +75,12 @@ class Doubles(ArrayReals):
 
     def product_error(self, a: Real, b: Real, product: Real) -> Real:
         (a_high, a_low), (b_high, b_low) = _halves(a), _halves(b)
-        return ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low
+        error = a_high * b_high
+        error -= product
+        error += a_high * b_low
+        error += a_low * b_high
+        error += a_low * b_low
+        return error
 
     def power_of_two(self, exponent: Real) -> Real:
         biased = np.asarray(exponent).astype(np.int64) + EXPONENT_BIAS
@@ -107,6 +112,6 @@ def _spare(temporary: Real, other: Real) -> Real:
 
 def _halves(x: Real) -> tuple[Real, Real]:
     """Two parts of 26 bits each, whose products are exact."""
-    scaled = x * _VELTKAMP
-    high = scaled - (scaled - x)
+    high = x * _VELTKAMP
+    high -= high - x
     return high, x - high

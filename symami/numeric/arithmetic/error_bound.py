@@ -33,7 +33,7 @@ from typing import Any, NamedTuple
 
 from symami.numeric.arithmetic.plan import Counts
 from symami.numeric.arithmetic.reals import EXPONENT_BIAS, MANTISSA_BITS, Mask, Real, Reals
-from symami.numeric.points import Stage
+from symami.numeric.points import DOUBLE_BITS, Stage
 
 FLOOR = 1e-280
 """The absolute error that a value may always have, as doubles end not far below it.
@@ -49,15 +49,17 @@ _ROUNDING_GAP = 2e-14
 # These only choose the expansion. Whether a value is accepted is up to its bound.
 _TINY_AT_ORDER_ZERO = _ROUNDING_GAP, 1e-10
 _TINY_WITH_GAPS = 2e-4, 3e-3
+_TINY_IN_WIDER_ARITHMETIC = 1e-12, 1e-10
+"""There the series takes only what is zero to rounding, and the digits take all else."""
 
-_LOG2_LOSS = -1071
-"""log₂ of what an operation can lose to underflow. A double-double loses 8 smallest doubles."""
+_LOG2_LOSS = -1069
+"""log₂ of what an operation can lose to underflow. Five words lose 32 smallest doubles."""
 
-_LOG2_FULL_PRECISION = -900
-"""Above 2^this, even the last digit of a double-double is far from underflow."""
+_LOG2_FULL_PRECISION = -1006
+"""A number is far from underflow if even its last digit is above 2^this."""
 
-_LARGEST_INVERTIBLE = 2.0**480
-"""1/x goes through |x|², which keeps all its digits only between 1/this² and this²."""
+_LOG2_SMALLEST_DIGIT = -1066
+"""1/x goes through |x|², which keeps all its digits only while the last is above 2^this."""
 
 _NO_EXPONENT = -1e300
 """Stands for −∞ as the largest of no exponents. Not every kind of reals has infinite constants."""
@@ -103,9 +105,8 @@ def settings(
     # Only the last parts round when they are added: `weight` times, each by u of their total.
     last_part = Fraction(sigma_per_scale, 2**MANTISSA_BITS) ** (reals.n_parts - 1)
     form_error = counts.form_weight * reals.plain.unit * (counts.form_weight * last_part)
-    tiny_per_scale, tiny_per_temperature = (
-        _TINY_WITH_GAPS if stage.gap_order else _TINY_AT_ORDER_ZERO
-    )
+    with_gaps = _TINY_IN_WIDER_ARITHMETIC if reals.n_words > 2 else _TINY_WITH_GAPS
+    tiny_per_scale, tiny_per_temperature = with_gaps if stage.gap_order else _TINY_AT_ORDER_ZERO
     # The formula of ``ErrorBound.underflow_error``, solved for the factor that gives the floor.
     room = log2(FLOOR) - _LOG2_LOSS - counts.log2_coefficients
     return Settings(
@@ -176,6 +177,8 @@ class ErrorBound:
     ) -> None:
         self.reals, self.plain = reals, reals.plain
         self.gap_order, self.constants, self.state = gap_order, constants, state
+        self._bits = DOUBLE_BITS * reals.n_words
+        self._largest_invertible = 2.0 ** ((-_LOG2_SMALLEST_DIGIT - self._bits) // 2)
 
     # Keeping the records
 
@@ -276,17 +279,25 @@ class ErrorBound:
     def _truncation(self, slope: Real, gap_order: int) -> Real:
         """The confluent recursion is a Taylor series in the gaps, cut off after ``gap_order``.
 
-        Moving one of the m poles of a cluster changes a term at the relative rate β + m·slope:
-        β from its Boltzmann factor, and the slope from each other factor. So each order is below
-        the last by q = m·gap·(β + m·slope). The rest of the series is at most 2·q^(gap_order + 1)
-        for q ≤ 1/2. For a larger q that expression exceeds 2^(−gap_order), so the point fails any
-        rtol below that.
+        A term is a divided difference of g(λ) = exp(βλ)·Π 1/(λ + D) at j + 1 points within a gap
+        of 0. Its order i in the gaps has C(j + i − 1, i) monomials, times the Taylor coefficient
+        g[j + i]. With r regular factors, the magnitudes of those coefficients obey
+        (k + 1)·g[k + 1] ≤ (β + (r + k)·slope)·g[k]. A term has at most m such divided differences,
+        and m denominators in all. So the order i + 1 is below the order i by
+
+            q_i = gap·(m·β + (m + i)·slope)/(i + 1).
+
+        The q_i fall with i, so the rest of the series is at most 2·q_0·…·q_gap_order if the next
+        is below 1/2. If it is not, that product exceeds 2^(−gap_order), so the point fails any rtol
+        below that.
         """
-        state, m = self.state, self.constants.cluster_size
-        rate = self.plain.fma(slope, m, state.beta)
-        ratio = omitted = (state.largest_gap + state.form_error) * m * rate
-        for _ in range(gap_order):
-            omitted = omitted * ratio
+        plain, state = self.plain, self.state
+        gap = state.largest_gap + state.form_error
+        rate = (state.beta + slope) * self.constants.cluster_size
+        omitted = gap * rate
+        for order in range(1, gap_order + 1):
+            rate = rate + slope
+            omitted = omitted * (gap * rate) / plain.constant(order + 1)
         return omitted + omitted
 
     def underflow_error(self) -> Real:
@@ -304,7 +315,7 @@ class ErrorBound:
         if not self.reals.has_range_of_doubles:
             return constants.floor
         large = [factor > constants.harmless_factor for factor, _ in self._largest_factors()]
-        large.append(state.scale > plain.constant(_LARGEST_INVERTIBLE))
+        large.append(state.scale > plain.constant(self._largest_invertible))
         state.underflow = constants.floor
 
         def amplify() -> None:
@@ -328,18 +339,22 @@ class ErrorBound:
         error = plain.exp2_above(plain.maximum(log2_error, plain.constant(log2(FLOOR) - 1)))
         unbounded = log2_error > plain.constant(EXPONENT_BIAS - 1)
         for x in state.scale, state.largest_reciprocal, state.largest_occupation:
-            unbounded = unbounded | (x > plain.constant(_LARGEST_INVERTIBLE))
+            unbounded = unbounded | (x > plain.constant(self._largest_invertible))
         return plain.where(unbounded, plain.constant(inf), plain.maximum(error, constants.floor))
 
     def _largest_factors(self) -> list[tuple[Real, Real]]:
         """For each sort of factor that can exceed 1: the largest, and how many a term can hold."""
-        constants, state = self.constants, self.state
+        plain, constants, state = self.plain, self.constants, self.state
+        gap = state.largest_gap
+        if self.gap_order:  # each comes with a reciprocal or a β that ``Counts`` leaves out
+            inverse_energy = plain.maximum(state.beta, state.largest_reciprocal)
+            gap = gap * plain.maximum(inverse_energy, plain.constant(1))
         return [
             (state.beta, constants.n_betas),
             (self.plain.constant(1) / state.beta, constants.n_temperatures),
             (state.largest_occupation, constants.n_large_occupations),
             (state.largest_prefactor, constants.n_prefactors),
-            (state.largest_gap, constants.n_gaps),
+            (gap, constants.n_gaps),
             (state.largest_reciprocal, constants.n_reciprocals),
         ]
 
@@ -361,7 +376,7 @@ class ErrorBound:
         # An occupation is at least half its Boltzmann factor, and a term has at most `degree`.
         boltzmann = state.exponents * (constants.occupation_reuse * log2_e)
         others = self._log2_product(inverses) + constants.log2_inverse_constants + constants.degree
-        safe = boltzmann - others > plain.constant(_LOG2_FULL_PRECISION)
+        safe = boltzmann - others > plain.constant(_LOG2_FULL_PRECISION + self._bits)
         safe = safe & (constants.n_gaps <= plain.constant(0))  # a gap can be arbitrarily small
         return plain.where(safe, state.frozen_exponent * log2_e, plain.constant(_LOG2_LOSS))
 

@@ -53,7 +53,7 @@ class Counts(NamedTuple):
     n_reciprocals: int
     n_betas: int
     n_inverse_energies: int
-    """Reciprocals and βs together."""
+    """Reciprocals and βs together. These three leave out one such factor for each gap."""
     n_temperatures: int
     n_gaps: int
     n_large_occupations: int
@@ -146,6 +146,13 @@ class Plan:
         reciprocals = [i.results[0] for i in by_op[Op.RECIPROCAL] + by_op[Op.CLUSTER]]
         betas = [i.results[0] for i in by_op[Op.BETA] if i.data > 0]
         roundings, n_reciprocals = self._roundings(), most(reciprocals)
+        n_inverse_energies = most(reciprocals + betas) if betas else n_reciprocals
+        gaps = [i.results[2] for i in by_op[Op.CLUSTER]]
+        if n_gaps := most(gaps):
+            # After any operation, the rest of a term has at most this power of 1/energy.
+            powers = dict.fromkeys(reciprocals + betas, 1.0) | dict.fromkeys(gaps, -1.0)
+            lowest = -self._worst_term({v: -power for v, power in powers.items()}, anywhere=True)
+            n_inverse_energies = min(n_inverse_energies, int(self._worst_term(powers) - lowest))
         return Counts(
             roundings=roundings,
             degree=most(value for i in functions for value in i.results),
@@ -154,11 +161,11 @@ class Plan:
             occupation_reuse=program.reuse,
             log2_coefficients=log2(max(1, self._n_terms() * roundings)) + log2_constants,
             log2_inverse_constants=self._worst_term({v: -x for v, x in constants.items() if x < 0}),
-            n_reciprocals=n_reciprocals,
-            n_betas=most(betas),
-            n_inverse_energies=most(reciprocals + betas) if betas else n_reciprocals,
+            n_reciprocals=min(n_reciprocals, n_inverse_energies),
+            n_betas=min(most(betas), n_inverse_energies),
+            n_inverse_energies=n_inverse_energies,
             n_temperatures=most(i.results[0] for i in by_op[Op.BETA] if i.data < 0),
-            n_gaps=most(i.results[2] for i in by_op[Op.CLUSTER]),
+            n_gaps=n_gaps,
             n_large_occupations=most(value for i in large for value in i.results),
             n_prefactors=most(i.results[0] for i in by_op[Op.FACTOR]),
         )
@@ -167,18 +174,26 @@ class Plan:
         self,
         of_factors: dict[int, float],
         of_instruction: Callable[[Instruction], float] | None = None,
+        anywhere: bool = False,
     ) -> float:
-        """The largest total in a term, of a count for its factors and for its sums and products."""
+        """The largest total in a term, of a count for its factors and for its sums and products.
+
+        With ``anywhere``, the terms of all intermediate results count too.
+        """
         if not of_factors and of_instruction is None:
             return 0
         totals: list[float] = [0] * self.program.n_values
         for value, count in of_factors.items():
             totals[value] = count
+        unscaled = []
         for instruction in self._arithmetic:
             operands = map(totals.__getitem__, instruction.operands)
             total = max(map(add, operands, operands))  # each step takes the next pair
             own = of_instruction(instruction) if of_instruction else 0
             totals[instruction.results[0]] = total + totals[instruction.last] + own
+            unscaled.append(total)
+        if anywhere:
+            return max(totals + unscaled)
         return max((totals[output] for output in self.program.outputs), default=0)
 
     def _n_terms(self) -> int:

@@ -24,8 +24,8 @@ Real = Any
 Mask = Any
 """One truth value per point, as a comparison of reals gives it."""
 
-LN2 = Fraction("0.6931471805599453094172321214581765680755")
-PI = Fraction("3.1415926535897932384626433832795028841972")
+LN2 = Fraction("0.69314718055994530941723212145817656807550013436025525412068000949339362196969472")
+PI = Fraction("3.141592653589793238462643383279502884197169399375105820974944592307816406286209")
 
 MANTISSA_BITS, EXPONENT_BIAS = 52, 1023
 """The layout of an IEEE double."""
@@ -102,6 +102,13 @@ class Reals:
     def if_anywhere(self, masks: list[Mask], update: Callable[[], None]) -> None:
         """Run an ``update`` of the state, which may be skipped if no mask holds at any point."""
         update()
+
+    def subroutine(self, function: Callable[..., Any], *arguments: Sequence[Real]) -> Any:
+        """``function(self, *arguments)``, from lists of reals to one as long as the first.
+
+        Reals that write code may write the function once, and call it, to keep the code short.
+        """
+        return function(self, *arguments)
 
     def running_maximum(self, record: Real, x: Real) -> Real:
         """Raise each point's record to ``x``, which may come from several instructions at once."""

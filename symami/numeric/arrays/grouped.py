@@ -23,6 +23,9 @@ from symami.numeric.arithmetic.plan import Kind, Plan
 from symami.numeric.arrays.executor import CHUNK, Executor
 from symami.numeric.points import Array
 
+_CHUNK_OF_WORDS = 4 * CHUNK
+"""Numbers of several words take so many calls per operation that longer arrays pay."""
+
 
 class _Group(NamedTuple):
     """Like instructions as tables of rows, the longest first. Short ones are padded with zero."""
@@ -125,11 +128,12 @@ class Grouped(Executor):
             # A new array rather than a view, which ``take`` would copy each time.
             self.registers = self.registers[:, :, :1].repeat(self.scanned.shape[1], axis=2)
         n_points = self.registers[0, 0].size
+        most = CHUNK if self.n_words == 1 else _CHUNK_OF_WORDS
         for group in self.groups[phase]:
             start = 0
             while start < len(group.lengths):
                 length = group.lengths[start]
-                chunk = slice(start, start + max(1, CHUNK // (n_points * max(1, length))))
+                chunk = slice(start, start + max(1, most // (n_points * max(1, length))))
                 results = self._perform(group, chunk, length)
                 for rows, result in zip(group.results[:, chunk], results, strict=True):
                     self._store(rows, result)

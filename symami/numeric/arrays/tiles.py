@@ -58,7 +58,9 @@ class Tiler:
         if not grouped:
             width = min(CHUNK, n_values // self._sequential.n_rows)
             array_bytes = min(width, n_sets * n_scan) * bytes_per_real
-            few_points = array_bytes < _FEW_POINTS * _BYTES_PER_DOUBLE
+            # Against operations on several words, gathering the operands costs little.
+            fewest = _FEW_POINTS * operations.reals.n_words**2
+            few_points = array_bytes < fewest * _BYTES_PER_DOUBLE
             grouped = few_points and len(program.instructions) > _FEW_INSTRUCTIONS
         if grouped:
             width = max(1, min(_FEW_POINTS, n_values // self._grouped.n_rows))

@@ -1,69 +1,72 @@
-"""Check the arguments of `integrate`, so that a mistake shows before any work starts."""
+"""Check where `integrate` is asked for its value, so that a mistake shows before any work."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from symami.diagrams import Diagram
+from symami.diagrams.arguments import whole_number
 from symami.errors import SymamiError
+from symami.sampling.arguments import numbers
 
 
-def diagrams_of_one_kind(diagrams: Diagram | Iterable[Diagram]) -> list[Diagram]:
-    """The diagrams as a list. Self-energies and responses do not add up."""
-    several = isinstance(diagrams, Iterable) and not isinstance(diagrams, str)
-    listed: list = list(diagrams) if several else [diagrams]  # type: ignore[arg-type]
-    for item in listed:
-        if not isinstance(item, Diagram):
+class Legs(NamedTuple):
+    """What the external legs carry. The grand potential has none, and stands at k = 0 and z = 0."""
+
+    k: NDArray[np.float64]
+    """One momentum (d,), or a path (K, d)."""
+    z: NDArray[np.complex128]
+
+    @classmethod
+    def checked(
+        cls, kind: str, k: ArrayLike | None, z: ArrayLike | None, dimension: int | None
+    ) -> "Legs":
+        """From the user's arguments, for diagrams of this kind."""
+        if dimension is not None:
+            dimension = whole_number(dimension, "dimension", least=1)
+        if kind == "vacuum":
+            if k is not None or z is not None or dimension is None:
+                raise SymamiError(
+                    "vacuum diagrams take no k and no z, as the grand potential has neither: give "
+                    "the lattice's dimension instead, such as dimension=2"
+                )
+            return cls(np.zeros(dimension), np.zeros((), complex))
+        if k is None or z is None:
+            missing = "k" if k is None else "z"
+            raise SymamiError(f"{missing} is missing: {kind} diagrams need both k and z")
+        momenta = numbers(k, "k", float)
+        if momenta.ndim not in (1, 2):
             raise SymamiError(
-                f"diagrams must be a Diagram or a flat list of them, and {type(item).__name__} "
-                "is neither: get them from symami.diagrams, and join lists with +"
+                "k must be one momentum with a component for each dimension, such as [0.5] or "
+                f"[np.pi, 0], or a path of shape (K, d), but has shape {momenta.shape}"
             )
-    kinds = sorted({diagram.kind for diagram in listed})
-    if len(kinds) > 1:
-        raise SymamiError(f"diagrams mixes {' and '.join(kinds)} diagrams, which do not add up")
-    return listed
+        if dimension not in (None, momenta.shape[-1]):
+            raise SymamiError(f"dimension is {dimension}, but k has {momenta.shape[-1]} components")
+        return cls(momenta, numbers(z, "z", complex))
+
+    @property
+    def dimension(self) -> int:
+        return int(self.k.shape[-1])
+
+    @property
+    def path(self) -> NDArray[np.float64]:
+        return np.atleast_2d(self.k)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of the result, but for the orbitals."""
+        return (*self.k.shape[:-1], *self.z.shape)
 
 
-def numbers(values: object, name: str, dtype: type, *, finite: bool = True) -> np.ndarray:
-    """An array of ``dtype``, which is ``float`` or ``complex``. It may not be empty."""
-    wanted = "complex" if dtype is complex else "real"
-    try:
-        array = np.asarray(values)
-        if array.dtype.kind not in ("iufOc" if dtype is complex else "iufO"):
-            raise TypeError
-        array = array.astype(dtype)
-    except (TypeError, ValueError):
-        raise SymamiError(f"{name} must be made of {wanted} numbers, not {values!r}") from None
-    if not array.size:
-        raise SymamiError(f"{name} is empty")
-    if finite and not np.isfinite(array).all():
-        raise SymamiError(f"{name} must be finite, not {values!r}")
-    return array
-
-
-def momenta(k: ArrayLike) -> NDArray[np.float64]:
-    """The external momentum, with one component for each dimension, or a path of them."""
-    array = numbers(k, "k", float)
-    if array.ndim not in (1, 2):
+def kind_of(diagrams: Sequence[Diagram], has_legs: bool, has_form_factor: bool) -> str:
+    """The kind of the diagrams. If there are none, the other arguments tell what was meant."""
+    if not diagrams:
+        return "particle-hole" if has_form_factor else "self-energy" if has_legs else "vacuum"
+    kind = diagrams[0].kind
+    if has_form_factor and kind in ("self-energy", "vacuum"):
         raise SymamiError(
-            "k must be one momentum with a component for each dimension, such as [0.5] or "
-            f"[np.pi, 0], or a path of shape (K, d), but has shape {array.shape}"
+            f"form_factor belongs to the vertices of a response, and {kind} diagrams have none"
         )
-    return array
-
-
-def real_number(value: object, name: str, *, finite: bool = True) -> float:
-    """One real number."""
-    number = numbers(value, name, float, finite=finite)
-    if number.ndim:
-        raise SymamiError(f"{name} must be one number, but has shape {number.shape}")
-    return float(number)
-
-
-def inverse_temperature(beta: float) -> float:
-    """β, which is positive and may be infinite."""
-    beta = real_number(beta, "beta", finite=False)
-    if not beta > 0:
-        raise SymamiError(f"beta must be positive, not {beta}")
-    return beta
+    return kind

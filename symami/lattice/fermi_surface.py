@@ -38,15 +38,24 @@ FIRST_PROBES, MOST_PROBES = 2**10, 2**22
 
 
 def check_sampling(
-    diagrams: Sequence[Diagram], band: Band, path: Floats, z: NDArray, beta: float, samples: int
+    diagrams: Sequence[Diagram],
+    band: Band,
+    path: Floats,
+    z: NDArray,
+    beta: float,
+    samples: int,
+    is_gapless: bool = False,
 ) -> None:
-    """Refuse a δ function that no sample can hit, and warn of a region that few samples hit."""
+    """Refuse a δ function that no sample can hit, and warn of a region that few samples hit.
+
+    ``is_gapless`` says that there are states at the Fermi level, even if ``band`` keeps its sign.
+    """
     if beta == np.inf:
-        _refuse_delta_functions(diagrams, path, z)
+        _refuse_delta_functions(diagrams, band, path, z)
     for name, region in _regions(diagrams, band, path, z, THERMAL_WIDTH / beta):
         share = _share_of_zone(region, path.shape[1], samples)
         is_missed = share < SMALL_SHARE and share * samples < ENOUGH_HITS
-        if is_missed and _has_fermi_surface(band, path.shape[1]):
+        if is_missed and (is_gapless or _has_fermi_surface(band, path.shape[1])):
             warn(
                 f"only about {share * samples:.0f} of the {samples:,} samples fall into {name}, "
                 "so the value and its error may both be far off: use more samples, a smaller "
@@ -61,13 +70,21 @@ def repeats_a_line(diagram: Diagram) -> bool:
     return len(wiring(diagram).fermions) + diagram.n_counterterms > len(diagram.momenta)
 
 
-def _refuse_delta_functions(diagrams: Sequence[Diagram], path: Floats, z: NDArray) -> None:
+def _refuse_delta_functions(
+    diagrams: Sequence[Diagram], band: Band, path: Floats, z: NDArray
+) -> None:
     is_static = np.isclose(np.exp(1j * path), 1).all(axis=1).any() and not z.all()
     for diagram in diagrams:
         if repeats_a_line(diagram):
             cause = "repeats a line"
         elif is_static and diagram.kind == "particle-hole":
             cause = "is static, with k = 0 and z = 0"
+        elif (
+            diagram.kind == "particle-particle"
+            and not z.all()
+            and any(_are_equal(band, _partner(band, k, sign=-1), len(k)) for k in path)
+        ):
+            cause = "is static, with z = 0 and ε(k − p) = −ε(p)"
         else:
             continue
         raise SymamiError(
@@ -85,26 +102,31 @@ def _regions(
     yield "the pocket of filled states", lambda p: band(p) < width
     yield "the pocket of empty states", lambda p: band(p) > -width
     shell = "the thin shell around the Fermi surface on which a diagram lives"
-    probes = _random_momenta(FIRST_PROBES, path.shape[1])
-    energies = band(probes)
-    # In a response, the external momentum and frequency pass from one line of a bubble to the
-    # other.
     sign = {"particle-hole": 1, "particle-particle": -1}.get(diagrams[0].kind, 0)
     for k in path if sign else ():
-
-        def partner(p: Floats, k: Floats = k) -> Floats:
-            return sign * band((k + sign * p) % (2 * np.pi))
+        partner = _partner(band, k, sign)
 
         def in_shell(p: Floats, partner: Band = partner) -> NDArray[np.bool_]:
             return (abs(band(p)) < width) | ((band(p) < 0) != (partner(p) < 0))
 
-        are_equal = abs(partner(probes) - energies).max() <= ROUNDING * abs(energies).max()
         # With equal energies the shell adds to the static value alone.
-        if not (are_equal and z.all()):
+        if not (z.all() and _are_equal(band, partner, len(k))):
             yield shell, in_shell
+    energies = band(_random_momenta(FIRST_PROBES, path.shape[1]))
     # Looking for a repeated line takes longer than looking at the band, so it comes second.
     if np.mean(abs(energies) < width) < SMALL_SHARE and any(map(repeats_a_line, diagrams)):
         yield shell, lambda p: abs(band(p)) < width
+
+
+def _partner(band: Band, k: Floats, sign: int) -> Band:
+    """The other line of a bubble: ε(k + p) for a particle and a hole, or −ε(k − p) for a pair."""
+    return lambda p: sign * band((k + sign * p) % (2 * np.pi))
+
+
+def _are_equal(band: Band, other: Band, dimension: int) -> bool:
+    probes = _random_momenta(FIRST_PROBES, dimension)
+    energies = band(probes)
+    return bool(abs(other(probes) - energies).max() <= ROUNDING * abs(energies).max())
 
 
 def _random_momenta(count: int, dimension: int, seed: int = 0) -> Floats:
@@ -122,10 +144,10 @@ def _share_of_zone(region: Region, dimension: int, samples: int) -> float:
 
 
 def _has_fermi_surface(band: Band, dimension: int) -> bool:
-    return _minimum(band, dimension) < 0 < -_minimum(lambda p: -band(p), dimension)
+    return minimum(band, dimension) < 0 < -minimum(lambda p: -band(p), dimension)
 
 
-def _minimum(function: Band, dimension: int) -> float:
+def minimum(function: Band, dimension: int) -> float:
     """The least value in the zone, by a pattern search from the best of many momenta."""
     momenta = _random_momenta(FIRST_PROBES, dimension)
     best = momenta[np.argsort(function(momenta))[:8]]

@@ -1,4 +1,4 @@
-"""The user's functions of momentum: the dispersion and the interaction."""
+"""The user's functions of momentum: each is checked at every call, and can be pickled."""
 
 import pickle
 from collections.abc import Callable
@@ -26,82 +26,72 @@ _JUMP = 1e-2
 """A dispersion that differs by more between opposite faces of the zone is not periodic."""
 
 
-class MomentumFunction:
-    """A real function of momentum, checked at each call. It pickles even if it is a lambda."""
+class UserFunction:
+    """A function of momentum with finite values of one shape. It pickles even if it is a lambda."""
+
+    _finite = "finite"
 
     def __init__(self, function: OfMomentum, name: str, dimension: int) -> None:
         if not callable(function):
             raise SymamiError(f"{name} must be a function of momentum, not {function!r}")
         self._function, self.name, self.dimension = function, name, dimension
-        self.scale = 0.0
-        """The largest modulus on a few momenta, against which rounding is measured."""
         try:  # so that a mistake shows before any work is sent
-            self.scale = float(abs(self(self._probes())).max())
+            probed = np.asarray(function(self.probes()))
         except IndexError as error:
             raise SymamiError(
-                f"{name} failed on momenta of shape {self._probes().shape}, whose last axis is "
-                f"len(k) = {dimension}: {error}"
+                f"{name} failed on momenta of shape {self.probes().shape}, whose last axis is "
+                f"the dimension, len(k) = {dimension}: {error}"
             ) from error
+        self.shape: tuple[int, ...] = probed.shape[-1:] * 2 if probed.ndim == 3 else ()
+        """That of one value: () for a number, and (n, n) for a matrix."""
+        self.dtype = probed.dtype
+        self.scale = float(abs(self._checked(probed, self.probes())).max())
+        """The largest modulus on a few momenta, against which rounding is measured."""
 
-    def __call__(self, momenta: Floats) -> Floats:
-        """The values at momenta ``(..., d)`` in [0, 2π). Those within rounding of 0 are 0.
-
-        At zero temperature the sign of such an energy would count.
-        """
+    def values(self, momenta: Floats) -> NDArray:
+        """The real or complex values at momenta ``(..., d)`` in [0, 2π)."""
         flat = momenta.reshape(-1, momenta.shape[-1])
-        values = np.asarray(self._function(flat.copy()))
-        # Not even a scalar is broadcast: it is what a sum without its axis gives.
-        if values.shape != flat.shape[:1]:
-            raise SymamiError(
-                f"{self.name} must map momenta (..., d) to values (...), but gave shape "
-                f"{values.shape} for {flat.shape}: write k[..., 0] for a component, sum with "
-                "axis=-1, and use np.full(k.shape[:-1], c) for a constant"
-            )
-        if values.dtype.kind not in "biufc":
-            raise SymamiError(f"{self.name} must give numbers, not dtype {values.dtype}")
-        bad = ~np.isfinite(values)
-        if values.dtype.kind == "c":
-            scale = abs(values.real).max(where=~bad, initial=self.scale)
-            bad |= abs(values.imag) > _IMAGINARY_ROUNDING * scale
-        if bad.any():
-            first = np.argmax(bad)
-            raise SymamiError(
-                f"{self.name} must be real and finite, but is {values[first]} "
-                f"at momentum {flat[first].tolist()}"
-            )
-        real = np.asarray(values.real, dtype=float).reshape(momenta.shape[:-1])
-        return np.where(abs(real) <= ROUNDING * self.scale, 0.0, real)
+        values = self._checked(np.asarray(self._function(flat.copy())), flat)
+        return values.reshape(momenta.shape[:-1] + self.shape)
 
-    @cached_property
-    def series(self) -> fourier.Series | None:
-        """Its Fourier series, if it has a short one."""
-        return fourier.fit(self, self.dimension)
-
-    def check_is_even(self) -> None:
-        """Refuse a function that differs between q and −q."""
-        momenta = self._probes()
-        if abs(self(momenta) - self(2 * np.pi - momenta)).max() > _ASYMMETRY * self.scale:
-            raise SymamiError(
-                f"{self.name} must be the same at q and at −q, which in the zone [0, 2π) is "
-                "2π − q: write it with cosines, or fold q into [−π, π) first"
-            )
-
-    def check_is_periodic(self) -> None:
-        """Warn of a function that differs between opposite faces of the zone."""
-        axes = np.eye(self.dimension, dtype=bool)[:, None]
-        near, far = (self(np.where(axes, edge, self._probes())) for edge in (0, 2 * np.pi - 1e-9))
-        if abs(near - far).max() > _JUMP * self.scale:
-            warn(
-                f"{self.name} jumps at the edge of the zone [0, 2π), where momenta wrap around: "
-                "if it is meant for [−π, π), fold k into that first"
-            )
-
-    def _probes(self) -> Floats:
+    def probes(self) -> Floats:
+        """A few momenta that have no symmetry."""
         # More points than dimensions, or k[0] in place of k[..., 0] would have the right shape.
         return np.random.default_rng(0).uniform(0, 2 * np.pi, (self.dimension + 7, self.dimension))
 
+    def jump(self) -> float:
+        """The largest difference between opposite faces of the zone."""
+        axes = np.eye(self.dimension, dtype=bool)[:, None]
+        faces = (np.where(axes, edge, self.probes()) for edge in (0, 2 * np.pi - 1e-9))
+        near, far = map(self.values, faces)
+        return float(abs(near - far).max())
+
+    def refuse(self, is_bad: NDArray, wanted: str, values: NDArray, momenta: Floats) -> None:
+        """Name the first of the momenta at which a value is not as ``wanted``, if there is one."""
+        if is_bad.any():
+            first = tuple(np.argwhere(is_bad)[0][: momenta.ndim - 1])
+            raise SymamiError(
+                f"{self.name} must be {wanted}, but is {values[first].tolist()} "
+                f"at momentum {momenta[first].tolist()}"
+            )
+
+    def _checked(self, values: NDArray, momenta: Floats) -> NDArray:
+        # Not even a scalar is broadcast: it is what a sum without its axis gives.
+        if values.shape != (len(momenta), *self.shape) or not values.size:
+            raise SymamiError(
+                f"{self.name} must map momenta (..., d) to values (...), or for several bands to "
+                f"square matrices (..., n, n), but gave shape {values.shape} for {momenta.shape}: "
+                "write k[..., 0] for a component, sum with axis=-1, and use "
+                "np.full(k.shape[:-1], c) for a constant"
+            )
+        if values.dtype.kind not in "biufc":
+            raise SymamiError(f"{self.name} must give numbers, not dtype {values.dtype}")
+        values = np.asarray(values, complex if values.dtype.kind == "c" else float)
+        self.refuse(~np.isfinite(values), self._finite, values, momenta)
+        return values
+
     def __getstate__(self) -> dict[str, Any]:
-        state = {name: getattr(self, name) for name in ("name", "dimension", "scale")}
+        state = {name: x for name, x in vars(self).items() if name not in ("_function", "series")}
         return state | {"_pickled": self._pickled}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -113,3 +103,61 @@ class MomentumFunction:
             return require("cloudpickle", "lattice").dumps(self._function)
         except (pickle.PicklingError, TypeError) as error:
             raise SymamiError(f"{self.name} cannot be sent to a worker: {error}") from error
+
+
+class MomentumFunction(UserFunction):
+    """A function whose values are real numbers, such as a band or V(q)."""
+
+    _finite = "real and finite"
+
+    def __init__(self, function: OfMomentum, name: str, dimension: int) -> None:
+        super().__init__(function, name, dimension)
+        if self.shape:
+            raise SymamiError(
+                f"{name} must map momenta (..., d) to values (...), not to matrices of the shape "
+                f"{self.shape}"
+            )
+        self(self.probes())
+
+    def __call__(self, momenta: Floats) -> Floats:
+        """The values at momenta ``(..., d)`` in [0, 2π). Those within rounding of 0 are 0."""
+        values = self.values(momenta)
+        if values.dtype.kind == "c":
+            rounding = _IMAGINARY_ROUNDING * abs(values.real).max(initial=self.scale)
+            self.refuse(abs(values.imag) > rounding, self._finite, values, momenta)
+        return without_rounding(values.real, self.scale)
+
+    @cached_property
+    def series(self) -> fourier.Series | None:
+        """Its Fourier series, if it has a short one."""
+        try:
+            return fourier.fit(self, self.dimension)
+        except SymamiError:  # such as 1/q² at q = 0, which no sample will hit
+            return None
+
+    def check_is_even(self) -> None:
+        """Refuse a function that differs between q and −q."""
+        momenta = self.probes()
+        if abs(self(momenta) - self(2 * np.pi - momenta)).max() > _ASYMMETRY * self.scale:
+            raise SymamiError(
+                f"{self.name} must be the same at q and at −q, which in the zone [0, 2π) is "
+                "2π − q: write it with cosines, or fold q into [−π, π) first"
+            )
+
+    def check_is_periodic(self) -> None:
+        """Warn of a function that differs between opposite faces of the zone."""
+        if self.jump() > _JUMP * self.scale:
+            warn(
+                f"{self.name} jumps at the edge of the zone [0, 2π), where momenta wrap around: "
+                "if it is meant for [−π, π), fold k into that first"
+            )
+
+
+def without_rounding(values: Floats, scale: float) -> Floats:
+    """0 in place of values that are within rounding of it. At T = 0, their sign would count."""
+    return np.where(abs(values) <= ROUNDING * scale, 0.0, values)
+
+
+def constant(value: complex) -> OfMomentum:
+    """The function that has this value at every momentum."""
+    return lambda momenta: np.full(momenta.shape[:-1], value)

@@ -9,6 +9,7 @@ first loop momentum visits only one site of each orbit, with the size of the orb
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import permutations, product
 from math import log10
 from typing import NamedTuple
@@ -104,9 +105,10 @@ class Grid(NamedTuple):
 
     def values(self, function: MomentumFunction, sites: Integers) -> NDArray[np.float64]:
         """A function at some sites."""
-        if self.n_sites > sites.size:
-            return function(self.momenta(sites))
-        return function(self.momenta(np.arange(self.n_sites))).take(sites)
+        if self.n_sites <= sites.size:
+            with suppress(SymamiError):  # V(q) may be infinite at a site that is not asked for
+                return function(self.momenta(np.arange(self.n_sites))).take(sites)
+        return function(self.momenta(sites))
 
     def orbits(self, functions: Sequence[MomentumFunction], external: Integers) -> Orbits | None:
         """The orbits under the symmetries of the model and of k, if they are quick to find."""
@@ -114,7 +116,10 @@ class Grid(NamedTuple):
             return None
         shape, sites = (self.length,) * self.dimension, np.arange(self.n_sites)
         coordinates = np.array(np.unravel_index(sites, shape))
-        tables = [(self.values(function, sites), function.scale) for function in functions]
+        try:
+            tables = [(function(self.momenta(sites)), function.scale) for function in functions]
+        except SymamiError:  # the sum raises it again if it needs that site
+            return None
         lowest, k = sites, np.ravel_multi_index(tuple(external), shape)
         for axes in permutations(range(self.dimension)):
             for signs in product((1, -1), repeat=self.dimension):

@@ -2,41 +2,42 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from symami.diagrams import Diagram
 from symami.diagrams.arguments import whole_number
 from symami.errors import SymamiError
-from symami.lattice import arguments, fermi_surface, zero_modes
-from symami.lattice.functions import OfMomentum
-from symami.lattice.grid import Grid, GridPart
-from symami.lattice.model import Model
-from symami.lattice.outputs import Outputs
-from symami.lattice.strategy import Strategy
-from symami.lattice.summands import Kernel, grouped
+from symami.lattice import averages, form_factors
+from symami.lattice.arguments import Legs, kind_of
+from symami.lattice.bands.hamiltonian import Hamiltonian
+from symami.lattice.bands.model import SeveralBands
+from symami.lattice.functions import MomentumFunction, OfMomentum, UserFunction
+from symami.lattice.grid import Grid
+from symami.lattice.interactions import Interaction, Interactions
+from symami.lattice.model import Model, OneBand
+from symami.lattice.summands import Kernel
+from symami.sampling.arguments import diagrams_of_one_kind, inverse_temperature, real_number
 from symami.sampling.estimate import Estimate
-from symami.sampling.runs import Effort, exact_sum, sampled_sum
-from symami.sampling.tally import ROUNDING
+from symami.sampling.runs import Effort
 from symami.sampling.workers import Workers
-
-_FREQUENCIES_NAMED = 4
 
 
 def integrate(
     diagrams: Diagram | Iterable[Diagram],
     dispersion: OfMomentum,
-    k: ArrayLike,
-    z: ArrayLike,
+    k: ArrayLike | None = None,
+    z: ArrayLike | None = None,
     *,
     beta: float,
     grid: int | None = None,
     samples: int | None = None,
     tolerance: float | None = None,
     seed: int | None = None,
-    interaction: float | OfMomentum = 1.0,
+    interaction: Interactions = 1.0,
+    form_factor: complex | OfMomentum | None = None,
+    dimension: int | None = None,
     counterterm: float = 1.0,
     executor: Executor | None = None,
     max_pending: int = 128,
@@ -47,19 +48,21 @@ def integrate(
     """Add up diagrams, and average them over the Brillouin zone [0, 2π)^d.
 
     The result is Σ_diagrams prefactor · ⟨Π interactions · Matsubara sum⟩, where ⟨…⟩ is the average
-    over the loop momenta.
+    over the loop momenta. It is a self-energy, a response, or the grand potential per cell.
 
     Parameters
     ----------
     diagrams : Diagram or list of Diagram
         Diagrams of one kind. Their orders may differ.
     dispersion : callable
-        Maps momenta of shape ``(..., d)`` to energies ``(...)``, measured from μ.
-    k : array_like
+        Maps momenta of shape ``(..., d)`` to energies ``(...)``, measured from μ. For several
+        bands it is the Hamiltonian, and gives Hermitian matrices ``(..., n, n)``.
+    k : array_like, optional
         The external momentum, whose length is the dimension d, or a path of shape ``(K, d)``.
-    z : complex or array_like
-        External frequencies, such as iω_n or ω + iΓ. When sampling, a real one means ω + i0,
-        except that 0 is the static value of a response.
+        Vacuum diagrams take neither ``k`` nor ``z``.
+    z : complex or array_like, optional
+        External frequencies, such as iω_n or ω + iΓ. When sampling one band, a real one means
+        ω + i0, except that 0 is the static value of a response.
     beta : float
         The inverse temperature, or ``numpy.inf``.
     grid : int, optional
@@ -70,8 +73,15 @@ def integrate(
         Sample until every error is below this. ``samples`` is then the most that may be used.
     seed : int, optional
         Makes a sampled run reproducible.
-    interaction : float or callable
-        U, or a function V(q) of the transferred momentum.
+    interaction : float, callable, array_like, Boson, or a list of these
+        U, a function V(q) of the transferred momentum, the tensor (pq|rs) within a cell, or a
+        `Boson`. A list is their sum. With several bands, U and V(q) act within each orbital in
+        Hubbard diagrams, and between the densities of whole cells in general ones.
+    form_factor : callable, optional
+        The g(k) of a response, in ρ_q = Σ_k g(k) c†_k c_(k+q) or Δ_q = Σ_k g(k) c_(q−k)↓ c_k↑. It
+        may be complex, and for several bands a matrix.
+    dimension : int, optional
+        The dimension d of the lattice, for vacuum diagrams.
     counterterm : float
         The value of each dot from `Diagram.counterterms`.
     executor : concurrent.futures.Executor, optional
@@ -87,7 +97,7 @@ def integrate(
     -------
     Estimate
         The value and its standard error, both of the shape ``z.shape``, or ``(K, *z.shape)`` for
-        a path.
+        a path. The self-energy of a Hamiltonian has two more axes, for the orbitals of Σ_pq.
 
     Raises
     ------
@@ -123,84 +133,46 @@ def integrate(
     -0.035
     """
     with np.errstate(all="ignore"):  # whatever the caller has set, an underflow is no error here
-        momenta, frequencies = arguments.momenta(k), arguments.numbers(z, "z", complex)
+        listed = diagrams_of_one_kind(diagrams)
+        kind = kind_of(listed, k is not None or z is not None, form_factor is not None)
+        legs, beta = Legs.checked(kind, k, z, dimension), inverse_temperature(beta)
         if (grid is None) == (samples is None and tolerance is None):
             raise SymamiError(
                 "give exactly one of grid=L, for the sum on an L^d lattice, "
                 "and samples=N or tolerance=, for the infinite lattice"
             )
-        listed = arguments.diagrams_of_one_kind(diagrams)
-        beta = arguments.inverse_temperature(beta)
-        model = Model.checked(dispersion, interaction, counterterm, momenta.shape[-1])
         kernel, workers = Kernel.checked(backend, rtol), Workers(executor, max_pending, progress)
+        model, matrix = _model(
+            listed, dispersion, interaction, form_factor, counterterm, legs.dimension, kernel
+        )
+        orbitals = matrix if kind == "self-energy" else ()
         if grid is None:
             effort = Effort.checked(samples, tolerance, seed)
-            return _by_sampling(listed, model, momenta, frequencies, beta, effort, kernel, workers)
-        lattice = Grid(whole_number(grid, "grid", least=1), momenta.shape[-1])
-        return _on_grid(listed, model, momenta, frequencies, beta, lattice, kernel, workers)
+            return averages.by_sampling(model, legs, orbitals, beta, effort, workers)
+        lattice = Grid(whole_number(grid, "grid", least=1), legs.dimension)
+        return averages.on_grid(model, legs, orbitals, beta, lattice, rtol, workers)
 
 
-def _on_grid(
+def _model(
     diagrams: list[Diagram],
-    model: Model,
-    k: NDArray[np.float64],
-    z: NDArray[np.complex128],
-    beta: float,
-    grid: Grid,
+    dispersion: OfMomentum,
+    interaction: Interactions,
+    form_factor: complex | OfMomentum | None,
+    counterterm: float,
+    dimension: int,
     kernel: Kernel,
-    workers: Workers,
-) -> Estimate:
-    externals = [grid.site_of(momentum) for momentum in np.atleast_2d(k)]
-    groups = grouped((x for diagram in diagrams for x in model.summands(diagram)), kernel)
-    sizes = [(group.order, grid.size(group.n_loops)) for group in groups]
-    frozen = zero_modes.frozen_temperatures(model.band, grid) if beta == np.inf else None
-    shape = (*([] if frozen is None else [len(frozen)]), *k.shape[:-1], *z.shape)
-    places = np.arange(np.prod(shape, dtype=int)).reshape(-1, len(externals), z.size)
-    frequencies = np.tile(z.ravel(), len(places))
-    betas = beta if frozen is None else frozen.repeat(z.size)
-    parts = []
-    for row, external in enumerate(externals):
-        outputs = Outputs(frequencies, betas, places[:, row].ravel())
-        orbits = grid.orbits(model.functions, external)
-        parts += [GridPart(g, model.functions, grid, external, orbits, outputs) for g in groups]
-    tally = exact_sum(parts, shape, workers)
-    estimate = tally.estimate()
-    if estimate.complete and sizes:  # the points that symmetry has spared count too
-        estimate = replace(estimate, n_points=max(sizes)[1])
-    if frozen is None:
-        return estimate
-    return zero_modes.limit(estimate, max(kernel.rtol or 0, ROUNDING) * tally.mean_modulus())
-
-
-def _by_sampling(
-    diagrams: list[Diagram],
-    model: Model,
-    k: NDArray[np.float64],
-    z: NDArray[np.complex128],
-    beta: float,
-    effort: Effort,
-    kernel: Kernel,
-    workers: Workers,
-) -> Estimate:
-    path, shape = np.atleast_2d(k), (*k.shape[:-1], *z.shape)
-    model.band.check_is_periodic()
-    fermi_surface.check_sampling(diagrams, model.band, path, z, beta, effort.fewest_samples)
-    summands = [summand for diagram in diagrams for summand in model.summands(diagram)]
-    parts = Strategy(model.functions, path, beta, kernel, effort).parts(summands, z.ravel())
-
-    def explain_tails(is_heavy: NDArray[np.bool_]) -> str:
-        frequencies = np.unique(np.broadcast_to(z, shape)[is_heavy])
-        named = ", ".join(
-            f"{x.real if x.imag == 0 else x:.3g}" for x in frequencies[:_FREQUENCIES_NAMED]
-        )
-        where = f"at z = {named}{', …' * (len(frequencies) > _FREQUENCIES_NAMED)}"
-        if any(part.is_deformed for part in parts):
-            return (
-                f"{where}, the contour is pinched or nearly so. That happens at a threshold or "
-                "a van Hove point, at ω = 0 on the Fermi surface, and in a response at small k, "
-                "where the integral may truly diverge. Give z an imaginary part Γ, or use more "
-                "samples"
-            )
-        return f"{where}, the integrand has sharp peaks. Raise Γ, the temperature or samples"
-
-    return sampled_sum(parts, shape, effort, workers, explain_tails).estimate()
+) -> tuple[Model, tuple[int, ...]]:
+    """The model that the user's arguments describe, and the shape of its H: () or (n, n)."""
+    matrix = UserFunction(dispersion, "dispersion", dimension).shape
+    n_orbitals = matrix[0] if matrix else 1
+    terms = Interaction(interaction, n_orbitals, dimension)
+    for diagram in diagrams:
+        terms.check_suits(diagram)
+    g = None if form_factor is None else form_factors.checked(form_factor, n_orbitals, dimension)
+    rest = terms, g, real_number(counterterm, "counterterm"), kernel
+    if not matrix:
+        return OneBand(diagrams, MomentumFunction(dispersion, "dispersion", dimension), *rest), ()
+    hamiltonian = Hamiltonian(dispersion, dimension)
+    if n_orbitals == 1:
+        return OneBand(diagrams, hamiltonian.only_band(), *rest), matrix
+    return SeveralBands(diagrams, hamiltonian, *rest), matrix

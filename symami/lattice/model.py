@@ -1,58 +1,110 @@
-"""One band with an interaction U or V(q): the summand of each diagram."""
+"""A model says what the energies of the lines range over, and with which weight.
 
+`Model` is what the sums ask of one. With `OneBand`, each line has the energy of its momentum, and
+the weight is a product of real functions, so a diagram becomes a list of `Summand`s.
+`symami.lattice.bands` has the model with several bands.
+"""
+
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from typing import NamedTuple
+from itertools import product
+from math import prod
+from typing import Protocol
+
+import numpy as np
 
 from symami.diagrams import Diagram
 from symami.diagrams.wiring import wiring
-from symami.lattice import arguments
-from symami.lattice.functions import MomentumFunction, OfMomentum
-from symami.lattice.summands import BAND, FunctionAt, Summand
+from symami.lattice import fermi_surface, form_factors
+from symami.lattice.arguments import Legs
+from symami.lattice.functions import Floats, MomentumFunction, UserFunction
+from symami.lattice.grid import Grid, GridPart, Integers
+from symami.lattice.interactions import Interaction
+from symami.lattice.outputs import Outputs
+from symami.lattice.strategy import Strategy
+from symami.lattice.summands import BAND, FunctionAt, Kernel, Summand, grouped, statistics
+from symami.sampling.parts import Part
+from symami.sampling.runs import Effort
 
 
-class Model(NamedTuple):
-    """The functions of momentum, of which the band is the first, and the constants."""
+class Model(Protocol):
+    """A lattice with its interaction, and the diagrams to be summed on it."""
 
-    functions: tuple[MomentumFunction, ...]
-    interaction: float
-    """U. With a function V(q), which is then the second, it is 1."""
-    counterterm: float
+    diagrams: Sequence[Diagram]
+    interaction: Interaction
 
-    @classmethod
-    def checked(
-        cls,
-        dispersion: OfMomentum,
-        interaction: float | OfMomentum,
+    def energies(self, momenta: Floats) -> Floats:
+        """The energies of the fermions at some momenta."""
+
+    def grid_parts(self, grid: Grid, externals: Sequence[tuple[Integers, Outputs]]) -> list[Part]:
+        """The parts of the exact sum, for the site of each external momentum with its outputs."""
+
+    def sampled_parts(self, legs: Legs, beta: float, effort: Effort) -> Sequence[Part]:
+        """The parts of a sampled sum. It refuses, or warns of, what samples would miss."""
+
+
+class OneBand:
+    """The `Model` with one orbital in each cell."""
+
+    def __init__(
+        self,
+        diagrams: Sequence[Diagram],
+        band: MomentumFunction,
+        interaction: Interaction,
+        form_factor: UserFunction | None,
         counterterm: float,
-        dimension: int,
-    ) -> "Model":
-        """From the user's arguments."""
-        band = MomentumFunction(dispersion, "dispersion", dimension)
-        counterterm = arguments.real_number(counterterm, "counterterm")
-        if not callable(interaction):
-            return cls((band,), arguments.real_number(interaction, "interaction"), counterterm)
-        potential = MomentumFunction(interaction, "interaction", dimension)
-        potential.check_is_even()
-        return cls((band, potential), 1.0, counterterm)
+        kernel: Kernel,
+    ) -> None:
+        self.diagrams, self.interaction = diagrams, interaction
+        self._band, self._counterterm, self._kernel = band, counterterm, kernel
+        parts = [] if form_factor is None else form_factors.real_functions(form_factor)
+        self._functions = (band, *interaction.functions.values(), *parts)
+        self._form_factor = range(len(self._functions) - len(parts), len(self._functions))
 
-    @property
-    def band(self) -> MomentumFunction:
-        return self.functions[BAND]
+    def energies(self, momenta: Floats) -> Floats:
+        return self._band(momenta)
 
-    def summands(self, diagram: Diagram) -> list[Summand]:
-        """The terms whose averages add up to the diagram's value."""
+    def grid_parts(self, grid: Grid, externals: Sequence[tuple[Integers, Outputs]]) -> list[Part]:
+        groups, parts = grouped(self._summands(), self._kernel), list[Part]()
+        for site, outputs in externals:
+            orbits = grid.orbits(self._functions, site)
+            parts += [GridPart(g, self._functions, grid, site, orbits, outputs) for g in groups]
+        return parts
+
+    def sampled_parts(self, legs: Legs, beta: float, effort: Effort) -> Sequence[Part]:
+        self._band.check_is_periodic()
+        samples = effort.fewest_samples
+        fermi_surface.check_sampling(self.diagrams, self._band, legs.path, legs.z, beta, samples)
+        strategy = Strategy(self._functions, legs.path, beta, self._kernel, effort)
+        return strategy.parts(self._summands(), legs.z.ravel())
+
+    def _summands(self) -> list[Summand]:
+        """The terms whose averages add up to the value of all diagrams."""
+        return [
+            summand._replace(
+                factors=summand.factors + factors, strength=summand.strength * strength
+            )
+            for diagram in self.diagrams
+            for strength, factors in self._external_vertices(diagram)
+            for summand in self._interactions_expanded(diagram)
+        ]
+
+    def _external_vertices(self, diagram: Diagram) -> list[tuple[complex, tuple[FunctionAt, ...]]]:
         wires = wiring(diagram)
-        lines = [FunctionAt(BAND, x.label) for x in wires.fermions for _ in range(1 + x.dots)]
-        # V is even, so diagrams that differ in the direction of a transfer can share a group.
-        transfers = [max(x.label, tuple(-c for c in x.label)) for x in wires.interactions]
-        factors = [FunctionAt(1, q) for q in sorted(transfers)] if len(self.functions) > 1 else []
-        external = {"self-energy": [False], "vacuum": []}.get(diagram.kind, [True])
-        summand = Summand(
-            coefficient=Fraction(diagram.prefactor),
-            lines=tuple(lines),
-            factors=tuple(factors),
-            strength=self.interaction**diagram.order * self.counterterm**diagram.n_counterterms,
-            order=diagram.order,
-            bosonic=(*[False] * (len(lines[0].label) - 1), *external),
-        )
-        return [summand]
+        if wires.form_factors is None or not self._form_factor:
+            return [(1, ())]
+        plain, conjugate = (wires.fermions[line].label for line in wires.form_factors)
+        return form_factors.terms(self._form_factor, plain, conjugate)
+
+    def _interactions_expanded(self, diagram: Diagram) -> Iterator[Summand]:
+        """A summand for each choice of one term on each interaction line, and of a boson's pole."""
+        fermions = wiring(diagram).fermions
+        lines = [FunctionAt(BAND, line.label) for line in fermions for _ in range(1 + line.dots)]
+        dots = np.float64(self._counterterm) ** diagram.n_counterterms
+        common = Summand(Fraction(diagram.prefactor), (), (), 1, diagram.order, statistics(diagram))
+        for terms in product(*self.interaction.exchanges(diagram)):
+            # Sorted, so that equal products are equal to the last bit, and share a group.
+            strength = dots * prod(sorted(term.strength for term in terms))
+            factors = tuple(sorted(factor for term in terms for factor in term.factors))
+            for poles in product(*(term.poles for term in terms if term.poles)):
+                yield common._replace(lines=(*lines, *poles), factors=factors, strength=strength)

@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 
 from symami.algebra.forms import Form, Product, Vector
 from symami.algebra.linear import unit
+from symami.diagrams import Diagram
 from symami.numeric import Evaluator, lambdify_products
 from symami.symbols.variables import Variables
 
@@ -36,6 +37,8 @@ class FunctionAt(NamedTuple):
 
     function: int
     label: Vector
+    copy: int = 0
+    """This tells apart lines that share a momentum, but need not be in the same band."""
 
 
 class Summand(NamedTuple):
@@ -48,6 +51,12 @@ class Summand(NamedTuple):
     order: int
     bosonic: tuple[bool, ...]
     """The statistics of the loop frequencies, and of the external one if there is one."""
+
+
+def statistics(diagram: Diagram) -> tuple[bool, ...]:
+    """`Summand.bosonic` of a diagram. All its loop frequencies are fermionic."""
+    external = {"self-energy": [False], "vacuum": []}.get(diagram.kind, [True])
+    return (*[False] * (diagram.momenta.shape[1] - 1), *external)
 
 
 class Kernel(NamedTuple):

@@ -1,0 +1,152 @@
+"""Terms of one order at one external momentum, as a `symami.sampling.parts.Part`.
+
+The terms share their momenta, so H is diagonalised once for each label. At each point, the bands of
+all lines are summed at once. If those choices are too many, the bands of the first few lines are
+*chosen* instead: a grid goes through their choices in turn, and a sample draws one.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symami.lattice.bands.hamiltonian import Hamiltonian, States
+from symami.lattice.bands.terms import InteractionVertex, Term
+from symami.lattice.bands.vertices import Modes, Points, Vertices
+from symami.lattice.functions import Floats, MomentumFunction, UserFunction
+from symami.lattice.grid import Grid, Integers
+from symami.lattice.outputs import BLOCK_VALUES, Outputs
+from symami.lattice.sampled import uniform_momenta
+from symami.numeric.points import even_slices
+from symami.sampling.parts import Sums
+from symami.sampling.sequences import Block
+
+MOST_CHOICES = 2**12
+"""At most so many choices of bands are summed at one point."""
+_VALUES_AT_ONCE = 2**17
+"""The values of S in one call: enough to hide its cost, and few enough for the cache."""
+_VALUES_IN_A_BLOCK = 2**22
+"""This takes about a second, so that a run can be stopped."""
+
+
+class Functions(NamedTuple):
+    """The model, as a worker needs it."""
+
+    hamiltonian: Hamiltonian
+    interaction: Mapping[int, MomentumFunction]
+    modes: Mapping[str, Modes]
+    form_factor: UserFunction | None
+
+
+class _BandsPart:
+    size = 0
+    _draws_bands = False
+
+    def __init__(self, terms: Sequence[Term], functions: Functions, outputs: Outputs) -> None:
+        self._terms, self._functions, self._outputs = terms, functions, outputs
+        self._n = n = functions.hamiltonian.n_orbitals
+        n_lines = len(terms[0].fermions)
+        self._n_chosen = next(j for j in range(n_lines + 1) if n ** (n_lines - j) <= MOST_CHOICES)
+        self._n_turns = 1 if self._draws_bands else n**self._n_chosen
+        self._values_per_turn = n ** (n_lines - self._n_chosen) * len(outputs.z)
+        values_per_point = self._values_per_turn * self._n_turns
+
+        vertices = [v for term in terms for weight in term.weights for v in weight.vertices]
+        exchanges = [x for v in vertices if isinstance(v, InteractionVertex) for x in v.terms]
+        self._factors = sorted({at for x in exchanges for at in x.factors + x.poles})
+        self._fermions = sorted({at.label for term in terms for at in term.fermions})
+        self._labels = np.array(self._fermions + [at.label for at in self._factors], np.int64)
+        self._n_loops = self._labels.shape[1] - 1
+
+        self.order = terms[0].sum.order
+        self.n_diagrams = sum(len(term.weights) for term in terms)
+        self.cost = float(values_per_point * self.n_diagrams * 2**self._n_loops)
+        by_time = _VALUES_IN_A_BLOCK // (values_per_point * len(terms))
+        by_memory = BLOCK_VALUES // max(len(outputs.places), n * n * len(self._fermions))
+        self.block_size = max(1, min(by_time, by_memory))
+
+    def _sums(self, points: Points, first_choice: Integers, block: Block) -> Sums:
+        """The sums over a block. The digits of a choice, in the base n, are the chosen bands."""
+        n, (z, beta, places) = self._n, self._outputs
+        values = np.zeros((len(places), len(first_choice)), complex)
+        at_once = max(1, _VALUES_AT_ONCE // self._values_per_turn)
+        for stretch in even_slices(len(first_choice) * self._n_turns, at_once):
+            rows, turns = np.divmod(np.arange(stretch.start, stretch.stop), self._n_turns)
+            choices = (first_choice[rows] + turns) // n ** np.arange(self._n_chosen)[:, None] % n
+            vertices = Vertices(points.some(rows), choices, self._functions.modes, n)
+            total = sum(vertices.value(term, z, beta) for term in self._terms)
+            distinct, starts = np.unique(rows, return_index=True)
+            values[:, distinct] += np.add.reduceat(np.reshape(total, (-1, len(rows))), starts, 1)
+        values *= n**self._n_chosen / self._n_turns
+        sums = Sums.of(values.T.reshape(block.n_replicas, block.count, -1))
+        return sums._replace(outputs=places)
+
+    def _points(self, momenta: Floats, where: Integers) -> Points:
+        """The functions at each point, whose labels have the ``momenta[where[label, point]]``."""
+        hamiltonian, interaction, _, form_factor = self._functions
+        fermions = dict(zip(self._fermions, where, strict=False))
+        of_fermions = momenta[: where[: len(fermions)].max() + 1]
+        table = hamiltonian.states(of_fermions)
+        states = {
+            label: States(*(x.take(rows, axis=-1) for x in table))
+            for label, rows in fermions.items()
+        }
+        values = {
+            at: interaction[at.function](momenta[rows])
+            for at, rows in zip(self._factors, where[len(fermions) :], strict=True)
+        }
+        form_factors = {}
+        if form_factor is not None:
+            g = form_factor.values(of_fermions)
+            g = np.moveaxis(g, 0, -1) if form_factor.shape else np.eye(self._n)[..., None] * g
+            form_factors = {label: g.take(rows, axis=-1) for label, rows in fermions.items()}
+        return Points(states, values, form_factors)
+
+
+class GridPart(_BandsPart):
+    """All momenta of a finite lattice."""
+
+    def __init__(
+        self,
+        terms: Sequence[Term],
+        functions: Functions,
+        outputs: Outputs,
+        grid: Grid,
+        external: Integers,
+    ) -> None:
+        super().__init__(terms, functions, outputs)
+        self._grid, self._external = grid, external
+        self.size = grid.size(self._n_loops)
+
+    def evaluate(self, block: Block) -> Sums:
+        """The sum over a stretch of the tour through all loop momenta."""
+        sites = self._grid.sites(block.indices(self.size), self._labels, self._external).T
+        # One diagonalisation for each site, so that equal momenta have equal energies.
+        if self._grid.n_sites <= sites.size:
+            distinct, where = np.arange(self._grid.n_sites), sites
+        else:
+            distinct, where = np.unique(sites, return_inverse=True)
+        points = self._points(self._grid.momenta(distinct), where.reshape(sites.shape))
+        return self._sums(points, np.zeros(block.count, np.int64), block)
+
+
+class SampledPart(_BandsPart):
+    """Uniform real momenta."""
+
+    _draws_bands = True
+
+    def __init__(
+        self, terms: Sequence[Term], functions: Functions, outputs: Outputs, k: NDArray[np.float64]
+    ) -> None:
+        super().__init__(terms, functions, outputs)
+        self._k = k
+
+    def evaluate(self, block: Block) -> Sums:
+        """The sums over a block of samples."""
+        momenta = uniform_momenta(block, self._labels, self._k).swapaxes(0, 1)
+        n_labels, n_points, dimension = momenta.shape
+        where = np.arange(n_labels * n_points).reshape(n_labels, n_points)
+        uniform = block.uniform(self._n_loops * dimension + 1)[-1].ravel()
+        choice = (uniform * self._n**self._n_chosen).astype(np.int64)
+        return self._sums(self._points(momenta.reshape(-1, dimension), where), choice, block)

@@ -1,0 +1,185 @@
+"""The vertices in the eigenbasis, and the sum of weight · S over the bands of all lines.
+
+As a matrix between the pairs (pq) and (rs), a tensor is real and symmetric. So it is a sum over a
+few *modes*, (pq|rs) = Σ_m λ_m M^m_pq M^m_rs, and in the eigenbasis
+
+    (ab|cd) = Σ_m λ_m ρ^m_ab ρ^m_cd,        ρ^m_ab = Σ_pq U*_pa M^m_pq U_qb.
+
+V(q) and a boson have the one mode M = 1, and the Hubbard U has one for each orbital. Many diagrams
+need the same ρ and the same (ab|cd), which are computed once.
+
+The weight itself is never formed. S is multiplied by one vertex after another, and the band of a
+line is summed as soon as both its ends are in. The last axis of each array runs over the points.
+"""
+
+from collections.abc import Callable, Mapping
+from functools import wraps
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symami.algebra.forms import Vector
+from symami.lattice.bands.hamiltonian import Complexes, States
+from symami.lattice.bands.terms import ExternalVertex, InteractionVertex, Term, Weight
+from symami.lattice.functions import ROUNDING, Floats
+from symami.lattice.interactions import Exchange
+from symami.lattice.summands import BAND, FunctionAt
+
+
+class Modes(NamedTuple):
+    """λ_m and M^m_pq."""
+
+    strengths: Floats
+    matrices: Floats
+
+    @classmethod
+    def of(cls, tensor: Floats) -> "Modes":
+        """The modes of (pq|rs) whose strength is more than rounding."""
+        n = len(tensor)
+        strengths, vectors = np.linalg.eigh(tensor.reshape(n * n, n * n))
+        is_kept = abs(strengths) > ROUNDING * abs(strengths).max()
+        return cls(strengths[is_kept], vectors.T[is_kept].reshape(-1, n, n))
+
+
+class _Line(NamedTuple):
+    """What the states of a line depend on. A leg has no label, and stays in the orbital basis."""
+
+    label: Vector | None
+    choice: int | None = None
+    """The row of ``choices`` that has its band, or None if all bands are summed."""
+
+
+class Points(NamedTuple):
+    """All that depends on the momenta, at some points."""
+
+    states: Mapping[Vector, States]
+    values: Mapping[FunctionAt, Floats]
+    """V(q), g(q)² and ω(q)."""
+    form_factors: Mapping[Vector, NDArray]
+    """g_pq(k). It is empty for g = 1."""
+
+    def some(self, rows: NDArray[np.int64]) -> "Points":
+        """Some of the points."""
+        return Points(
+            {at: States(*(x.take(rows, -1) for x in own)) for at, own in self.states.items()},
+            {at: values[rows] for at, values in self.values.items()},
+            {at: g.take(rows, -1) for at, g in self.form_factors.items()},
+        )
+
+
+def _remembered(method: Callable[..., Complexes]) -> Callable[..., Complexes]:
+    """Keep the results on the object. `functools.cache` would keep the object alive."""
+
+    @wraps(method)
+    def remembering(self: "Vertices", *arguments: Any) -> Complexes:
+        if (key := (method, *arguments)) not in self.known:
+            self.known[key] = method(self, *arguments)
+        return self.known[key]
+
+    return remembering
+
+
+class Vertices:
+    """The vertices at some points. ``choices[line, point]`` fixes the bands of the first lines."""
+
+    def __init__(
+        self,
+        points: Points,
+        choices: NDArray[np.int64],
+        modes: Mapping[str, Modes],
+        n_orbitals: int,
+    ) -> None:
+        self._points, self._choices, self._modes, self._n = points, choices, modes, n_orbitals
+        self.known: dict[tuple, Complexes] = {}
+
+    def value(self, term: Term, z: NDArray, beta: NDArray | float) -> Complexes:
+        """Σ_bands weight · S, with the axes (z, point), or (z, p, q, point) for a self-energy."""
+        n_chosen = len(self._choices)
+        lines = [_Line(at.label, j if j < n_chosen else None) for j, at in enumerate(term.fermions)]
+        sums = self._matsubara_sums(term, lines, z, beta)
+        total = sum(w.coefficient * self._contracted(sums, w, lines) for w in term.weights)
+        return np.asarray(total)
+
+    def _matsubara_sums(
+        self, term: Term, lines: list[_Line], z: NDArray, beta: NDArray | float
+    ) -> Complexes:
+        """S, with the axes (z, the band of each line, point)."""
+        bands = [self._in_bands(line, self._points.states[line.label].energies) for line in lines]
+        shape = (*map(len, bands), bands[0].shape[-1])
+        energies = np.empty((*shape, len(term.sum.lines)))
+        for column, at in enumerate(term.sum.lines):
+            if at.function == BAND:
+                j = term.fermions.index(at)
+                energies[..., column] = np.expand_dims(bands[j], tuple(range(1, len(lines) - j)))
+            else:
+                energies[..., column] = self._points.values[at]
+        sums = term.sum.values(energies.reshape(-1, energies.shape[-1]), (), z, beta)
+        return np.ascontiguousarray(sums.T).reshape(-1, *shape)
+
+    def _contracted(self, sums: Complexes, weight: Weight, lines: list[_Line]) -> Complexes:
+        p, q, frequency, point = range(len(lines), len(lines) + 4)
+        with_legs = [*lines, _Line(None), _Line(None)]
+        product, axes = sums, [frequency, *range(len(lines)), point]
+        for step, vertex in enumerate(weight.vertices):
+            later = {line for other in weight.vertices[step + 1 :] for line in other.lines}
+            kept = sorted({*axes, *vertex.lines} & {*later, p, q})
+            factor = self._vertex(vertex, [with_legs[line] for line in vertex.lines])
+            result = [frequency, *kept, point]
+            product, axes = np.einsum(product, axes, factor, [*vertex.lines, point], result), result
+        return product
+
+    def _vertex(self, vertex: InteractionVertex | ExternalVertex, lines: list[_Line]) -> Complexes:
+        if isinstance(vertex, InteractionVertex):
+            return self._interaction(vertex.terms, *lines)
+        external = self._external(vertex.is_pair, *lines)
+        return external.conj() if vertex.is_conjugate else external
+
+    @_remembered
+    def _interaction(
+        self, terms: tuple[Exchange, ...], a: _Line, b: _Line, c: _Line, d: _Line
+    ) -> Complexes:
+        """(ab|cd)."""
+        parts = []
+        for term in terms:
+            strengths = term.strength * self._modes[term.orbitals].strengths[:, None, None, None]
+            for factor in term.factors:
+                strengths = strengths * self._points.values[factor]
+            left, right = self._density(term.orbitals, a, b), self._density(term.orbitals, c, d)
+            parts.append(np.einsum("mabx,mcdx->abcdx", strengths * left, right))
+        return sum(parts[1:], parts[0])
+
+    @_remembered
+    def _density(self, orbitals: str, a: _Line, b: _Line) -> Complexes:
+        """ρ^m_ab."""
+        return np.einsum("pax,mpbx->mabx", self._vectors(a).conj(), self._applied(orbitals, b))
+
+    @_remembered
+    def _applied(self, orbitals: str, b: _Line) -> Complexes:
+        """Σ_q M^m_pq U_qb."""
+        matrices = self._modes[orbitals].matrices.astype(complex)
+        return np.einsum("mpq,qbx->mpbx", matrices, self._vectors(b))
+
+    @_remembered
+    def _external(self, is_pair: bool, first: _Line, second: _Line) -> Complexes:
+        """Σ_pq U*_pa g_pq U_qb for a density, and Σ_pq U_pb g_pq U_qa for a pair."""
+        g = self._points.form_factors.get(first.label, np.eye(self._n)[..., None])
+        a, b = self._vectors(first), self._vectors(second)
+        left = (
+            np.einsum("pqx,qax->pax", g, a) if is_pair else np.einsum("qpx,qax->pax", g, a.conj())
+        )
+        return np.einsum("pax,pbx->abx", left, b)
+
+    @_remembered
+    def _vectors(self, line: _Line) -> Complexes:
+        """U_pb."""
+        if line.label is None:
+            return np.eye(self._n, dtype=complex)[..., None]
+        return self._in_bands(line, self._points.states[line.label].vectors)
+
+    def _in_bands(self, line: _Line, values: NDArray) -> NDArray:
+        """Values with the last axes (band, point), for just those bands that the line takes."""
+        if line.choice is None:
+            return values
+        chosen = values[..., self._choices[line.choice], np.arange(values.shape[-1])]
+        return np.ascontiguousarray(chosen)[..., None, :]

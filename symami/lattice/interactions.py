@@ -1,0 +1,250 @@
+"""What an interaction line carries: the sum of an instantaneous part, and of bosons.
+
+    W(q, z) = (pq|rs) + V(q) + Σ_bosons g(q)² · 2ω(q)/(z² − ω(q)²)
+
+A boson's propagator is the sum of its two poles,
+
+    2ω/(z² − ω²) = 1/(z − ω) + 1/(−z − ω),
+
+and each has the form of a fermion line with the energy ω: one runs along the interaction line, and
+one against it. So a boson needs no Matsubara sum of its own kind. The stem of a tadpole has q = 0
+and z = 0, where a boson is the instantaneous attraction −2g²/ω.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symami.algebra.forms import Vector
+from symami.algebra.linear import negated
+from symami.diagrams import Diagram
+from symami.diagrams.topology import fermion_paths
+from symami.diagrams.wiring import wiring
+from symami.errors import SymamiError
+from symami.lattice import fermi_surface
+from symami.lattice.functions import Floats, MomentumFunction, OfMomentum, constant
+from symami.lattice.summands import BAND, FunctionAt
+from symami.orbitals.weights import checked_tensor
+from symami.sampling.arguments import real_number
+
+
+@dataclass(frozen=True)
+class Boson:
+    """A phonon or another boson that couples to the density, as an ``interaction`` of `integrate`.
+
+    Its Hamiltonian is Σ_q ω b†_q b_q + N^(−1/2) Σ_q g (b_q + b†_−q) ρ_q†, so it adds
+    g² · 2ω/(z² − ω²) to each interaction line. It needs diagrams made with
+    ``interaction="general"``, and a ``mean_field`` other than ``"hartree-fock"``.
+
+    Parameters
+    ----------
+    frequency : float or callable
+        ω > 0, or an even function that maps momenta ``(..., d)`` to ω(q).
+    coupling : float or callable
+        The real g, or an even function g(q).
+
+    Raises
+    ------
+    SymamiError
+        If a number is not real and finite, or the frequency is not positive.
+
+    Examples
+    --------
+    An empty level at ε = 1 that emits a phonon has Σ = g²/(z − ε − ω).
+
+    >>> import symami as sa
+    >>> def level(k):
+    ...     return np.ones(k.shape[:-1])
+    >>> fock, phonon = sa.diagrams.self_energy(1, interaction="general"), Boson(2.0, 3.0)
+    >>> sigma = sa.lattice.integrate(fock, level, [0], 1, beta=np.inf, grid=1, interaction=phonon)
+    >>> print(f"{sigma.value.real:.6f}")
+    -4.500000
+    """
+
+    frequency: float | OfMomentum
+    coupling: float | OfMomentum
+
+    def __post_init__(self) -> None:
+        if not callable(self.coupling):
+            real_number(self.coupling, _COUPLING)
+        if not callable(self.frequency) and real_number(self.frequency, _FREQUENCY) <= 0:
+            raise SymamiError(f"{_FREQUENCY} must be positive, not {self.frequency}")
+
+
+_FREQUENCY, _COUPLING = "the frequency of a Boson", "the coupling of a Boson"
+
+OneInteraction = ArrayLike | OfMomentum | Boson
+Interactions = OneInteraction | Sequence[OneInteraction]
+
+
+class Exchange(NamedTuple):
+    """One term of W on one line: strength · Π factors · Σ_poles 1/(label·z − ω)."""
+
+    strength: float
+    factors: tuple[FunctionAt, ...] = ()
+    poles: tuple[FunctionAt, ...] = ()
+    """The two of a boson. An instantaneous term has none."""
+    orbitals: Literal["density", "hubbard", "tensor"] = "density"
+    """What it couples: the densities of whole cells, those within each orbital, or as (pq|rs)."""
+
+
+class _Frequency(MomentumFunction):
+    """ω(q), which must be positive wherever it is used."""
+
+    def __call__(self, momenta: Floats) -> Floats:
+        values = super().__call__(momenta)
+        self.refuse(values <= 0, "positive", values, momenta)
+        return values
+
+
+class Interaction:
+    """The user's ``interaction``, for a lattice with ``n_orbitals`` in each cell."""
+
+    def __init__(self, interaction: Interactions, n_orbitals: int, dimension: int) -> None:
+        self._dimension = dimension
+        self.functions: dict[int, MomentumFunction] = {}
+        """Its functions of momentum, by their numbers, which follow that of the band."""
+        numbers, potentials, tensors, bosons = [], [], [], []
+        for term in _terms(interaction):
+            if isinstance(term, Boson):
+                bosons.append(term)
+            elif callable(term):
+                potentials.append(self._even(term, "interaction"))
+            elif _rank(term) == 0:
+                numbers.append(real_number(term, "interaction"))
+            else:
+                tensors.append(checked_tensor(term, n_orbitals))
+        self.tensor = np.sum(tensors, axis=0) if tensors else None
+        """The sum of the tensors (pq|rs), if there are any."""
+        if n_orbitals == 1:
+            numbers += [tensor.item() for tensor in tensors]
+        self._has_orbitals = n_orbitals > 1
+        self._instantaneous = self._sum(sum(numbers), potentials)
+        self._bosons = [self._boson(boson) for boson in bosons]
+
+    @property
+    def frequencies(self) -> list[MomentumFunction]:
+        """ω(q) of each boson."""
+        return [self.functions[number] for number, _ in self._bosons]
+
+    def check_suits(self, diagram: Diagram) -> None:
+        """Refuse a diagram that was made for another kind of interaction."""
+        if (self._bosons or self.tensor is not None) and _made_for(diagram) == "hubbard":
+            raise SymamiError(
+                f"{'a Boson' if self._bosons else 'a tensor (pq|rs)'} also acts between equal "
+                f'spins, so it needs diagrams made with interaction="general", but {diagram!r} is '
+                "a Hubbard diagram"
+            )
+        if self._bosons and wiring(diagram).mean_field == "hartree-fock":
+            raise SymamiError(
+                'a Boson does not go with mean_field="hartree-fock": its exchange self-energy '
+                'depends on the frequency, so no band can hold it. Use "hartree" or "none"'
+            )
+
+    def check_sampling(self) -> None:
+        """Search for an ω ≤ 0 beforehand, as the sampler calls only the Fourier series of ω."""
+        for frequency in self.frequencies:
+            if frequency.series is not None:
+                fermi_surface.minimum(frequency, self._dimension)
+
+    def exchanges(self, diagram: Diagram) -> list[list[Exchange]]:
+        """The terms of W, for each interaction line of a diagram."""
+        is_general = _made_for(diagram) == "general" or bool(self._bosons)
+        lines = []
+        for line in wiring(diagram).interactions:
+            # All functions are even, so transfers that differ in their direction can be shared.
+            q = max(line.label, negated(line.label))
+            first = self._term(self._instantaneous, q)
+            terms = [first if is_general else first._replace(orbitals="hubbard")]
+            terms += [self._boson_term(*boson, q) for boson in self._bosons]
+            if self.tensor is not None and self._has_orbitals:
+                terms.append(Exchange(1.0, orbitals="tensor"))
+            lines.append([term for term in terms if term.strength] or terms[:1])
+        return lines
+
+    def _term(self, size: "_Size", q: Vector) -> Exchange:
+        if size.function is None:
+            return Exchange(size.constant)
+        if not any(q):
+            return Exchange(self._at_origin(size.function))
+        return Exchange(1.0, (FunctionAt(size.function, q),))
+
+    def _boson_term(self, frequency: int, squared_coupling: "_Size", q: Vector) -> Exchange:
+        term = self._term(squared_coupling, q)
+        if not any(q):
+            return Exchange(-2 * term.strength / self._at_origin(frequency))
+        return term._replace(poles=(FunctionAt(frequency, q), FunctionAt(frequency, negated(q))))
+
+    def _at_origin(self, function: int) -> float:
+        return float(self.functions[function](np.zeros((1, self._dimension)))[0])
+
+    def _sum(self, number: float, potentials: list[MomentumFunction]) -> "_Size":
+        if not potentials:
+            return _Size(constant=float(number))
+        if len(potentials) == 1 and not number:
+            return _Size(function=self._number(potentials[0]))
+        total = self._even(lambda q: number + sum(v(q) for v in potentials), "interaction")
+        return _Size(function=self._number(total))
+
+    def _boson(self, boson: Boson) -> tuple[int, "_Size"]:
+        """The number of ω(q) among the functions, and g²."""
+        omega = boson.frequency if callable(boson.frequency) else constant(float(boson.frequency))
+        frequency = _Frequency(omega, _FREQUENCY, self._dimension)
+        frequency.check_is_even()
+        if not callable(boson.coupling):
+            return self._number(frequency), _Size(constant=float(boson.coupling) ** 2)
+        coupling = self._even(boson.coupling, _COUPLING)
+        squared = MomentumFunction(lambda q: coupling(q) ** 2, _COUPLING, self._dimension)
+        return self._number(frequency), _Size(function=self._number(squared))
+
+    def _even(self, function: OfMomentum, name: str) -> MomentumFunction:
+        checked = MomentumFunction(function, name, self._dimension)
+        checked.check_is_even()
+        return checked
+
+    def _number(self, function: MomentumFunction) -> int:
+        """Add a function to `functions`, and return its number."""
+        number = BAND + 1 + len(self.functions)
+        self.functions[number] = function
+        return number
+
+
+class _Size(NamedTuple):
+    """V or g²: a constant, or else the number of a function."""
+
+    constant: float = 0.0
+    function: int | None = None
+
+
+def _terms(interaction: Any) -> Sequence[Any]:
+    """The items of a list of interactions. Nested lists of numbers are one tensor, however."""
+    if isinstance(interaction, list | tuple) and not all(
+        _rank(x) in (1, 2, 3) for x in interaction
+    ):
+        return interaction
+    return [] if isinstance(interaction, list | tuple) and not interaction else [interaction]
+
+
+def _rank(item: Any) -> int:
+    """The number of axes of an array or of nested lists. Anything else has none."""
+    if isinstance(item, list | tuple):
+        return 1 + _rank(item[0]) if item else 1
+    return int(getattr(item, "ndim", 0))
+
+
+def _made_for(diagram: Diagram) -> str | None:
+    """The option ``interaction`` of a diagram, or None if the diagram does not show it."""
+    wires = wiring(diagram)
+    if wires.interaction is not None:
+        return wires.interaction
+    # A diagram from libami's files shows it by its sum over spins: a general one has both spins
+    # in each closed loop, unless a leg of a response fixes that spin.
+    edges, is_response = diagram.edges, wires.form_factors is not None
+    loops = [{edges[row].source for row in loop} for loop in fermion_paths(edges)[1]]
+    n_free = sum(not (is_response and loop & set(wires.legs)) for loop in loops)
+    if is_response and not n_free:
+        return None
+    return "hubbard" if diagram.spin_factor % 2**n_free else "general"

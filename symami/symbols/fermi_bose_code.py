@@ -94,7 +94,7 @@ def with_complements(total: sp.Expr, functions: tuple[type, ...]) -> sp.Expr:
     merged = []
     for term in total.args:
         for g in sp.Mul.make_args(term):
-            if isinstance(g, functions) and g.args[2] == 0 and term in terms:
+            if type(g) in functions and g.args[2] == 0 and term in terms:
                 c = term / g
                 if (partner := -g._sign * c) in terms:
                     del terms[term], terms[partner]

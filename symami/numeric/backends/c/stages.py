@@ -248,10 +248,10 @@ class Interpreter:
         rows: list[tuple[int, list[_Stored], list[_Stored]]] = []
 
         def note(step: Callable[..., list[Any]], *arguments: Any) -> list[_Stored]:
-            key = step, *(x.shape if isinstance(x, _Stored) else x for x in arguments)
-            if key not in known:
-                known[key] = self._case(run, *key)
-            case, shapes = known[key]
+            signature = tuple(x.shape if isinstance(x, _Stored) else x for x in arguments)
+            if (step, signature) not in known:
+                known[step, signature] = self._case(run, step, *signature)
+            case, shapes = known[step, signature]
             operands = [x for x in arguments if isinstance(x, _Stored)]
             for operand in operands:
                 operand.last_read = len(rows)

@@ -6,12 +6,14 @@ it that look at values, or that call NumPy. A function g of real arguments comes
     δ(g(x)) = |g(x + 2·δx) − g(x)| + |g(x − 2·δx) − g(x)| + the error of g itself,
 
 which is a bound where g is monotonic or convex. Functions with poles are written as quotients, and
-those of complex arguments in terms of exp. A real formula whose value would be complex, such as the
-root of a negative number, gives NaN. Any other function is refused by its name.
+those of complex arguments in terms of exp. Square roots and logarithms are complex unless their
+argument cannot be negative. Other functions give NaN where their value is not real, and those that
+are not named here are refused.
 """
 
 from collections.abc import Callable, Sequence
 from functools import reduce
+from math import factorial, inf, pi
 from operator import and_, or_
 from typing import Any, NoReturn
 
@@ -25,11 +27,12 @@ from symami.numeric.backends.c.tracing import Code, Variable
 from symami.numeric.inputs.formula_errors import Bounded, Evaluation
 from symami.numeric.points import DOUBLE_ROUNDOFF, SMALLEST_DOUBLE
 from symami.symbols.fermi_bose import Distribution, Fermi
+from symami.symbols.roots import Root
 
-_LIBRARY_ROUNDINGS = 16
-"""The error that a function of <math.h> may have: 8 units in the last place."""
+_LIBRARY_ERROR = 16 * DOUBLE_ROUNDOFF
+"""The relative error that a function of <math.h> may have: 8 units in the last place."""
 
-_SAME_NAME = "exp log sinh cosh tanh asin acos atan asinh acosh atanh erf erfc"
+_SAME_NAME = "exp sinh cosh tanh asin acos atan asinh acosh atanh erf erfc"
 _ROUNDED = {
     **{getattr(sp, name): name + "({0})" for name in _SAME_NAME.split()},
     sp.Pow: "pow({0}, {1})",
@@ -40,6 +43,12 @@ _EXACT = {
     sp.sign: "({0} > 0.0 ? 1.0 : {0} < 0.0 ? -1.0 : {0})",
 }
 _FERMI = "(1.0 / (exp({0}) + 1.0))"
+# log(1 + exp x) and log|1 − exp(−x)|, which neither overflow nor round the sum.
+_LOG_ONE_PLUS_EXP = "(fmax({0}, 0.0) + log1p(exp(-fabs({0}))))"
+_LOG_ONE_MINUS_EXP = "({0} > 1.0 ? log1p(-exp(-{0})) : fmax(-{0}, 0.0) + log(-expm1(-fabs({0}))))"
+
+_SHIFT, _BERNOULLI_TERMS = 16, 10
+"""With these, the asymptotic series of the digamma function is off by less than 10⁻²³."""
 
 _QUOTIENTS: dict[type, Callable[[sp.Expr], tuple[sp.Expr, sp.Expr]]] = {
     sp.tan: lambda x: (sp.sin(x), sp.cos(x)),
@@ -62,6 +71,9 @@ class PrintedEvaluation(Evaluation):
         super().__init__(reals, {})
         for symbol, parts in symbols.items():
             self._known[symbol] = self._bounded(*parts, error=0)
+        self._as_real = {
+            symbol: sp.Dummy(real=True) for symbol, parts in symbols.items() if len(parts) == 1
+        }
 
     def _bounded(self, *parts: Any, error: Any) -> Bounded:
         """A real or complex value from doubles."""
@@ -85,15 +97,67 @@ class PrintedEvaluation(Evaluation):
         return Bounded(value, self.plain.where(is_zero[0] | is_zero[1], 0 * error, error))
 
     def _square_root(self, radicand: sp.Expr) -> Bounded:
-        (x, error), code = self(radicand), self.plain
+        (x, error), code, reals = self(radicand), self.plain, self.reals
         if x.im is not None:
-            _refuse("the square root of a complex number", sp.sqrt(radicand))
-        estimate = code.define("sqrt({0})", self.reals.round(x.re))
+            return self._complex_root(self(radicand))
+        square = reals.modulus(x.re)
+        estimate = code.define("sqrt({0})", reals.round(square))
         # A step of Newton's method gives the second word. SMALLEST_DOUBLE keeps √0 from being 0/0.
-        root = self.reals.gather([estimate])
-        root += (x.re - root * root) / self.reals.gather([2 * estimate + SMALLEST_DOUBLE])
-        steepest = code.maximum(estimate, code.define("sqrt({0})", error)) + SMALLEST_DOUBLE
-        return Bounded(Number(root), error / steepest + 2 * self._unit * estimate)
+        root = reals.gather([estimate])
+        root += (square - root * root) / reals.gather([2 * estimate + SMALLEST_DOUBLE])
+        error = self._error_of_root(estimate, error) + 2 * self._unit * estimate
+        if self._is_never_negative(radicand):
+            return Bounded(Number(root), error)
+        is_negative, zero = reals.lead(x.re) < 0, reals.constant(0)
+        return Bounded(self._select(is_negative, Number(zero, root), Number(root, zero)), error)
+
+    def _complex_root(self, x: Bounded) -> Bounded:
+        """The larger part of the root is √((|x| + |Re x|)/2), and the product of both |Im x|/2."""
+        code, (re, im, modulus, error) = self.plain, self._off_the_cut(x)
+        larger = code.define("sqrt({0})", (modulus + abs(re)) / 2)
+        smaller = abs(im) / (2 * larger + SMALLEST_DOUBLE)
+        first, second = code.sort(re < 0, smaller, larger)
+        error = self._error_of_root(larger, error) + _LIBRARY_ERROR * larger
+        return self._bounded(first, code.where(im < 0, -second, second), error=error)
+
+    def _error_of_root(self, root: Variable, error: Variable) -> Variable:
+        """The slope of √x is infinite at 0, where the error is at most 2·√δx instead."""
+        limit = self.plain.define("sqrt({0})", error) / 2
+        return error / (self.plain.maximum(root, limit) + SMALLEST_DOUBLE)
+
+    def _logarithm(self, argument: sp.Expr) -> Bounded:
+        code, (sign, boltzmann) = self.plain, (argument - 1).as_coeff_Mul()
+        is_free_energy = sign in (1, -1) and isinstance(boltzmann, sp.exp)
+        if is_free_energy and (x := self(boltzmann.args[0])).value.im is None:
+            if sign == 1:
+                return self._monotonic(_LOG_ONE_PLUS_EXP, x)
+            return self._real_logarithm(_LOG_ONE_MINUS_EXP, Bounded(self._negate(x.value), x.error))
+        if (x := self(argument)).value.im is None:
+            if self._is_never_negative(argument):
+                return self._monotonic("log({0})", x)
+            return self._real_logarithm("log(fabs({0}))", x)
+        re, im, modulus, error = self._off_the_cut(x)
+        parts = code.define("log({0})", modulus), code.define("atan2({0}, {1})", im + 0, re)
+        own_error = _LIBRARY_ERROR * (1 + abs(parts[0]) + abs(parts[1]))
+        return self._bounded(*parts, error=error / code.maximum(modulus - error, 0) + own_error)
+
+    def _real_logarithm(self, real_part: str, x: Bounded) -> Bounded:
+        """A logarithm that is singular at x = 0, and has the imaginary part π for x < 0."""
+        code, (value, uncertainty) = self.plain, self._in_doubles(x)
+        re, error = self._monotonic(real_part, x)
+        im = code.where(value < 0, pi, 0)
+        error = code.where(abs(value) > 4 * uncertainty, error + DOUBLE_ROUNDOFF * im, inf)
+        return Bounded(Number(re.re, self.reals.gather([im])), error)
+
+    def _off_the_cut(self, x: Bounded) -> tuple[Variable, Variable, Variable, Variable]:
+        """Re x, Im x, |x| and δx in doubles. δx is ∞ if x may lie across the negative axis."""
+        code, (re, im) = self.plain, map(self.reals.round, (x.value.re, x.value.im))
+        modulus = code.define("hypot({0}, {1})", re, im)
+        may_cross = (re + x.error < 0) & (abs(im) <= x.error) & (x.error > 0)
+        return re, im, modulus, code.where(may_cross, inf, x.error + DOUBLE_ROUNDOFF * modulus)
+
+    def _is_never_negative(self, expr: sp.Expr) -> bool:
+        return bool(expr.xreplace(self._as_real).is_nonnegative)
 
     def _function(self, call: sp.Expr) -> Bounded:
         kind = type(call)
@@ -102,6 +166,12 @@ class PrintedEvaluation(Evaluation):
             return self._product(above, self._inverse(below))
         if kind in (sp.re, sp.im, sp.conjugate, sp.Abs):
             return self._part(kind, self(call.args[0]))
+        if kind is sp.log:
+            return self._logarithm(*call.args)
+        if kind is sp.polygamma and call.args[0].is_Integer and call.args[0] >= 0:
+            return self._polygamma(int(call.args[0]), self(call.args[1]))
+        if kind is Root:
+            _refuse("the roots of a polynomial (RootSum)", call)
         if kind not in (*_ROUNDED, *_EXACT, sp.Max, sp.Min) and not isinstance(call, _MADE_OF_EXP):
             _refuse(kind.__name__, call)
 
@@ -118,9 +188,9 @@ class PrintedEvaluation(Evaluation):
             return self._wave(kind.__name__, *arguments)
         if kind in (sp.Max, sp.Min):
             template = "fmax({0}, {1})" if kind is sp.Max else "fmin({0}, {1})"
-            return reduce(lambda *pair: self._monotonic(template, *pair, roundings=0), arguments)
+            return reduce(lambda *pair: self._monotonic(template, *pair, is_exact=True), arguments)
         if kind in _EXACT:
-            return self._monotonic(_EXACT[kind], *arguments, roundings=0)
+            return self._monotonic(_EXACT[kind], *arguments, is_exact=True)
         return self._monotonic(_ROUNDED[kind], *arguments)
 
     def _in_doubles(self, x: Bounded) -> tuple[Variable, Variable]:
@@ -128,14 +198,12 @@ class PrintedEvaluation(Evaluation):
         value = self.reals.round(x.value.re)
         return value, x.error + (self.reals.n_words - 1) * DOUBLE_ROUNDOFF * abs(value)
 
-    def _monotonic(
-        self, template: str, *arguments: Bounded, roundings: int = _LIBRARY_ROUNDINGS
-    ) -> Bounded:
+    def _monotonic(self, template: str, *arguments: Bounded, is_exact: bool = False) -> Bounded:
         """A function of real arguments, by the formula at the top."""
         code = self.plain
         values, errors = zip(*map(self._in_doubles, arguments), strict=True)
         result = code.define(template, *values)
-        error = roundings * (DOUBLE_ROUNDOFF * abs(result) + SMALLEST_DOUBLE)
+        error = code.constant(0) if is_exact else _LIBRARY_ERROR * abs(result) + SMALLEST_DOUBLE
         for i, (value, uncertainty) in enumerate(zip(values, errors, strict=True)):
             # The step must survive being added to the value.
             step = 2 * (uncertainty + code.where(uncertainty > 0, DOUBLE_ROUNDOFF * abs(value), 0))
@@ -148,7 +216,7 @@ class PrintedEvaluation(Evaluation):
         """The sine or the cosine, whose slope is at most 1."""
         value, error = self._in_doubles(angle)
         result = self.plain.define(name + "({0})", value)
-        own_error = _LIBRARY_ROUNDINGS * DOUBLE_ROUNDOFF * abs(result)
+        own_error = _LIBRARY_ERROR * abs(result)
         return self._bounded(result, error=error + own_error)
 
     def _complex_exp(self, x: Bounded) -> Bounded:
@@ -169,7 +237,7 @@ class PrintedEvaluation(Evaluation):
         if im is None:
             return Bounded(Number(self.reals.modulus(re)), x.error)
         modulus = self.plain.define("hypot({0}, {1})", *map(self.reals.round, (re, im)))
-        own_error = _LIBRARY_ROUNDINGS * DOUBLE_ROUNDOFF * modulus
+        own_error = _LIBRARY_ERROR * modulus
         return self._bounded(modulus, error=x.error + own_error)
 
     def _occupation(self, call: Distribution) -> Bounded:
@@ -189,6 +257,37 @@ class PrintedEvaluation(Evaluation):
             if c
         )
         return reduce(self._sum, (reduce(self._product, factors) for factors in terms))
+
+    def _polygamma(self, m: int, x: Bounded) -> Bounded:
+        """ψ⁽ᵐ⁾(x) for Re x ≥ 0, from its recurrence and its asymptotic series at w = x + N:
+
+            (−1)ᵐ⁺¹ ψ⁽ᵐ⁾(x) = Σ_{k<N} m!/(x + k)ᵐ⁺¹ + (m − 1)!/wᵐ + m!/(2wᵐ⁺¹)
+                              + Σ_j B_2j·(2j + m − 1)!/((2j)!·w^(2j + m)),
+
+        with −log w in place of (m − 1)!/wᵐ for m = 0. The rest of the series is below its first
+        omitted term at Re w, as it is the Laplace transform of an enveloping series.
+        """
+        parts = [self.reals.round(part) for part in (x.value.re, x.value.im) if part is not None]
+        y = sp.Dummy()
+        in_doubles = PrintedEvaluation(self.plain, {y: parts})
+        error = x.error + DOUBLE_ROUNDOFF * self._modulus(x.value)
+        in_doubles._known[y] = in_doubles._bounded(*parts, error=error)
+
+        def coefficient(j: int) -> sp.Expr:
+            return sp.bernoulli(2 * j) * factorial(2 * j + m - 1) / factorial(2 * j)
+
+        w = y + _SHIFT
+        horner = sp.S.Zero
+        for j in range(_BERNOULLI_TERMS, 0, -1):
+            horner = (horner + coefficient(j)) / w**2
+        series = (horner + factorial(m) / (2 * w)) / w**m
+        series += factorial(m - 1) / w**m if m else -sp.log(w)
+        series += sp.Add(*(factorial(m) / (y + k) ** (m + 1) for k in range(_SHIFT)))
+        value, error = in_doubles((-1) ** (m + 1) * series)
+        omitted = _BERNOULLI_TERMS + 1
+        error += float(abs(coefficient(omitted)) / _SHIFT ** (2 * omitted + m))
+        error = self.plain.where(parts[0] >= 0, error, inf)
+        return self._bounded(*[value.re, value.im][: len(parts)], error=error)
 
     def _condition(self, condition: sp.Basic) -> tuple[Variable, Variable]:
         code = self.plain

@@ -20,8 +20,10 @@ from symami.numeric.backends.c.names import as_comment, check_identifier
 from symami.numeric.backends.c.stages import Interpreter, Run, Table, evaluation, straight_line
 from symami.numeric.backends.c.tracing import Code, literal
 from symami.numeric.inputs import snapping
+from symami.numeric.inputs.mpmath_functions import evaluable
 from symami.numeric.points import DOUBLE_ROUNDOFF, Stage
 from symami.numeric.programs import CONFLUENT, Programs
+from symami.symbols.fermi_bose import beta
 from symami.symbols.real_frequencies import TimesI
 
 _FIRST_PASS = Stage()
@@ -114,7 +116,9 @@ class _File:
         if not self._programs.formulas.use_beta:
             parts.append(self._zero_temperature())
             calls.append(f"else result = {self._name}_zero_temperature(energies, z);")
-        return "".join([*parts, self._fill(templates.ENTRY, lines=_indent(calls, 2))])
+        checks = _indent(self._time_checks())
+        parts.append(self._fill(templates.ENTRY, time_checks=checks, lines=_indent(calls, 2)))
+        return "".join(parts)
 
     def _fill(self, template: Template, **fields: object) -> str:
         formulas = self._programs.formulas
@@ -140,6 +144,7 @@ class _File:
             f"frequencies[{2 * i}], frequencies[{2 * i + 1}]: real and imaginary part of {z}"
             for i, z in enumerate(described[n_internal:])
         ]
+        arguments += [f"(the sum holds for 0 <= {time} <= beta)" for time in variables.times]
         if not variables.external:
             arguments.append("frequencies: not read, as the sum has no external frequency")
         stages = [_STAGES[x] for x in _STAGES if x == _FIRST_PASS or x in self._tables]
@@ -196,6 +201,16 @@ class _File:
         ]
         first = f"{name}_first_pass(" if self._first_pass else f"{name}_interpret({name}_table_0, "
         return self._fill(templates.EVALUATE, first_pass=first, later_stages="\n".join(later))
+
+    def _time_checks(self) -> list[str]:
+        """The lines that refuse an imaginary time for which the closed form does not hold."""
+        code, variables = Code(), self._programs.variables
+        evaluate = evaluation(self._programs, code)
+        for time in variables.times:
+            t = evaluate(evaluable(time, {*variables.energies, beta})).value
+            is_valid = code.load("is_valid") & (t.re >= 0) & (t.re <= code.load("beta"))
+            code.store("is_valid", is_valid if t.im is None else is_valid & (abs(t.im) <= 0))
+        return code.lines()
 
     def _complex_frequencies(self) -> list[str]:
         """The lines that fill ``z``. The program takes iν, also where the caller gives ν."""

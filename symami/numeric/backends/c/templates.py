@@ -238,6 +238,7 @@ void $name(const double *energies, const double *frequencies, double beta, doubl
     int i, is_valid = beta > 0.0;
     for (i = 0; i < $n_energies; i++) is_valid &= fabs(energies[i]) < HUGE_VAL;
     for (i = 0; i < 2 * $n_frequencies; i++) is_valid &= fabs(frequencies[i]) < HUGE_VAL;
+$time_checks
     if (is_valid) {
 $lines
     }

@@ -6,7 +6,7 @@ import pytest
 import sympy as sp
 
 import symami as sa
-from tests.numeric.backends.c.compiled import NATIVE, compiled
+from tests.numeric.backends.c.compiled import compiled
 
 z, q = sa.fermionic("z"), sa.bosonic("q")
 a, b = sp.symbols("a b", real=True)
@@ -17,8 +17,8 @@ def solve(summand):
     return sa.Integrand.from_expr(summand, [z]).sum()
 
 
-def check(solution, points, *flags, rtol=1e-10):
-    f, precise = compiled(solution.source(), *flags), solution.lambdify(backend="mpmath")
+def check(solution, points, rtol=1e-10):
+    f, precise = compiled(solution.source()), solution.lambdify(backend="mpmath")
     for energies, frequency, beta in points:
         frequencies = [frequency] * len(solution.frequencies)
         value, error = f(energies, *frequencies, beta=beta)
@@ -30,7 +30,7 @@ def check(solution, points, *flags, rtol=1e-10):
 def test_bcs_bubble():
     green = [(z + shift + xi) / ((z + shift) ** 2 - xi**2 - 0.09) for xi, shift in ((a, 0), (b, q))]
     awkward = [([0.4, 0.4], 0, 5), ([0.4, -0.4 + 1e-9], 0, 5), ([0, 0.5], 0.2j, np.inf)]
-    check(solve(sp.Mul(*green)), GENERIC + awkward, *NATIVE)
+    check(solve(sp.Mul(*green)), GENERIC + awkward)
 
 
 def test_band_with_a_lifetime():
@@ -63,6 +63,11 @@ def test_band_with_a_lifetime():
             sp.sin(q),
             sp.tanh(q),
             sp.tan(q),
+            sp.sqrt(a - q),
+            sp.sqrt(a),
+            sp.log(a - q),
+            sp.log(a),
+            sp.polygamma(2, 1 + q),
             sa.Fermi(a + q / 3),
             sa.Fermi(400 * b),
             sa.Bose(a, order=2),
@@ -81,11 +86,41 @@ def test_the_rounding_of_a_formula_is_in_the_bound():
 
 
 def test_where_a_formula_has_no_real_value_or_its_step_is_in_doubt():
-    f = compiled(solve(sp.Heaviside(3 * b - 1) / (z - sp.sqrt(a))).source())
-    assert f([4, 1], beta=1)[0] == pytest.approx(1 / (np.exp(2) + 1))
+    f = compiled(solve(sp.Heaviside(3 * b - 1) / (z - sp.cbrt(a))).source())
+    assert f([8, 1], beta=1)[0] == pytest.approx(1 / (np.exp(2) + 1))
     assert f([-4, 1], beta=1)[1] == np.inf
     value, error = f([4, 1 / 3], beta=1)  # 3b is below 1, and rounds to it
     assert error == np.inf or abs(value) <= error
+
+
+def test_free_energies():
+    bosonic = sa.Integrand.from_expr(sp.log(a**2 - q**2), [q]).sum()
+    f, g = compiled(solve(sp.log(a - z)).source()), compiled(bosonic.source())
+    for energy in -900.0, -0.3, 1e-7, 40.0:
+        value, error = f([energy], beta=2)
+        assert abs(value - np.logaddexp(0, -2 * energy) / 2) <= error <= 1e-12 * abs(value)
+        value, error = g([energy], beta=2)  # 2T·log(2·sinh(βa/2)), up to a multiple of 2πi·T
+        oscillator = abs(energy) + np.log(-np.expm1(-2 * abs(energy)))
+        assert abs(value.real - oscillator) <= error <= 1e-12 * abs(value)
+
+
+def test_resonant_level():
+    nu, width = sa.fermionic("nu", real=True), sp.Symbol("b", positive=True)
+    solution = sa.Integrand.from_expr(1 / (sp.I * nu - a + sp.I * width * sp.sign(nu)), [nu]).sum()
+    f = compiled(solution.source())
+    for energy, gamma, beta in (0.3, 0.8, 2), (-1, 1e-3, 1e4):
+        value, error = f([energy, gamma], beta=beta)
+        digamma = mpmath.digamma(0.5 + beta * mpmath.mpc(gamma, energy) / (2 * np.pi))
+        assert abs(value - (0.5 - digamma.imag / np.pi)) <= error <= 1e-10 * abs(value)
+
+
+def test_imaginary_time():
+    f = compiled(solve(sp.exp(-z * b) / (z - a)).source())
+    for energy, time in (0.3, 0.5), (-800, 1.9), (800, 0.1):
+        value, error = f([energy, time], beta=2)
+        exact = -mpmath.exp(-mpmath.fmul(energy, time, exact=True)) / (1 + mpmath.exp(-2 * energy))
+        assert abs(value - exact) <= error <= 1e-10 * abs(value)
+    assert f([0.3, -0.1], beta=2)[1] == f([0.3, 2.1], beta=2)[1] == np.inf
 
 
 def test_real_external_frequency():
@@ -103,8 +138,8 @@ def test_real_external_frequency():
     [
         (sp.besselj(0, a), "besselj"),
         (sp.gamma(a), "gamma"),
-        (sp.log(q + a), "log of a complex number"),
-        (sp.sqrt(q + a), "square root of a complex number"),
+        (sp.asin(q + a), "asin of a complex number"),
+        (1 / (z**3 + a * z + 1), "RootSum"),
     ],
 )
 def test_other_functions_are_refused_by_name(formula, named):

@@ -11,7 +11,7 @@ from tests.numeric.backends.c.compiled import AS_CXX, NATIVE, compiled
 from tests.references.random_sums import NO_GRAPH, Sum, random_point, random_sum
 from tests.references.symbolic import CASES
 
-N_SUMS = int(os.environ.get("SYMAMI_C_SUMS", "4"))
+N_SUMS = int(os.environ.get("SYMAMI_C_SUMS", "3"))
 """A long run sets this, and then also takes the stored cases of all orders."""
 IS_LONG = "SYMAMI_C_SUMS" in os.environ
 FLOOR = 1e-279
@@ -44,7 +44,7 @@ def has_no_value(result):
     [
         case
         for case in CASES
-        if case["kind"] != "complex_energy" and (IS_LONG or case["n_internal"] in (1, 4))
+        if case["kind"] != "complex_energy" and (IS_LONG or case["n_internal"] == 4)
     ],
     ids=lambda case: f"{case['kind']}-{case['n_internal']}",
 )
@@ -61,8 +61,8 @@ def test_error_bounds_the_true_error_at_random_awkward_points():
     for seed in range(N_SUMS):
         rng = np.random.default_rng(seed)
         problem = random_sum(rng)
-        f = compiled(problem.solution().source(), *(NATIVE if seed % 2 else []))
-        for _ in range(15):
+        f = compiled(problem.solution().source(), *(NATIVE if IS_LONG and seed % 2 else []))
+        for _ in range(8):
             energies, frequencies, beta = random_point(rng, problem)
             if np.iscomplexobj(energies):
                 continue

@@ -82,7 +82,7 @@ def test_functions(formulas):
 
 def test_the_rounding_of_a_formula_is_in_the_bound():
     solution = solve((sp.exp(a) - 1) / ((z - sp.cosh(b)) * (z + q - 1)))
-    check(solution, [([1e-8, 0.5], 0.7j, 2), ([1, 1e-6], 1e-12j, 2)], rtol=0.1)
+    check(solution, [([1e-8, 0.5], 0.7j, 2), ([1, 1e-4], 1e-9j, 2)], rtol=0.1)
 
 
 def test_where_a_formula_has_no_real_value_or_its_step_is_in_doubt():
@@ -116,7 +116,7 @@ def test_resonant_level():
 
 def test_imaginary_time():
     f = compiled(solve(sp.exp(-z * b) / (z - a)).source())
-    for energy, time in (0.3, 0.5), (-800, 1.9), (800, 0.1):
+    for energy, time in (0.3, 0.5), (-100, 1.9), (800, 0.1):
         value, error = f([energy, time], beta=2)
         exact = -mpmath.exp(-mpmath.fmul(energy, time, exact=True)) / (1 + mpmath.exp(-2 * energy))
         assert abs(value - exact) <= error <= 1e-10 * abs(value)

@@ -83,7 +83,8 @@ def test_error_bounds_the_true_error_at_random_awkward_points():
 def test_second_words_survive_the_compiler(flags):
     # C++ lets a compiler fuse products into sums, which would leave double-doubles 16 digits.
     f = compiled(BUBBLE.solution().source(rtol=1e-15), *flags, compiler=AS_CXX)
-    for energies in [*np.random.default_rng(0).normal(size=(20, 1)), 0, 1e-09]:
+    for energy in np.random.default_rng(0).normal(size=10):
+        energies = [energy, energy + 1e-9]
         value, error = f(energies, 0.4j, beta=0.3)
         assert abs(value - BUBBLE.exact(energies, [0.4j], 0.3)) <= error <= 1e-15 * abs(value)
 

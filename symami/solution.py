@@ -36,8 +36,7 @@ from symami.results.spr import SPR
 from symami.results.summation import finite_terms, sum_by_residues, sum_by_trees
 from symami.results.terms import Terms
 from symami.results.time_ordered import goldstone_groups
-from symami.symbols.fermi_bose import beta
-from symami.symbols.notation import Group, Notation, for_arrays
+from symami.symbols.notation import Group, Notation, for_arrays, in_range
 from symami.symbols.real_frequencies import typed_symbol
 
 if TYPE_CHECKING:
@@ -304,10 +303,9 @@ class Solution:
         # The lines alone show neither the terms that are left out nor the static terms of shifts.
         has_static_shift = self._problem.has_meeting_shifts and self.expr.has(sp.KroneckerDelta)
         if self._problem.omits_terms or self._problem.beyond_lines or has_static_shift:
-            # Compiled code cannot raise an error, and gives NaN for a time that is out of range.
-            in_range = sp.Mul(*(sp.Piecewise((1, (t >= 0) & (t <= beta))) for t in variables.times))
+            guard = in_range(variables.times)
             finite = finite_terms(self._problem, self.compact._groups)
-            terms = [(in_range * for_arrays(prefactor), monomial) for prefactor, monomial in finite]
+            terms = [(guard * for_arrays(prefactor), monomial) for prefactor, monomial in finite]
             return lambdify_monomials([terms], variables, stacked=False, **options)
         products = [(for_arrays(part.prefactor), part.product) for part in parts]
         return lambdify_products(products, variables, **options)

@@ -109,11 +109,18 @@ class Stage(NamedTuple):
     """One way to run the program."""
 
     doubled: bool = False
-    """Whether the arithmetic is double-double."""
+    """Whether the arithmetic is double-double, or wider."""
     gap_order: int | None = None
     """The order of the confluent recursion, or None for the quickest."""
     checked: bool = True
     """Whether an error bound is carried along."""
+    extra_words: int = 0
+    """The words beyond those two: 1 for triple-doubles, 2 for quad-doubles."""
+
+    @property
+    def n_words(self) -> int:
+        """How many doubles make one number."""
+        return 1 + self.doubled + self.extra_words
 
 
 class Runner(Protocol):

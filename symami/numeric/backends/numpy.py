@@ -1,13 +1,13 @@
 """The NumPy back end: each operation of the program is a few array operations on a tile of points.
 
-The reals are ``Doubles``, or pairs of them, and ``arrays`` holds the loop over the instructions.
+The reals are ``Doubles``, or sums of them, and ``arrays`` holds the loop over the instructions.
 """
 
 import numpy as np
 
-from symami.numeric.arithmetic.double_double import DoubleDoubles
 from symami.numeric.arithmetic.doubles import Doubles
 from symami.numeric.arithmetic.error_bound import Settings, State, settings
+from symami.numeric.arithmetic.expansions import reals_of
 from symami.numeric.arithmetic.operations import Operations, Result
 from symami.numeric.arithmetic.plan import Plan
 from symami.numeric.arrays.tiles import Tiler
@@ -19,7 +19,7 @@ class NumpyRunner:
 
     def __init__(self, plan: Plan, stage: Stage, scan: bool, rtol: float) -> None:
         self._tiler, self._stage = Tiler(plan, scan), stage
-        self._reals = DoubleDoubles(Doubles()) if stage.doubled else Doubles()
+        self._reals = reals_of(Doubles(), stage.n_words)
         self._constants = Settings(*map(float, settings(self._reals, stage, plan.counts, rtol)))
 
     def run(self, points: Points, out: Values, want_error: bool) -> None:

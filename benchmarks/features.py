@@ -1,4 +1,4 @@
-"""Time what compare.py leaves out: error control, single points, threads, scans, start-up.
+"""Time what compare.py leaves out: error control, hard and single points, threads, scans, start-up.
 
 python benchmarks/features.py [section ...]
 """
@@ -48,6 +48,36 @@ def error_control() -> Rows:
     ]
     for name, label, points, beta in cases:
         yield [f"{name}, {label}", *(ratio(name, backend, points, beta) for backend in BACKENDS)]
+
+
+def corner() -> Rows:
+    yield ["order9: cost against an ordinary point", *(f"{b}, {z}" for b in BACKENDS for z in "νω")]
+    count = 1000
+    usual, grid = energies("order9", 8 * count), on_grid("order9", count)
+    band, is_flat = usual[:count] / 4, np.arange(usual.shape[1]) < 12
+    cases = [(f"random, β = {beta:g}", 4 * band, beta) for beta in (0.1, 0.01, 0.001)]
+    for spread in 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10:
+        cases += [(f"within {spread:.0e} of 0, β = 5", spread * band, BETA)]
+    for spread, beta in (1e-3, BETA), (1e-6, BETA), (1e-3, 0.01), (1e-8, 0.01):
+        flat, label = 0.7 + spread * band, f"within {spread:.0e} of 0.7, β = {beta:g}"
+        cases += [
+            (label, flat, beta),
+            (f"12 of 17 {label}", np.where(is_flat, flat, 4 * band), beta),
+        ]
+    cases += [
+        ("8×8 grid, β = 0.01", grid, 0.01),
+        ("8×8 grid times 1e-03, β = 5", grid / 1000, BETA),
+    ]
+
+    def cost(f: Any, points: Any, z: complex, beta: float) -> str:
+        f(points[:50], z, beta=beta)  # which writes the programs, and compiles the kernels
+        ordinary = min(once(lambda: f(usual, Z, beta=BETA))[0] for _ in range(2)) / len(usual)
+        return f"{once(lambda: f(points, z, beta=beta))[0] / len(points) / ordinary:.0f}"
+
+    callables = [solve("order9").lambdify(backend=backend, threads=1) for backend in BACKENDS]
+    for label, points, beta in cases:
+        frequencies = 1j * np.pi / beta, 0.9 + 0.05j
+        yield [label, *(cost(f, points, z, beta) for f in callables for z in frequencies)]
 
 
 def single_points() -> Rows:
@@ -142,7 +172,7 @@ def start_up() -> Rows:
 
 
 SECTIONS = {
-    f.__name__: f for f in (error_control, single_points, threads, scans, scaling, start_up)
+    f.__name__: f for f in (error_control, corner, single_points, threads, scans, scaling, start_up)
 }
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ SYMAMI_PROPERTY_POINTS sets the size of the property test; pytest's -s shows its
 
 import os
 import warnings
+from functools import cache
 
 import mpmath
 import numpy as np
@@ -23,6 +24,7 @@ N_SUMS = int(os.environ.get("SYMAMI_PROPERTY_POINTS", 400)) // POINTS_PER_SUM
 UNDERFLOW = 2e-280
 
 
+@cache
 def named(name):
     alpha, epsilon = (np.array(INTEGRANDS[name][key]) for key in ("alpha", "epsilon"))
     return Sum(alpha, epsilon, alpha.shape[1] - 1, "F" * alpha.shape[1])

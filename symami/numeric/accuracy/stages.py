@@ -7,9 +7,10 @@ pass, in doubles, sorts the points into three kinds, and each later stage takes 
     DEGENERATE   a denominator is about 0      the confluent recursion, in doubles
     INACCURATE   digits have cancelled         the same program, in double-doubles
 
-What is left of both kinds goes to the confluent recursion in double-doubles, then to the test for
-exact zeros, and last to arbitrary precision. A point leaves as soon as its own bound is met, so the
-other points of its batch can change the way that it takes, but its value only within rtol.
+Degenerate points that fail again take that recursion in double-doubles. What is left of both kinds
+goes to the test for exact zeros, then through ``_COSTLY_STAGES``, and last to arbitrary precision.
+A point leaves as soon as its own bound is met, so the other points of its batch can change the way
+that it takes, but its value only within rtol.
 """
 
 from collections.abc import Callable, Iterator
@@ -36,6 +37,7 @@ from symami.numeric.programs import CONFLUENT, Programs
 
 Failures = tuple[int, ...]
 """The ways in which the points of a stage have failed the first pass."""
+_BOTH = INACCURATE, DEGENERATE
 
 BEST_RTOL = 5e-16
 """A complex double can promise no more."""
@@ -44,12 +46,55 @@ _DOUBLE_DOUBLE = Stage(doubled=True)
 _CONFLUENT_DOUBLE_DOUBLE = Stage(doubled=True, gap_order=4)
 """To fourth order in the gaps, it also covers denominators that are small but not zero."""
 
+_COSTLY_STAGES: list[tuple[Stage, Failures]] = [
+    (Stage(doubled=True, extra_words=1), (INACCURATE,)),
+    (Stage(doubled=True, extra_words=2), (INACCURATE,)),
+    (_CONFLUENT_DOUBLE_DOUBLE, (INACCURATE,)),
+    (Stage(doubled=True, extra_words=3), _BOTH),
+    (_CONFLUENT_DOUBLE_DOUBLE._replace(extra_words=1), (DEGENERATE,)),
+    (_CONFLUENT_DOUBLE_DOUBLE._replace(extra_words=2), (DEGENERATE,)),
+]
+"""For high temperatures and flat bands, from the cheapest to the dearest.
+
+A term with k small denominators D exceeds the sum by about (βD)⁻ᵏ. Each further word buys 15 digits
+of that. Where four words are not enough, the D are mostly so small that the series in the gaps
+converges quickly. The last two entries are for small denominators beside vanishing ones.
+"""
+
+_WORTH_COMPILING = 20_000
+"""This many instructions take the last stage 0.1 s. Before that, no wider kernel is compiled."""
+_WORTH_CALLING_NUMPY = 5
+"""Per extra word, the calls into NumPy cost as much as the last stage does for so many points."""
+_WORTH_A_ZERO_TEST = 16
+"""The test of a pattern costs about as much as the costly stages do for this many points."""
+_TRIAL_POINTS, _WORTH_A_TRIAL = 24, 256
+"""With the second number of points left, a costly stage is tried on the first number of them."""
+_FEWEST_RESCUED = 0.4
+"""A stage costs about this share of the next one, so it pays if it rescues this share of points."""
+
+_NAN = complex(np.nan, np.nan)
 _FEWEST_DIGITS = 13
 """Fewer digits would not make the last stage any quicker."""
 _DECIMALS_AT_ONCE = 20_000
 """The inputs and outputs in one call of the last stage. This bounds its memory."""
 _CALLS_OF_SCALAR = 1000
 """``scalar`` is for long loops, so it has the stages that pay for about this many hard points."""
+
+
+class _Left:
+    """The points of a block that are not yet accurate, by the kind of their first failure."""
+
+    def __init__(self, status: Array) -> None:
+        self._status = status
+        self._points = {kind: np.flatnonzero(status == kind) for kind in _BOTH}
+
+    def points(self, kinds: Failures) -> Array:
+        """Their indices in the flattened block."""
+        points = np.concatenate([self._points[kind] for kind in kinds])
+        return points[self._status.take(points) != ACCURATE] if len(points) else points
+
+    def count(self, kinds: Failures) -> int:
+        return len(self.points(kinds))
 
 
 class ErrorControl:
@@ -69,6 +114,8 @@ class ErrorControl:
         self._arbitrary_precision = ArbitraryPrecision(programs)
         self._n_slow_points = 0
         """How many points have taken the last stage, in all calls."""
+        self._n_hard_points = 0
+        """The same for the costly stages."""
 
     def evaluate(self, arguments: Arguments, out: Values, want_error: bool) -> None:
         """Fill ``out``. A β beyond the range of doubles is an mpmath number, for the last stage."""
@@ -90,25 +137,32 @@ class ErrorControl:
             return []
         stages: list[tuple[Stage, Failures]] = [(Stage(checked=self._is_checked), (ACCURATE,))]
         if self._is_checked:
-            stages += self._later_stages(lambda _: _CALLS_OF_SCALAR)
+            stages += self._quick_stages(lambda _: _CALLS_OF_SCALAR)
+            # Each of the others would be compiled before the first call, and few points need them.
+            stages += [s for s in _COSTLY_STAGES[:3] if self._pays(s[0], _CALLS_OF_SCALAR)]
         return [(self._runner(stage, complex_energies, False), kinds) for stage, kinds in stages]
 
-    def _later_stages(self, count: Callable[[Failures], int]) -> Iterator[tuple[Stage, Failures]]:
-        """Each stage that is worth running, with its points. ``count`` says how many are left."""
-
-        def is_useful(stage: Stage, failures: Failures) -> bool:
-            n_points = count(failures)
-            in_all = n_points + self._n_slow_points
-            return n_points > 0 and self._programs.program_for(stage, in_all) is not None
-
-        if is_useful(CONFLUENT, (DEGENERATE,)):
+    def _quick_stages(self, count: Callable[[Failures], int]) -> Iterator[tuple[Stage, Failures]]:
+        """The first stages that pay, each with its points. ``count`` says how many are left."""
+        if self._pays(CONFLUENT, count((DEGENERATE,))):
             yield CONFLUENT, (DEGENERATE,)
-        elif is_useful(_DOUBLE_DOUBLE, (DEGENERATE,)):
+        elif self._pays(_DOUBLE_DOUBLE, count((DEGENERATE,))):
             yield _DOUBLE_DOUBLE, (DEGENERATE,)
-        if is_useful(_DOUBLE_DOUBLE, (INACCURATE,)):
-            yield _DOUBLE_DOUBLE, (INACCURATE,)
-        if is_useful(_CONFLUENT_DOUBLE_DOUBLE, (INACCURATE, DEGENERATE)):
-            yield _CONFLUENT_DOUBLE_DOUBLE, (INACCURATE, DEGENERATE)
+        for stage, kind in (_DOUBLE_DOUBLE, INACCURATE), (_CONFLUENT_DOUBLE_DOUBLE, DEGENERATE):
+            if self._pays(stage, count((kind,))):
+                yield stage, (kind,)
+
+    def _pays(self, stage: Stage, n_points: int) -> bool:
+        """Whether a stage is likely to be quicker than the last one, for so many points."""
+        if not n_points or (stage.extra_words and not self._programs.formulas.are_plain):
+            return False
+        if stage.extra_words and getattr(self._backend, "is_compiled", False):
+            n_instructions = len(self._programs.program.instructions)
+            if max(n_points, self._n_hard_points) * n_instructions < _WORTH_COMPILING:
+                return False
+        elif n_points < _WORTH_CALLING_NUMPY * stage.extra_words:
+            return False
+        return self._programs.program_for(stage, n_points + self._n_slow_points) is not None
 
     def _runner(self, stage: Stage, complex_energies: bool, scan: bool) -> Runner:
         key = stage, complex_energies, scan
@@ -124,46 +178,71 @@ class ErrorControl:
 
     def _refine(self, arguments: Arguments, out: Values) -> None:
         """Take the points that have failed the first pass through the later stages."""
-        # The points that are left, as indices of the flat block, by the kind of first failure.
-        left = {kind: np.flatnonzero(out.status == kind) for kind in (INACCURATE, DEGENERATE)}
-        for stage, kinds in self._later_stages(lambda kinds: sum(len(left[k]) for k in kinds)):
-            for kind in kinds:
-                if len(left[kind]):
-                    left[kind] = left[kind][~self._retry(stage, arguments, left[kind], out)]
-            if not any(map(len, left.values())):
-                return
-        self._finish(arguments, out)
+        left = _Left(out.status)
+        for stage, kinds in self._quick_stages(left.count):
+            self._retry(stage, arguments, left.points(kinds), out)
+        if not left.count(_BOTH):
+            return
 
-    def _retry(self, stage: Stage, arguments: Arguments, indices: Array, out: Values) -> Array:
-        """Run a stage on some points of the flat block, and say which are accurate after it."""
-        cells = divmod(indices, out.status.shape[1])
-        found = out.blank((len(indices), 1))
+        cells = np.nonzero(out.status)
+        table, value = arguments.pick(*cells).table(), out.value[cells]
+        is_finite = np.isfinite(table).all(axis=1)
+        may_vanish = is_finite & (np.isfinite(value) & (abs(value) <= out.error[cells])).all(axis=1)
+
+        def set_zeros(fewest: int) -> None:
+            is_zero = may_vanish & (out.status[cells] != ACCURATE)
+            if is_zero.any():
+                is_zero[is_zero] = self._exact_zeros.among(table[is_zero], fewest)
+                zeros = cells[0][is_zero], cells[1][is_zero]
+                out.value[zeros], out.error[zeros], out.status[zeros] = 0, FLOOR, ACCURATE
+
+        invalid = cells[0][~is_finite], cells[1][~is_finite]
+        out.value[invalid], out.error[invalid], out.status[invalid] = _NAN, np.nan, ACCURATE
+        set_zeros(fewest=_WORTH_A_ZERO_TEST)
+        self._run_costly_stages(arguments, left, out)
+        set_zeros(fewest=1)
+        if out.status.any():
+            self._finish(arguments, out)
+
+    def _run_costly_stages(self, arguments: Arguments, left: _Left, out: Values) -> None:
+        """Run them in order, but put off to the end any that fails on a sample of the points."""
+        self._n_hard_points += left.count(_BOTH)
+        postponed = []
+        for stage, kinds in _COSTLY_STAGES:
+            points = left.points(kinds)
+            if not self._pays(stage, len(points)):
+                continue
+            if len(points) >= _WORTH_A_TRIAL:
+                sample = points[:: len(points) // _TRIAL_POINTS]
+                self._retry(stage, arguments, sample, out)
+                if len(points) - left.count(kinds) < _FEWEST_RESCUED * len(sample):
+                    postponed.append((stage, kinds))
+                    continue
+            self._retry(stage, arguments, left.points(kinds), out)
+        for stage, kinds in postponed:
+            if self._pays(stage, left.count(kinds)):
+                self._retry(stage, arguments, left.points(kinds), out)
+
+    def _retry(self, stage: Stage, arguments: Arguments, points: Array, out: Values) -> None:
+        """Run a stage on some points, which are indices of the flattened block."""
+        cells = divmod(points, out.status.shape[1])
+        found = out.blank((len(points), 1))
         self._run(stage, arguments.pick(*cells), found, want_error=True)
-        out.value[cells], out.error[cells] = found.value[:, 0], found.error[:, 0]
-        out.status[cells] = found.status[:, 0]
-        return found.status[:, 0] == ACCURATE
+        for target, part in zip(out, found, strict=True):
+            target[cells] = part[:, 0]
 
     def _finish(self, arguments: Arguments, out: Values) -> None:
-        """Each distinct point that is left is an exact zero, or goes to the last stage."""
+        """Each distinct point that is left goes to the last stage."""
         cells = np.nonzero(out.status)
         table, copies = np.unique(arguments.pick(*cells).table(), axis=0, return_inverse=True)
-        copies, value = copies.ravel(), out.value[cells]
-        is_zero = np.zeros(len(table), bool)
-        is_zero[copies] = (np.isfinite(value) & (abs(value) <= out.error[cells])).all(axis=1)
-        is_zero &= np.isfinite(table).all(axis=1)
-        if is_zero.any():
-            is_zero[is_zero] = self._exact_zeros.among(table[is_zero])
-        found = out.blank((len(table), 1))
-        found.value[is_zero], found.error[is_zero] = 0, FLOOR
-        for target, part in zip(found, self._last_stage(table[~is_zero], out), strict=True):
-            target[~is_zero] = part
+        found = self._last_stage(table, out)
         for target, part in zip(out, found, strict=True):
-            target[cells] = part[copies, 0]
+            target[cells] = part[copies.ravel(), 0]
 
     def _last_stage(self, table: Array, like: Values) -> Values:
         """The values at the rows of an ``Arguments.table``, in arbitrary precision."""
         found = like.blank((len(table), 1))
-        found.value[...], found.error[...] = complex(np.nan, np.nan), np.nan
+        found.value[...], found.error[...] = _NAN, np.nan
         digits = max(_FEWEST_DIGITS, ceil(-log10(self._rtol)) + 1)
         size = max(1, _DECIMALS_AT_ONCE // (table.shape[1] + like.value.shape[2]))
         for start in range(0, len(table), size):

@@ -17,8 +17,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symami.algebra.program import Instruction, Op
-from symami.numeric.arithmetic.double_double import DoubleDoubles, split_constant
+from symami.numeric.arithmetic.double_double import split_constant
 from symami.numeric.arithmetic.error_bound import FREQUENCY_RECORDS, Settings, State
+from symami.numeric.arithmetic.expansions import reals_of
 from symami.numeric.arithmetic.plan import Kind, Plan
 from symami.numeric.arithmetic.reals import Reals
 from symami.numeric.points import Array, Stage
@@ -73,7 +74,7 @@ class KernelType(NamedTuple):
 
     def rows(self, kind: Kind) -> int:
         """How many rows a value of this kind takes."""
-        reals = DoubleDoubles if self.stage.doubled else Reals
+        reals = reals_of(Reals(), self.stage.n_words)
         magnitude = int(self.stage.checked)
         return {
             Kind.SINGLE_TERM: reals.n_words,
@@ -187,7 +188,8 @@ class Encoder:
                 return ("cluster", kind, bool(last)), words + [places[last]] * bool(last)
             return (op.name.lower(), kind), words
         if op is Op.CONSTANT:
-            return ("constant",), [*map(_bits, split_constant(data))]
+            parts = split_constant(data, self.kernel_type.stage.n_words)
+            return ("constant",), [*map(_bits, parts)]
         if op is Op.BETA:
             return ("beta", data), []
         if op is Op.FACTOR:

@@ -19,8 +19,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from symami.numeric.arithmetic.double_double import DoubleDoubles
 from symami.numeric.arithmetic.error_bound import Settings, State
+from symami.numeric.arithmetic.expansions import reals_of
 from symami.numeric.arithmetic.numbers import LinearForm, Number
 from symami.numeric.arithmetic.operations import Operations
 from symami.numeric.arithmetic.plan import Kind
@@ -102,7 +102,7 @@ class _KernelWriter:
             lambda name, x: self._store(self._place(STATE.index(name)), [x]),
         )
         self.operations = Operations(
-            DoubleDoubles(plain) if kernel_type.stage.doubled else plain,
+            reals_of(plain, kernel_type.stage.n_words),
             kernel_type.stage,
             cast(Settings, _View(self._setting)),
             cast(State, state),
@@ -244,8 +244,7 @@ class _KernelWriter:
         self._store(self._word(), self._load(self._word(), 1))
 
     def constant(self) -> None:
-        place, words = self._word(), [self._double(), self._double()]
-        self._store(place, words[: self.kernel_type.rows(Kind.SINGLE_TERM)])
+        self._store(self._word(), [self._double() for _ in range(self.kernel_type.stage.n_words)])
 
     def prefactor(self) -> None:
         self._put(self._word(), self.operations.prefactor(*self._load(self._word(), 3)))

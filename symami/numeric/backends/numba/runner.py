@@ -14,8 +14,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from symami.numeric.arithmetic.double_double import DoubleDoubles
 from symami.numeric.arithmetic.error_bound import settings
+from symami.numeric.arithmetic.expansions import reals_of
 from symami.numeric.arithmetic.plan import Plan
 from symami.numeric.arithmetic.reals import Reals
 from symami.numeric.backends.numba.bytecode import (
@@ -49,10 +49,13 @@ _DOUBLED_TILE_WIDTH = 8
 class NumbaRunner:
     """A ``points.Runner`` on the compiled kernel."""
 
+    is_compiled = True
+    """A run costs next to nothing beyond its points, so a stage pays even for one."""
+
     def __init__(self, plan: Plan, stage: Stage, scan: bool, rtol: float) -> None:
         width = _DOUBLED_TILE_WIDTH if stage.doubled else _TILE_WIDTH
         kernel_type = KernelType(stage, plan.complex_energies, width)
-        reals = DoubleDoubles(Reals()) if stage.doubled else Reals()
+        reals = reals_of(Reals(), stage.n_words)
         constants = settings(reals, stage, plan.counts, rtol)
         self.bytecode = Encoder(plan, kernel_type, scan).bytecode(constants)
         self._kernel = kernel(kernel_type)  # the address is good while this lives

@@ -6,14 +6,14 @@ function that is being built, and returns a handle on its result.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from functools import reduce
 from operator import or_
 from typing import Any
 
 from llvmlite import ir
-from numba.core.cgutils import get_or_insert_function
+from numba.core.cgutils import get_or_insert_function, make_anonymous_struct
 
 from symami.numeric.arithmetic.reals import EXPONENT_BIAS, MANTISSA_BITS, Reals
 
@@ -107,6 +107,22 @@ class Vectors(Reals):
         lanes = builder.bitcast(reduce(or_, masks).value, bits)
         with builder.if_then(builder.icmp_unsigned("!=", lanes, bits(0)), likely=False):
             update()
+
+    def subroutine(self, function: Callable[..., Any], *arguments: Sequence[Vector]) -> Any:
+        module, values = self.builder.module, [x.value for words in arguments for x in words]
+        name, n_results = f"{function.__name__}.{len(values)}.v{self.width}", len(arguments[0])
+        if name not in module.globals:
+            results = ir.LiteralStructType([self.type] * n_results)
+            callee = ir.Function(module, ir.FunctionType(results, [self.type] * len(values)), name)
+            callee.linkage, callee.calling_convention = "internal", "fastcc"
+            callee.attributes.add("noinline")
+            builder = ir.IRBuilder(callee.append_basic_block())
+            inner = Vectors(builder, self.width, fuse=bool(self.flags))
+            parameters = (Vector(inner, parameter) for parameter in callee.args)
+            words = function(inner, *([next(parameters) for _ in x] for x in arguments))
+            builder.ret(make_anonymous_struct(builder, [word.value for word in words]))
+        call = self.builder.call(module.globals[name], values)
+        return [Vector(self, self.builder.extract_value(call, i)) for i in range(n_results)]
 
     def maximum(self, a: Vector, b: Vector) -> Vector:
         return self.where(a > b, a, b)

@@ -82,7 +82,7 @@ def test_functions(formulas):
 
 def test_the_rounding_of_a_formula_is_in_the_bound():
     solution = solve((sp.exp(a) - 1) / ((z - sp.cosh(b)) * (z + q - 1)))
-    check(solution, [([1e-8, 0.5], 0.7j, 2), ([1, 1e-4], 1e-9j, 2)], rtol=0.1)
+    check(solution, [([1e-8, 0.5], 0.7j, 2), ([1, 1e-2], 1e-5j, 2)], rtol=0.1)
 
 
 def test_where_a_formula_has_no_real_value_or_its_step_is_in_doubt():

@@ -63,7 +63,7 @@ def against_the_kernel(n: int, order: int, backend: str) -> list[str]:
     diagrams = sa.diagrams.self_energy(order, **OPTIONS)
     options = {"beta": 5, "backend": backend, "progress": False}
     run = partial(sa.orbitals.evaluate, diagrams, rng.normal(size=n), tensor, 1j, **options)
-    per_choice = min(seconds(run) for _ in range(2)) / (len(diagrams) * n ** (2 * order - 1))
+    per_choice = min(seconds(run) for _ in range(3)) / (len(diagrams) * n ** (2 * order - 1))
     kernel = np.mean([kernel_time(d, backend) for d in diagrams[:: 1 + len(diagrams) // 7]])
     cells = duration(per_choice), duration(kernel), f"{per_choice / kernel:.2f}"
     return [f"order {order}, {n} orbitals, {backend}", *cells]
@@ -78,7 +78,7 @@ def main(paths: list[Path]) -> None:
             paths[0].write_text(chain["fcidump"](chain["hartree_fock"](1.8 * np.arange(8))))
         rows = (row for path in paths for row in isolated(exact_sums, path))
         table(["β = ∞", "order 2", "order 3", "order 4"], rows)
-    sizes = (6, 3), (16, 3), (6, 4)
+    sizes = (6, 3), (13, 3), (6, 4)
     rows = (isolated(against_the_kernel, *size, b) for b in ("numpy", "numba") for size in sizes)
     table(["Σ at β = 5", "per choice and diagram", "the kernel per point", "ratio"], rows)
 

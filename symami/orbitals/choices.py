@@ -11,7 +11,7 @@ roots are left out. At a low temperature they are sampled less often.
 """
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -46,8 +46,13 @@ class Tree:
 
     def __init__(self, graph: Graph, model: Model) -> None:
         self._graph, self._model = graph, model
-        self._steps = list(_steps(graph, model))
         n_lines = graph.n_lines
+        self._steps = [
+            _Step(
+                model.table(roles), [lines[i] for i in roles.known], [lines[i] for i in roles.new]
+            )
+            for roles, lines in _in_turn(graph.vertices, n_lines)
+        ]
         roots = np.indices((2,) * n_lines, np.int16).reshape(n_lines, -1)
         roots = roots[:, np.isin(roots, model.sides).all(axis=0)]
         is_cyclic = _has_cycle(graph, roots)
@@ -159,23 +164,23 @@ class Tree:
         return nodes
 
 
-def _steps(graph: Graph, model: Model) -> Iterator[_Step]:
+@lru_cache(maxsize=8192)
+def _in_turn(vertices: tuple[Indices, ...], n_lines: int) -> list[tuple[Roles, Indices]]:
     """The vertices, always the one that leaves the least open next, as its zeros cut the most.
 
     In a tie a vertex with a leg waits: some orbital of the leg suits almost any other lines.
     """
-    waiting, chosen = list(graph.vertices), set[int]()
+    waiting, chosen, turns = list(vertices), set[int](), []
     while waiting:
-        vertex = min(waiting, key=lambda v: (len(set(v) - chosen), max(v) >= graph.n_lines))
+        vertex = min(waiting, key=lambda v: (len(set(v) - chosen), max(v) >= n_lines))
         waiting.remove(vertex)
         # The strength stays the same under these swaps, so few tables serve all vertices.
         a, b, c, d = vertex
         swaps = (a, b, c, d), (c, b, a, d), (a, d, c, b), (c, d, a, b)
         images = [*swaps, *(lines[::-1] for lines in swaps)]
-        roles, lines = min((_roles(lines, chosen, graph.n_lines), lines) for lines in images)
-        known, new = ([lines[place] for place in places] for places in (roles.known, roles.new))
-        yield _Step(model.table(roles), known, new)
-        chosen.update(new)
+        turns.append(min((_roles(lines, chosen, n_lines), lines) for lines in images))
+        chosen.update(line for line in vertex if line < n_lines)
+    return turns
 
 
 def _roles(lines: Indices, chosen: set[int], n_lines: int) -> Roles:

@@ -218,16 +218,21 @@ def _checked_diagrams(diagrams: Diagram | Iterable[Diagram], has_frequency: bool
             f"evaluate takes self-energy and vacuum diagrams, but these are a {kind} response"
         )
     for diagram in listed:
-        if diagram.order > MAX_ORDER:
+        wires = wiring(diagram)
+        if len(wires.interactions) > MAX_ORDER:
             raise TooLargeError(f"order {diagram.order} is beyond the limit of {MAX_ORDER}")
-        # A diagram of unknown origin, as from a file of libami's, shows it by its sum over spins.
-        spins, origin = 2 ** len(fermion_paths(diagram.edges)[1]), wiring(diagram).interaction
-        if origin == "hubbard" or (origin is None and diagram.spin_factor != spins):
+        if wires.interaction == "hubbard" or not (wires.interaction or _has_both_spins(diagram)):
             raise SymamiError(
                 'a tensor (pq|rs) needs diagrams made with interaction="general", which have both '
                 f"spins in each closed loop, but {diagram!r} is a Hubbard diagram"
             )
     return listed
+
+
+def _has_both_spins(diagram: Diagram) -> bool:
+    """This tells the kind of a diagram whose origin is unknown, as from a file of libami's."""
+    _, loops = fermion_paths(diagram.edges)
+    return diagram.spin_factor == 2 ** len(loops)
 
 
 def _checked_energies(energies: ArrayLike) -> NDArray[np.float64]:

@@ -20,6 +20,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
 
 from symami.diagrams import Diagram
@@ -30,6 +31,8 @@ Pairing = tuple[bool, ...]
 """For each vertex, whether it is exchanged."""
 Code = tuple[tuple[int, int], ...]
 """The destination and the dots of each line, as they leave the vertices in turn, two by two."""
+Numbering = tuple[tuple[int, ...], list[Indices]]
+"""The new number of each internal line of a diagram, and its vertices in those numbers."""
 
 _OUTSIDE = -1
 """The destination of the outgoing leg."""
@@ -67,17 +70,23 @@ def merged(diagrams: Iterable[Diagram]) -> Iterator[Graph]:
     """Each graph as soon as it is found. Its coefficients are complete when the iteration ends."""
     graphs: dict[Code, Graph] = {}
     for diagram in diagrams:
-        wires = wiring(diagram)
-        indices = interaction_indices(wires)
-        code, walks = _least_walks(indices, [line.dots for line in wires.fermions])
-        numberings = [_renumbered(indices, walk, len(wires.fermions)) for walk in walks]
+        code, numberings, share = _shrunk(diagram)
         if code not in graphs:
             graphs[code] = _new_graph(diagram, code, *numberings[0])
             yield graphs[code]
         graphs[code].n_diagrams += 1
         for _, vertices in numberings:
-            pairing = tuple(b > d for _, b, _, d in vertices)
-            graphs[code].coefficients[pairing] += Fraction(diagram.prefactor, len(walks))
+            graphs[code].coefficients[tuple(b > d for _, b, _, d in vertices)] += share
+
+
+@lru_cache(maxsize=8192)
+def _shrunk(diagram: Diagram) -> tuple[Code, list[Numbering], Fraction]:
+    """The code of a diagram's graph, its canonical numberings, and the prefactor of each."""
+    wires = wiring(diagram)
+    indices = interaction_indices(wires)
+    code, walks = _least_walks(indices, [line.dots for line in wires.fermions])
+    numberings = [_renumbered(indices, walk, len(wires.fermions)) for walk in walks]
+    return code, numberings, Fraction(diagram.prefactor, len(walks))
 
 
 def _least_walks(indices: list[Indices], dots: list[int]) -> tuple[Code, list[_Walk]]:
@@ -104,10 +113,8 @@ def _least_walks(indices: list[Indices], dots: list[int]) -> tuple[Code, list[_W
     return code, walks
 
 
-def _renumbered(
-    indices: list[Indices], walk: _Walk, n_lines: int
-) -> tuple[tuple[int, ...], list[Indices]]:
-    """The new number of each internal line, and the vertices (ab|cd) in those, with a met first."""
+def _renumbered(indices: list[Indices], walk: _Walk, n_lines: int) -> Numbering:
+    """Lines and vertices in the order of the walk. Of a vertex (ab|cd), the walk takes a first."""
     internal = [line for line in walk.lines if line < n_lines]
     number = [*map(internal.index, range(n_lines)), n_lines, n_lines + 1]
     vertices = []

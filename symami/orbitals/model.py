@@ -103,7 +103,8 @@ class Model:
         # Δ of the module's docstring. It only matters for the levels nearest to μ.
         width = max(self.gap, np.pi / beta) or abs(energies).mean() or 1.0
         self.closeness = (width / (abs(energies) + width)) ** 0.5
-        self.largest_entry = float(abs(tensor).max())
+        self.largest_over_leg = abs(tensor).max(axis=3, keepdims=True)
+        self.largest_entry = float(self.largest_over_leg.max())
         self._tables: dict[Roles, Table] = {}
         self._name = uuid4().hex
 

@@ -7,10 +7,11 @@ the first vertex. So the sum over choices is a matrix product:
     Σ_pq(z) = Σ_pairing Σ_c S[c, z] · left[c, p] · right[c, q].
 
 If both legs are at one vertex, the rest of the graph is a correction D_bc to the density matrix.
-That is summed in the same way, and then contracted with (pb|cq) or (pq|cb).
+That is summed first, and then contracted with (pb|cq) or (pq|cb).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import reduce
 from itertools import product
 from typing import NamedTuple
 
@@ -27,8 +28,15 @@ Complexes = NDArray[np.complex128]
 Orbitals = NDArray[np.intp]
 """The axes are (line, replica, choice)."""
 
-_MOST_CHOICES, _MOST_NUMBERS = 2**16, 2**21
+_MOST_CHOICES, _MOST_VALUES = 2**15, 2**20
 """A batch is large enough to hide the cost of a call, and small enough to bound the memory."""
+_CACHED_NUMBERS = 2**15
+"""A few arrays of this many doubles fit into a second-level cache."""
+_FEWEST_IN_PRODUCT = 256
+"""A matrix product over fewer choices would spend its time on adding up its results."""
+_RTOL_OF_LIMITS = 1e-10
+"""Lines in one orbital give 0/0, and only error control takes that limit. So those choices need it
+even with ``rtol=None``."""
 
 
 class Options(NamedTuple):
@@ -58,9 +66,7 @@ class Summand:
         at_legs = (v for leg in legs for v, lines in enumerate(graph.vertices) if leg in lines)
         self._at_legs = list(dict.fromkeys(at_legs))
         """The vertex of p and then that of q: two, one, or none."""
-        n = len(model.energies) if self._at_legs else 1
-        numbers_per_choice = max(options.n_values, n * min(2 * options.n_values, n))
-        self.batch_size = max(1, min(_MOST_CHOICES, _MOST_NUMBERS // numbers_per_choice))
+        self.batch_size = max(1, min(_MOST_CHOICES, _MOST_VALUES // options.n_values))
 
     def totals(self, choices: Nodes, factors: Reals) -> tuple[Complexes, Reals]:
         """The sums of factor · weight · S, and a bound on the size of each of their terms.
@@ -75,13 +81,14 @@ class Summand:
 
         orbitals = choices.astype(np.intp).reshape(len(choices), *factors.shape)
         rest = self._inner_weights(orbitals)
+        totals: Complexes
         if not self._at_legs:
-            totals, size = _bilinear(sums, rest[()], np.ones_like(rest[()])), abs(rest[()])
+            totals = (rest[()].swapaxes(1, 2) @ sums).reshape(len(sums), -1, 1, 1)
         elif len(self._at_legs) == 1:
-            totals, size = self._legs_together(sums, orbitals, rest)
+            totals = self._legs_together(sums, orbitals, rest)
         else:
-            totals, size = self._legs_apart(sums, orbitals, rest)
-        return totals, abs(sums) * size
+            totals = self._legs_apart(sums, orbitals, rest)
+        return totals, abs(sums) * self._weight_bound(orbitals, rest)
 
     def _inner_weights(self, orbitals: Orbitals) -> dict[Pairing, Reals]:
         """The weight of the vertices without legs, for each pairing of those with legs."""
@@ -102,30 +109,50 @@ class Summand:
 
     def _legs_apart(
         self, sums: Complexes, orbitals: Orbitals, rest: dict[Pairing, Reals]
-    ) -> tuple[Complexes, Reals]:
-        """The totals, and the size of each weight."""
-        lefts, (direct, exchanged) = (
-            _entries(self._model.tensor, self._graph.vertices[vertex], orbitals)
-            for vertex in self._at_legs
-        )
-        rights = [rest[x, False] * direct + rest[x, True] * exchanged for x in (False, True)]
-        return (
-            _bilinear(sums, lefts[0], rights[0]) + _bilinear(sums, lefts[1], rights[1]),
-            _norm(lefts[0]) * _norm(rights[0]) + _norm(lefts[1]) * _norm(rights[1]),
-        )
+    ) -> Complexes:
+        """The totals if p and q are at different vertices."""
+        tensor, total = self._model.tensor, np.zeros((), complex)
+        outgoing, incoming = (self._graph.vertices[vertex] for vertex in self._at_legs)
+        for piece in self._pieces(sums):
+            direct, exchanged = _entries(tensor, incoming, orbitals[:, *piece])
+            lefts = _entries(tensor, outgoing, orbitals[:, *piece])
+            for x, left in zip((False, True), lefts, strict=True):
+                right = rest[x, False][piece] * direct + rest[x, True][piece] * exchanged
+                total = total + _bilinear(sums[piece], left, right)
+        return total
 
     def _legs_together(
         self, sums: Complexes, orbitals: Orbitals, rest: dict[Pairing, Reals]
-    ) -> tuple[Complexes, Reals]:
-        """The same for the vertex (pb|cq). A graph's numbering puts its legs in those places."""
+    ) -> Complexes:
+        """The totals if one vertex is (pb|cq). A graph's numbering puts its legs there."""
         tensor, (_, b, c, _) = self._model.tensor, self._graph.vertices[self._at_legs[0]]
-        unit_b, unit_c = np.eye(len(tensor))[orbitals[[b, c]]]
-        direct, exchanged = (_bilinear(sums, unit_b, rest[x,] * unit_c) for x in (False, True))
-        return (
-            np.einsum("rvbc,pbcq->rvpq", direct, tensor, optimize=True)
-            + np.einsum("rvbc,pqcb->rvpq", exchanged, tensor, optimize=True),
-            (abs(rest[False,]) + abs(rest[True,])) * self._model.largest_entry,
-        )
+        n_replicas, _, n_values = sums.shape
+        n, total = len(tensor), np.zeros((), complex)
+        # The place of each term in D, which has the axes (replica, value, b, c).
+        matrices = np.arange(n_replicas * n_values).reshape(n_replicas, 1, n_values)
+        places = (matrices * n**2 + (orbitals[b] * n + orbitals[c])[..., None]).ravel()
+        for exchanged, vertex in (False, "pbcq"), (True, "pqcb"):
+            density = np.zeros((n_replicas, n_values, n, n), complex)
+            np.add.at(density.reshape(-1), places, (sums * rest[exchanged,]).ravel())
+            total = total + np.einsum(f"rvbc,{vertex}->rvpq", density, tensor, optimize=True)
+        return total
+
+    def _pieces(self, sums: Complexes) -> Iterator[tuple[slice, slice]]:
+        """A batch in pieces whose vectors over the legs fit into the processor's cache."""
+        n_replicas, n_choices, n_values = sums.shape
+        n = len(self._model.energies)
+        size = max(_FEWEST_IN_PRODUCT, _CACHED_NUMBERS // (n_replicas * n * min(2 * n_values, n)))
+        return (np.s_[:, start : start + size] for start in range(0, max(n_choices, 1), size))
+
+    def _weight_bound(self, orbitals: Orbitals, rest: dict[Pairing, Reals]) -> Reals:
+        """A bound on the modulus of each weight, whatever p and q are."""
+        bound = reduce(np.add, map(np.abs, rest.values()))
+        if len(self._at_legs) == 1:
+            return bound * self._model.largest_entry
+        for vertex in self._at_legs:
+            lines = self._graph.vertices[vertex]
+            bound = bound * np.maximum(*_entries(self._model.largest_over_leg, lines, orbitals))
+        return bound
 
     def _matsubara_sums(self, choices: Nodes) -> Complexes:
         """S, as (choice, value). Choices that differ only within degenerate levels share a call."""
@@ -137,11 +164,17 @@ class Summand:
             keys = np.ravel_multi_index(tuple(points), (len(levels),) * len(points))
             _, distinct, copies = np.unique(keys, return_index=True, return_inverse=True)
             points = points[:, distinct]
-        evaluate = line_sum(self._graph.diagram, options.backend, options.rtol)
         frequencies = () if options.z is None else (options.z,)
-        energies = levels[points.T][:, None, None]
-        values = evaluate(energies, *frequencies, beta=options.betas[:, None])
-        return np.asarray(values, complex).reshape(-1, options.n_values)[copies]
+
+        def run(energies: Reals, rtol: float | None) -> Complexes:
+            evaluate = line_sum(self._graph.diagram, options.backend, rtol)
+            values = evaluate(energies[:, None, None], *frequencies, beta=options.betas[:, None])
+            return np.array(values, complex).reshape(-1, options.n_values)
+
+        values = run(levels[points.T], options.rtol)
+        if options.rtol is None and (failed := ~np.isfinite(values.sum(axis=1))).any():
+            values[failed] = run(levels[points.T[failed]], _RTOL_OF_LIMITS)
+        return values[copies]
 
 
 def _entries(tensor: Reals, lines: Indices, orbitals: Orbitals) -> list[Reals]:
@@ -188,8 +221,3 @@ def _bilinear(sums: Complexes, left: Reals, right: Reals) -> Complexes:
         total = parts.swapaxes(1, 2) @ outer(left, right)
     real, imaginary = np.moveaxis(total.reshape(n_replicas, -1, 2, n, n), 2, 0)
     return real + 1j * imaginary
-
-
-def _norm(vectors: Reals) -> Reals:
-    """The sum of the moduli along the last axis. A matrix product is the quickest way to it."""
-    return abs(vectors) @ np.ones((vectors.shape[-1], 1))

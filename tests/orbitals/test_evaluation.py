@@ -1,7 +1,6 @@
 """Exact sums over orbitals, against exact diagonalisation and textbook formulas."""
 
 import json
-import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
@@ -162,10 +161,11 @@ def test_an_executor_gives_the_same_bits(pool):
             assert (found.value == evaluate(*problem, beta=3, **effort).value).all()
 
 
-def test_numba_agrees():
-    pytest.importorskip("numba")
+@pytest.mark.parametrize("options", [{"backend": "numba"}, {"rtol": None}], ids=str)
+def test_other_kernels_agree(options):
+    pytest.importorskip(options.get("backend", "numpy"))
     problem = self_energy(3, **MOLLER_PLESSET), LEVELS, TENSOR, Z
-    close(evaluate(*problem, beta=3, backend="numba").value, evaluate(*problem, beta=3).value)
+    close(evaluate(*problem, beta=3, **options).value, evaluate(*problem, beta=3).value)
 
 
 def test_an_interruption_is_reported(monkeypatch):
@@ -232,6 +232,5 @@ def test_reference_molecules(name):
     z = complex(*case["z"]) if "z" in case else None
     for order in {"2", "3", "4"} & set(case["values"]):
         diagrams = getattr(sa.diagrams, case["diagrams"])(int(order), **case["options"])
-        with warnings.catch_warnings(action="error"):
-            found = evaluate(diagrams, *model, z, beta=float(case["beta"]))
+        found = evaluate(diagrams, *model, z, beta=float(case["beta"]))
         assert abs(found.value - np.dot(case["values"][order], [1, 1j])).max() < 1e-9

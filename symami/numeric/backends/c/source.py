@@ -48,9 +48,9 @@ _STACK_MARGIN = 8192
 _SATURATION = 2.0**34
 """At β = ∞, β times the smallest energy. A term that grows with β stands out by this factor."""
 _COLDER = 2.0**10
-"""The ratio of the two β that are compared there."""
-_UNCHANGED = 1e-8
-"""They may differ by this much of the value, as terms in 1/β are about 1/``_SATURATION`` of it."""
+"""The ratio of two β that are compared there."""
+_NEGLIGIBLE = 1e-150
+"""The bound on underflow grows with β too, but stays below this."""
 
 _WIDTH, _LONGEST_SUMMAND = 100, 40
 """The characters in a line, and the lines that the summand may take in the first comment."""
@@ -237,7 +237,7 @@ class _File:
             bare_beta=int(self._programs.program.bare_beta),
             saturation=literal(_SATURATION),
             colder=literal(_COLDER),
-            unchanged=literal(_UNCHANGED),
+            negligible=literal(_NEGLIGIBLE),
         )
 
     def _snap(self) -> str:

@@ -137,14 +137,14 @@ $later_stages
 ZERO_TEMPERATURE = Template("""
 /* At beta = infinity: evaluate at a beta so large that every Boltzmann factor is 0. What is left
  * is constant, unless an occupation has zero energy or beta stands outside the occupations. Then
- * a second, larger beta must give the same value. */
+ * the value must stay, or settle like 1/beta, as beta grows. */
 static struct ${name}_result ${name}_zero_temperature(const double *energies,
     const double *frequencies)
 {
     const struct ${name}_result none = {NAN, NAN, HUGE_VAL, 0, 0};
-    struct ${name}_result first, colder;
+    struct ${name}_result warmer, colder;
     double occupied[$n_occupied + 1][2] = {{0.0, 0.0}}; /* |Re energy| and its error */
-    double lowest = HUGE_VAL, beta, change;
+    double lowest = HUGE_VAL, allowed = 0.0, beta, change;
     int i, may_vary = $bare_beta;
 $lines
     for (i = 0; i < $n_occupied; i++) {
@@ -157,15 +157,23 @@ $lines
     for (i = 0; may_vary && i < 2 * $n_frequencies; i++)
         if (frequencies[i] != 0.0) lowest = fmin(lowest, fabs(frequencies[i]));
     beta = $saturation / (lowest < HUGE_VAL ? lowest : 1.0);
-    if (!($colder * beta < HUGE_VAL)) return none;
-    first = ${name}_evaluate(energies, frequencies, beta);
-    if (!may_vary) return first;
-    colder = ${name}_evaluate(energies, frequencies, $colder * beta);
-    change = hypot(colder.re - first.re, colder.im - first.im);
-    if (!(change <= first.error + colder.error + $unchanged * hypot(first.re, first.im)))
-        return none;
-    colder.error += first.error + change;
-    return colder;
+    if (!(beta * $colder * $colder < HUGE_VAL)) return none;
+    warmer = ${name}_evaluate(energies, frequencies, beta);
+    if (!may_vary) return warmer;
+    for (i = 0; i < 2; i++) {
+        beta *= $colder;
+        colder = ${name}_evaluate(energies, frequencies, beta);
+        change = hypot(colder.re - warmer.re, colder.im - warmer.im);
+        /* A bound that is large and grows could hide a value that grows. */
+        if (!colder.accurate && colder.error > 2.0 * warmer.error + $negligible) break;
+        if (change <= warmer.error + colder.error + allowed) {
+            colder.error += warmer.error + change;
+            return colder;
+        }
+        allowed = 2.0 * change / $colder; /* the next change, if it falls like 1/beta */
+        warmer = colder;
+    }
+    return none;
 }
 """)
 

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+import sympy as sp
 
 import symami as sa
 from tests.numeric.backends.c.compiled import AS_CXX, NATIVE, compiled
@@ -129,6 +130,13 @@ def test_zero_temperature(bubble, energies, frequency, limit):
 )
 def test_no_value(bubble, energies, frequency, beta):
     assert has_no_value(bubble(energies, frequency, beta=beta))
+
+
+def test_a_sum_that_falls_with_the_temperature():
+    q, a = sa.bosonic("q"), sp.Symbol("a")
+    solution = sa.Integrand.from_expr(1 / (q * (q - a)), [q]).sum(skip_zero_mode=True)
+    value, error = compiled(solution.source())([2.0], beta=np.inf)
+    assert abs(value - solution.lambdify()([2.0], beta=np.inf)) <= error < 1e-10
 
 
 def test_a_boson_of_zero_energy_has_no_value():

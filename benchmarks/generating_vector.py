@@ -7,7 +7,7 @@ The components are chosen one after another. Each minimises the worst-case error
     P = −1 + ⟨Π_j (1 + WEIGHT · 2π² B₂(x_j))⟩,    B₂(x) = x² − x + 1/6,
 
 relative to the best candidate, at the worst of the lengths 2⁵ to 2²⁰ (Cools, Kuo and Nuyens,
-SIAM J. Sci. Comput. 28, 2162 (2006)).
+2006).
 """
 
 import numpy as np

@@ -1,54 +1,74 @@
-"""Σ(k, ω + iΓ) of the half-filled 2D Hubbard model at second and fourth order, with error bars.
+"""Σ(k, ω + i0) of the half-filled 2D Hubbard model through fourth order, and a map of A(k, ω).
 
 Energies are in units of the hopping. At half filling odd orders vanish, and on the Fermi surface
-Σ(−ω) = −Σ(ω)*, so positive frequencies tell all.
+Σ(−ω) = −Σ(ω)*, so positive frequencies tell all. They stop short of ω = 0 and ω = 8, where the
+fourth order has van Hove singularities and its error bar would be slow to settle.
 """
 
 import argparse
 from concurrent.futures import ProcessPoolExecutor
+from importlib.util import find_spec
+from itertools import pairwise
 
 import matplotlib.pyplot as plt
 import numpy as np
 
 import symami as sa
 
-U, BETA, GAMMA = 3.0, 5.0, 0.5
+U, BETA = 3.0, 5.0
 K = (np.pi, 0.0)
-OMEGA = np.linspace(0, 10, 21)
+OMEGA = np.linspace(0.5, 7, 14)
+CORNERS = {"Γ": (0, 0), "X": (np.pi, 0), "M": (np.pi, np.pi), "Γ ": (0, 0)}
+STEPS = 16
+"""The momenta on each leg of the path."""
+MAP_OMEGA = np.linspace(-7, 7, 140)
 
 
 def square_lattice(k: np.ndarray) -> np.ndarray:
     return -2 * np.cos(k).sum(axis=-1)
 
 
+def plot_self_energy(real: plt.Axes, imaginary: plt.Axes, **settings: object) -> None:
+    for order in (2, 4):
+        diagrams = sa.diagrams.self_energy(order)
+        sigma = sa.lattice.integrate(diagrams, square_lattice, K, OMEGA, **settings)
+        print(
+            f"order {order}: Σ(ω = {OMEGA[3]:g}) = {sigma.value[3]:.4f} ± {sigma.error[3]:.4f}; "
+            f"largest value {abs(sigma.value).max():.3f}, largest error {sigma.error.max():.4f}"
+        )
+        for ax, part in ((real, sigma.value.real), (imaginary, sigma.value.imag)):
+            ax.errorbar(OMEGA, part, sigma.error, fmt=".-", capsize=2, label=f"order {order}")
+    real.set(xlabel="ω", ylabel="Re Σ", title="k = (π, 0)")
+    imaginary.set(xlabel="ω", ylabel="Im Σ", title="k = (π, 0)")
+    real.legend()
+
+
+def plot_spectral_function(ax: plt.Axes, **settings: object) -> None:
+    """A = −Im[1/(ω − ε − Σ)]/π along Γ–X–M–Γ, with the second-order Σ."""
+    legs = [np.linspace(*ends, STEPS, endpoint=False) for ends in pairwise(CORNERS.values())]
+    path = np.vstack([*legs, CORNERS["Γ"]])
+    second = sa.diagrams.self_energy(2)
+    sigma = sa.lattice.integrate(second, square_lattice, path, MAP_OMEGA, **settings)
+    spectral = -(1 / (MAP_OMEGA - square_lattice(path)[:, None] - sigma.value)).imag / np.pi
+    picture = ax.pcolormesh(range(len(path)), MAP_OMEGA, spectral.T, norm="log", cmap="magma")
+    ax.set_xticks(STEPS * np.arange(len(CORNERS)), CORNERS)
+    ax.set(ylabel="ω", title="A(k, ω), second order")
+    ax.figure.colorbar(picture)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=2**19, help="points for each diagram")
+    parser.add_argument("--samples", type=int, default=2**23, help="points per diagram")
     parser.add_argument("--output", default="hubbard_self_energy.png", help="where the plot goes")
     options = parser.parse_args()
 
-    figure, (real, imaginary) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
+    figure, axes = plt.subplots(1, 3, figsize=(13, 3.8), layout="constrained")
     with ProcessPoolExecutor() as pool:
-        for order in (2, 4):
-            sigma = sa.lattice.integrate(
-                sa.diagrams.self_energy(order),
-                square_lattice,
-                K,
-                OMEGA + 1j * GAMMA,
-                beta=BETA,
-                interaction=U,
-                samples=options.samples,
-                seed=1,
-                executor=pool,
-            )
-            print(f"order {order}: Σ(iΓ) = {sigma.value[0]:.4f} ± {sigma.error[0]:.4f}")
-            for ax, part in ((real, sigma.value.real), (imaginary, sigma.value.imag)):
-                ax.errorbar(OMEGA, part, sigma.error, fmt=".-", capsize=2, label=f"order {order}")
-
-    real.set(xlabel="ω", ylabel="Re Σ")
-    imaginary.set(xlabel="ω", ylabel="Im Σ")
-    real.legend()
-    figure.suptitle(f"Σ(k, ω + iΓ) at k = (π, 0), U = {U:g}, β = {BETA:g}, Γ = {GAMMA:g}")
+        backend = "numba" if find_spec("numba") else "numpy"
+        settings = {"beta": BETA, "interaction": U, "seed": 1, "executor": pool, "backend": backend}
+        plot_self_energy(*axes[:2], samples=options.samples, **settings)
+        plot_spectral_function(axes[2], samples=max(options.samples // 128, 64), **settings)
+    figure.suptitle(f"The half-filled Hubbard model on the real axis, U = {U:g}, β = {BETA:g}")
     figure.savefig(options.output, dpi=150)
     print(f"The plot is in {options.output}")
 

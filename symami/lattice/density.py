@@ -28,9 +28,14 @@ _LOWEST_FLOOR, _FLOOR_PER_FREQUENCY = 0.1, 1.5
 _CELLS = 2**12
 _TICKETS = 16
 """The urn holds this many entries per cell, on average. Both tables then fit the cache."""
+_ENERGY_STEPS = 1e4 * 2**0.5
+"""Energies are sorted in steps of the width over this, so that rounding cannot change the order."""
 _MOST_CHANNELS = 256
 """Each channel costs a product per point. Beyond this many, a random choice does as well."""
 _MOST_CANDIDATES = 4096
+
+_Channels = tuple[NDArray[np.int64], NDArray[np.bool_], NDArray[np.float64]]
+"""The first three fields of `Importance`."""
 
 
 class Focus(NamedTuple):
@@ -52,7 +57,9 @@ def focus(band_width: float, beta: float, z: NDArray) -> Focus:
 def uniform() -> Importance:
     """Uniform points."""
     table = np.ones(1, np.float32)
-    return Importance(np.empty((0, 0), np.int64), np.zeros((1, 0, 0)), 1, table, table)
+    return Importance(
+        np.empty((0, 0), np.int64), np.empty(0, bool), np.zeros((1, 0, 0)), 1, table, table
+    )
 
 
 def tables(series: Series, focus: Focus) -> tuple[int, NDArray[np.float32], NDArray[np.float32]]:
@@ -66,11 +73,13 @@ def tables(series: Series, focus: Focus) -> tuple[int, NDArray[np.float32], NDAr
     # exact in single precision.
     bounds = np.rint(np.cumsum(g) / g.sum() * (_TICKETS - 1) * len(g))
     tickets = 1 + np.diff(bounds, prepend=0).astype(np.int64)
-    urn = np.repeat(np.arange(len(tickets), dtype=np.float32), tickets)
+    # In the order of their energies, so that the lattice rule spreads the points evenly over those.
+    order = np.argsort(np.rint(energies / focus.width * _ENERGY_STEPS), kind="stable")
+    urn = np.repeat(order.astype(np.float32), tickets[order])
     return side, (tickets / tickets.mean()).astype(np.float32), urn
 
 
-def channels(group: Group) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+def channels(group: Group) -> _Channels:
     """Sets of fermion lines of a summand that fix the loop momenta, and the maps to those."""
     return _channels(group.lines, tuple(summand.lines for summand in group.summands))
 
@@ -78,7 +87,7 @@ def channels(group: Group) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
 @lru_cache(maxsize=8192)
 def _channels(
     lines: tuple[FunctionAt, ...], summands: tuple[tuple[FunctionAt, ...], ...]
-) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+) -> _Channels:
     labels, rng = np.array([line.label for line in lines], float), np.random.default_rng(0)
     n_loops, place = labels.shape[1] - 1, {line: j for j, line in enumerate(lines)}
     found: list = []
@@ -91,7 +100,8 @@ def _channels(
     if len(sets) > _MOST_CHANNELS:
         sets = sets[np.sort(rng.choice(len(sets), _MOST_CHANNELS, replace=False))]
     inverses = np.rint(np.linalg.inv(labels[sets, :-1]))
-    return sets, np.concatenate([inverses, -inverses @ labels[sets, -1:]], axis=2)
+    ends_run = np.append((sets[1:, :-1] != sets[:-1, :-1]).any(axis=1), True)
+    return sets, ends_run, np.concatenate([inverses, -inverses @ labels[sets, -1:]], axis=2)
 
 
 def _subsets(members: list[int], size: int, most: int, rng: np.random.Generator) -> Iterator:

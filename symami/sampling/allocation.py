@@ -1,7 +1,7 @@
 """Share samples among the parts of a sum, so that they go where the variance is.
 
 With n_i points of spread σ_i and cost c_i, the variance is Σ σ_i²/n_i and the time is Σ c_i n_i.
-Their product is least for n_i ∝ σ_i/√c_i (Neyman, J. R. Stat. Soc. 97, 558 (1934)). A lattice rule
+Their product is least for n_i ∝ σ_i/√c_i (Neyman, 1934). A lattice rule
 is best at a power of two, so the counts grow by doubling, always that of the part which is furthest
 below its share.
 """

@@ -5,9 +5,9 @@ Sampled points come from a randomly shifted rank-1 lattice rule:
     x_i = (φ(i)·g + Δ) mod 1
 
 φ(i) mirrors the binary digits of i about the point, so the first 2^m points are a lattice for every
-m (Hickernell, Hong, L'Ecuyer and Lemieux, SIAM J. Sci. Comput. 22, 1117 (2000)). Each *replica* has
+m (Hickernell, Hong, L'Ecuyer and Lemieux, 2000). Each *replica* has
 its own uniform shift Δ, which makes it an unbiased estimate that is independent of the others
-(Cranley and Patterson, SIAM J. Numer. Anal. 13, 904 (1976)). A lattice rule suits the Brillouin
+(Cranley and Patterson, 1976). A lattice rule suits the Brillouin
 zone: its error on a smooth periodic function falls faster than any power of the number of points.
 """
 

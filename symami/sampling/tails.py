@@ -6,7 +6,7 @@ most, and its spread comes out too small. From the m largest values x₁ ≥ …
 
     1/α ≈ (1/(m − 1)) Σ_{i<m} ln(x_i/x_m)
 
-(Hill, Ann. Statist. 3, 1163 (1975)), with a relative error of 1/√m.
+(Hill, 1975), with a relative error of 1/√m.
 """
 
 import numpy as np

@@ -120,7 +120,7 @@ def test_a_pool_gives_the_same_bits(pool, small_blocks):
             assert np.array_equal(parallel.replicas, sigma(**options, **points).replicas)
 
 
-def test_dask_gives_the_same_bits_after_a_worker_is_lost(small_blocks, tmp_path):
+def test_dask_gives_the_same_bits_after_a_worker_is_lost(tmp_path):
     distributed = pytest.importorskip("distributed")
     caller, marker = multiprocessing.current_process().pid, tmp_path / "lost"
 

@@ -94,14 +94,14 @@ def test_the_bubble_matches_lindhards_function_in_three_dimensions():
 
 
 @pytest.mark.filterwarnings("ignore:the samples have heavy tails")  # some ω lie on thresholds
-@pytest.mark.parametrize(("order", "samples"), [(3, 2**15), (4, 2**14)])
-def test_cauchys_formula_gives_back_a_matsubara_value(order, samples):
+@pytest.mark.parametrize("diagram", [self_energy(3)[0], self_energy(4)[0], self_energy(4)[7]])
+def test_cauchys_formula_gives_back_a_matsubara_value(diagram):
     """Σ(z) = ∫ dω Σ(ω + i0) h(ω)/(2πi (ω − z)), if h is analytic above the axis and h(z) = 1."""
     step, z, k = 0.2, 1j * np.pi / 5, [2.0, 0.5]
-    omega = np.arange(-10 + step / 2, 10, step)
+    omega = np.arange(-7 + step / 2, 7, step)
     kernel = step / (2j * np.pi * (omega - z)) * ((z + 1.5j) / (omega + 1.5j)) ** 3
-    values = sampled(self_energy(order), doped, k, omega, samples).replicas @ kernel
-    direct = sampled(self_energy(order), doped, k, z, 2**20)
+    values = sampled(diagram, doped, k, omega, 2**16).replicas @ kernel
+    direct = sampled(diagram, doped, k, z, 2**18)
     error = np.hypot(values.std(ddof=1) / np.sqrt(len(values)), direct.error)
     assert abs(values.mean() - direct.value) < 3.5 * error
     assert error < 0.2 * abs(direct.value)

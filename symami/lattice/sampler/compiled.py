@@ -15,7 +15,7 @@ from symami.numeric.backends.numba.cache import cached_function
 from symami.numeric.backends.numba.runner import readonly_doubles
 
 for _function in lanes.ON_LANES:
-    register_jitable(error_model="numpy")(_function)
+    register_jitable(error_model="numpy", forceinline=True)(_function)
 
 _BYTES = 8 * WIDTH
 _DOUBLE, _INTEGER, _SINGLE = types.float64, types.int64, types.float32
@@ -28,7 +28,8 @@ _SAMPLER = types.NamedTuple(
         _VECTOR,
         types.NamedTuple((_VECTOR, _INTEGER[::1], _MATRIX, _VECTOR, _VECTOR), Series),
         types.NamedTuple(
-            (_INTEGER[:, ::1], _TENSOR, _INTEGER, _SINGLE[::1], _SINGLE[::1]), Importance
+            (_INTEGER[:, ::1], types.boolean[::1], _TENSOR, _INTEGER, _SINGLE[::1], _SINGLE[::1]),
+            Importance,
         ),
         types.NamedTuple((_MATRIX, _MATRIX, _VECTOR, *[_DOUBLE] * 5), Contour),
     ),

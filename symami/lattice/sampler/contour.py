@@ -26,7 +26,7 @@ it moves by less than b. `symami.lattice.deformation` chooses γ, ℓ, w, a and 
 crossed, also beyond first order. By Cauchy's theorem the integral is then unchanged, if each point
 gets the weight det(1 + i ∂κ/∂k).
 
-Contours of this kind are due to Soper, Phys. Rev. D 62, 014009 (2000), and to Capatti, Hirschi,
+Contours of this kind are due to Soper (2000), and to Capatti, Hirschi,
 Kermanschah, Pelloni and Ruijl, arXiv:1912.09291.
 
 Below, i and k run over the N = loops · dimensions coordinates, c over the constraints, j over the

@@ -5,7 +5,7 @@ from g, and the other lines follow. The channels take turns, so the points have 
 
     ρ = ⟨Π_{j∈B} g(p_j)⟩_B
 
-and each gets the weight 1/ρ (Kleiss and Pittau, Comput. Phys. Commun. 83, 141 (1994)). No line is
+and each gets the weight 1/ρ (Kleiss and Pittau, 1994). No line is
 preferred: whichever lines meet the Fermi surface, some channel holds them. With all channels of one
 diagram, ρ = det(Lᵀ diag(g) L)/det(LᵀL), by the Cauchy–Binet formula.
 
@@ -25,6 +25,8 @@ class Importance(NamedTuple):
 
     channels: NDArray[np.int64]
     """(channels, loops): the lines of each."""
+    ends_run: NDArray[np.bool_]
+    """Channels in a run differ only in their last line, and share the product over the others."""
     inverses: NDArray[np.float64]
     """(channels, loops, loops + 1): the loop momenta, from those lines and the external one."""
     side: int
@@ -76,10 +78,12 @@ def density_at(importance: Importance, momenta: LanesArray, n_lines: int, memory
             place = floor((momenta[j, a] - floor(momenta[j, a])) * side)
             cell = cell * side + clip(place, 0.0, side - 1)
         g[j] = take(importance.density, cell)
-    total, channels = 0.0, importance.channels
+    total, last_lines, channels = 0.0, 0.0, importance.channels
+    last = channels.shape[1] - 1
     for channel in range(len(channels)):
-        product = g[channels[channel, 0]]
-        for line in range(1, channels.shape[1]):
-            product = product * g[channels[channel, line]]
-        total = total + product
+        last_lines = last_lines + g[channels[channel, last]]
+        if importance.ends_run[channel]:
+            for line in range(last):
+                last_lines = last_lines * g[channels[channel, line]]
+            total, last_lines = total + last_lines, 0.0
     return total * (1.0 / len(channels))

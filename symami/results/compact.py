@@ -23,6 +23,7 @@ from symami.results.coherence import divided, summands, with_coherence_factors
 from symami.results.prefactors import like_terms
 from symami.results.summation import sum_by_trees
 from symami.symbols.notation import Group, Notation, Weighted, rational
+from symami.symbols.roots import Root
 
 # Results beyond these sizes are not read by eye, so no shorter form is sought.
 _MAX_MONOMIALS = 2_000
@@ -45,6 +46,9 @@ def _shortest_groups(parts: Sequence[Part], problem: Problem, notation: Notation
         return groups
     # Partial fractions would divide by the distance of two poles, which a shift can make zero.
     if problem.has_meeting_shifts:
+        return groups
+    # The weights of such roots have no shorter form.
+    if sp.Tuple(*notation.variables.basis).has(Root):
         return groups
     if not all(can_expand(part.prefactor, _MAX_MONOMIALS) for part in parts):
         return groups

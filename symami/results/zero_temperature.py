@@ -22,6 +22,7 @@ import sympy as sp
 
 from symami.results.large_beta import MAX_SIGNS, NoLimitError, finite_limit, is_finite, leading_term
 from symami.results.steps import oscillates, step, step_values
+from symami.results.stirling import Stirling, needs_stirling
 from symami.symbols.decimals import with_decimals, with_fractions
 from symami.symbols.fermi_bose import Bose, Distribution, Fermi, beta
 from symami.symbols.notation import is_bosonic_frequency, nonzero_frequencies
@@ -58,7 +59,7 @@ class Quotient(NamedTuple):
 def zero_temperature_limit(terms: Iterable[Quotient]) -> list[Quotient]:
     """The terms of the limit. Each keeps its place and its shape, if it has a limit of its own."""
     limits, singular = [], []
-    for term in terms:
+    for term in _with_stirling_series(list(terms)):
         if (limit := _with_steps(term)) is not None:
             limits.append(limit)
             continue
@@ -70,6 +71,21 @@ def zero_temperature_limit(terms: Iterable[Quotient]) -> list[Quotient]:
     if singular:
         limits += _limit_of_sum(singular)
     return [term for term in limits if term.coefficient != 0 and term.numerator != 0]
+
+
+def _with_stirling_series(terms: list[Quotient]) -> list[Quotient]:
+    """The terms with the limits of their logarithms and polygamma functions."""
+    if not any(
+        needs_stirling(term.coefficient) or needs_stirling(term.numerator) for term in terms
+    ):
+        return terms
+    stirling, limits = Stirling(), []
+    for term in terms:
+        summands = (term.coefficient * x for x in sp.Add.make_args(term.numerator))
+        limit = stirling.limit(sp.Add(*summands), sp.Mul(*term.denominators))
+        limits.append(Quotient(sp.S.One, limit, term.denominators))
+    stirling.check()
+    return limits
 
 
 # Terms with a limit of their own

@@ -16,6 +16,8 @@ from symami.sampling.sequences import Block
 _ENTRIES_PER_VALUE = 16
 """The tensor travels to a worker with each block. Sending this many of its entries takes less time
 than one value of S, so a large tensor calls for large blocks."""
+_NEAR_THE_AXIS = 0.1
+"""With Im z below this share of a typical level, a few choices near a pole may carry the sum."""
 
 
 class _GraphPart:
@@ -30,6 +32,9 @@ class _GraphPart:
         self.cost = 2.0**self.order * (1 + graph.diagram.n_counterterms)
         for_the_tensor = model.tensor.size // (_ENTRIES_PER_VALUE * options.n_values)
         self.block_size = max(self._summand.batch_size, for_the_tensor)
+        heights = np.inf if options.z is None else abs(options.z.imag)
+        is_near = heights <= _NEAR_THE_AXIS * abs(model.energies).mean()
+        self._near_poles = np.tile(is_near, len(options.betas))
 
     def _sums(self, choices: Nodes, factors: Reals) -> Sums:
         """Rounding and tails are judged from the size of a whole matrix, for all its elements."""
@@ -39,6 +44,7 @@ class _GraphPart:
             totals.reshape(len(totals), -1),
             sizes.sum(axis=0).repeat(n_elements),
             tails.largest(sizes).repeat(n_elements, axis=1),
+            near_poles=self._near_poles.repeat(n_elements),
         )
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from symami import AccuracyWarning
 from symami.diagrams import grand_potential, self_energy
 from symami.orbitals import evaluate
 from tests.orbitals.exact import random_tensor
@@ -57,3 +58,9 @@ def test_sampling_reaches_what_the_exact_sum_does_not():
     tensor = np.full((n,) * 4, n**-2.0)
     found = evaluate(diagrams, np.full(n, 0.3), tensor, 1j, beta=2, samples=256, seed=0)
     np.testing.assert_allclose(found.value, np.full((n, n), one / n), rtol=1e-7)
+
+
+def test_a_frequency_among_the_poles_gets_a_warning():
+    problem = self_energy(3, **OPTIONS), LEVELS, TENSOR, -1.401 + 1e-4j
+    with pytest.warns(AccuracyWarning, match="heavy tails.*further from the poles"):
+        evaluate(*problem, beta=2, samples=4096, seed=0)

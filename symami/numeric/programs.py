@@ -4,7 +4,7 @@ Every stage runs one of these variants of ``Specification.program``:
 
 - the plain program, which is the quickest, and divides by every denominator;
 - a confluent program, which stays finite where denominators vanish;
-- either of them with inputs of two words, for formulas that are evaluated in double-doubles;
+- either of them with inputs of several words, for formulas that are evaluated to more digits;
 - the plain program with a step for each line, with which the last stage takes limits.
 
 A confluent program visits all 2^V subsets of a graph's V vertices, so writing it can take far
@@ -32,9 +32,9 @@ CONFLUENT = Stage(gap_order=0)
 _CHEAP_TO_WRITE = 10_000
 """A confluent program with this many steps takes about a second to write, and always pays."""
 
-Variant = tuple[int | None, bool, bool]
-"""The order in the gaps, whether inputs have two words, and whether lines have steps."""
-_PLAIN: Variant = None, False, False
+Variant = tuple[int | None, int, bool]
+"""The order in the gaps, the low words of an input, and whether lines have steps."""
+_PLAIN: Variant = None, 0, False
 
 
 class Programs:
@@ -86,17 +86,17 @@ class Programs:
         return len(self._with_line_steps.variables.basis) - len(self.variables.basis)
 
     def _variant(self, stage: Stage, line_steps: bool = False) -> Variant:
-        two_words = stage.doubled and not self.formulas.are_plain
-        return stage.gap_order, two_words, line_steps and self.n_line_steps > 0
+        low_words = 0 if self.formulas.are_plain else stage.n_words - 1
+        return stage.gap_order, low_words, line_steps and self.n_line_steps > 0
 
     def _program(self, variant: Variant) -> Program | None:
         """None if it is too large, or if it is to be confluent and no denominator can cluster."""
         if variant not in self._programs:
-            gap_order, two_words, line_steps = variant
+            gap_order, low_words, line_steps = variant
             specification = self._with_line_steps if line_steps else self._specification
             program = None
             with suppress(TooLargeError):
-                program = specification.program(gap_order, two_words)
+                program = specification.program(gap_order, low_words)
             is_useless = program and gap_order is not None and not program.longest_chain
             self._programs[variant] = None if is_useless else program
         return self._programs[variant]

@@ -53,13 +53,13 @@ class Specification(NamedTuple):
         prefactors = dict.fromkeys(prefactor for group in self.groups for prefactor, _ in group)
         return [prefactor for prefactor in prefactors if not prefactor.is_Rational]
 
-    def program(self, gap_order: int | None = None, doubled: bool = False) -> Program:
+    def program(self, gap_order: int | None = None, low_words: int = 0) -> Program:
         """Write the program. With a ``gap_order``, graphs take the confluent recursion.
 
-        With ``doubled``, each energy and each factor is the sum of two inputs: the high and the
-        low word of a double-double.
+        With ``low_words``, each energy and each factor is the sum of so many more inputs: the
+        words of a double-double, or of a longer number.
         """
-        inputs, n_words = self.factors(), 1 + doubled
+        inputs, n_words = self.factors(), 1 + low_words
         n_energies, n_frequencies = len(self.variables.basis), len(self.variables.external)
         builder = Builder(n_words * n_energies, n_frequencies, n_words * len(inputs))
         factors = {
@@ -70,8 +70,8 @@ class Specification(NamedTuple):
         def write(prefactor: sp.Expr, part: Product | Monomial) -> tuple[int, int]:
             if prefactor not in factors:
                 factors[prefactor] = builder.constant(Fraction(prefactor.p, prefactor.q))
-            if doubled:
-                part = _replace_energies(part, {v: v + v for v in _energies(part)})
+            if low_words:
+                part = _replace_energies(part, {v: v * n_words for v in _energies(part)})
             if isinstance(part, Product):
                 return write_product(builder, part, gap_order), factors[prefactor]
             numerator, denominator = write_monomial(builder, part, len(self.variables.internal))

@@ -154,7 +154,7 @@ class ErrorControl:
 
     def _pays(self, stage: Stage, n_points: int) -> bool:
         """Whether a stage is likely to be quicker than the last one, for so many points."""
-        if not n_points or (stage.extra_words and not self._programs.formulas.are_plain):
+        if not n_points:
             return False
         if stage.extra_words and getattr(self._backend, "is_compiled", False):
             n_instructions = len(self._programs.program.instructions)
@@ -172,7 +172,7 @@ class ErrorControl:
         return self._runners[key]
 
     def _run(self, stage: Stage, arguments: Arguments, out: Values, want_error: bool) -> None:
-        points = self._programs.formulas.points(arguments, stage.doubled)
+        points = self._programs.formulas.points(arguments, stage.n_words - 1)
         runner = self._runner(stage, points.complex_energies, points.shape[1] > 1)
         runner.run(points, out, want_error)
 

@@ -62,13 +62,14 @@ class Derivatives(Specification):
         """The prefactors, and then the slopes that are not rational."""
         return self._factors_and_slopes[0]
 
-    def program(self, gap_order: int | None = None, doubled: bool = False) -> Program:
+    def program(self, gap_order: int | None = None, low_words: int = 0) -> Program:
         """Write the program of the sum, and differentiate it once for each entry of ``by``."""
         # Each derivative takes one order from a series in the gaps.
-        program = super().program(None if gap_order is None else gap_order + len(self.by), doubled)
+        order = None if gap_order is None else gap_order + len(self.by)
+        program = super().program(order, low_words)
         for symbols, slopes in zip(self.by, self._factors_and_slopes[1], strict=True):
             by_frequency = not set(symbols).isdisjoint(self.variables.external)
-            program = self._differentiate(program, slopes, by_frequency, n_words=1 + doubled)
+            program = self._differentiate(program, slopes, by_frequency, n_words=1 + low_words)
         return program
 
     def _differentiate(

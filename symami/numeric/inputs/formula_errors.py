@@ -1,4 +1,4 @@
-"""Evaluate SymPy formulas on arrays, in doubles or double-doubles, with a bound on the error.
+"""Evaluate SymPy formulas on arrays, in doubles or sums of them, with a bound on the error.
 
 This is a running error analysis (Higham, Accuracy and Stability of Numerical Algorithms). Each
 value x carries a bound δx on its absolute error. With u the unit roundoff,
@@ -31,10 +31,10 @@ from symami.symbols.roots import Root, roots_numpy
 
 _MAX_POWER = 64
 """Up to this exponent a power is a product, which keeps the digits of a double-double."""
-_CONSTANT_DIGITS = 40
-"""More than a double-double holds."""
-_LARGEST_ROOT = 2.0**500
-"""The square of a number above this is about to overflow."""
+_CONSTANT_DIGITS = 90
+"""More than five doubles hold."""
+_LARGEST_ROOT = 2.0**400
+"""Between 1/this and this, the square of a number keeps the digits of five doubles."""
 _EXACT_FACTORS = sp.S.NegativeOne, sp.S.Half, -sp.S.Half
 """These round nothing, so that (1 − sign ν)/2 is known to be exactly zero."""
 _NO_CUTS = sp.exp, sp.sin, sp.cos, sp.tan, sp.sinh, sp.cosh, sp.tanh, sp.polygamma
@@ -135,17 +135,19 @@ class Evaluation(Arithmetic):
         relative = x.error * size
         # A complex inverse is x̄/|x|², which takes up to 6 roundings, and |x|² may overflow.
         error = size * (6 * self._unit + relative / np.maximum(0, 1 - relative))
-        return Bounded(inverse, np.where(size < 1 / _LARGEST_ROOT, np.inf, error))
+        is_extreme = (size < 1 / _LARGEST_ROOT) | (size > _LARGEST_ROOT)
+        return Bounded(inverse, np.where(is_extreme, np.inf, error))
 
     def _square_root(self, radicand: sp.Expr) -> Bounded:
         reals, x = self.reals, self(radicand)
         square = x.value.re
         if x.value.im is not None or np.any(reals.lead(square) < 0):
             return self._function(sp.Pow(radicand, sp.S.Half, evaluate=False))
-        # One step of Newton's method doubles the digits. SMALLEST_DOUBLE keeps √0 from being 0/0.
+        # Each step of Newton's method gains a word. SMALLEST_DOUBLE keeps √0 from being 0/0.
         first = np.sqrt(reals.round(square))
         root = reals.gather([first])
-        root = root + (square - root * root) / reals.gather([2 * first + SMALLEST_DOUBLE])
+        for _ in range(max(1, reals.n_words - 1)):
+            root = root + (square - root * root) / reals.gather([2 * first + SMALLEST_DOUBLE])
         error = x.error / (np.maximum(first, np.sqrt(x.error)) + SMALLEST_DOUBLE)
         return Bounded(Number(root), error + 2 * self._unit * first)
 

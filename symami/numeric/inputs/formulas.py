@@ -14,8 +14,8 @@ import numpy as np
 import sympy as sp
 from mpmath import isnan
 
-from symami.numeric.arithmetic.double_double import DoubleDoubles
 from symami.numeric.arithmetic.doubles import Doubles
+from symami.numeric.arithmetic.expansions import reals_of
 from symami.numeric.arithmetic.reals import Reals
 from symami.numeric.inputs.formula_errors import Evaluation
 from symami.numeric.inputs.mpmath_functions import RELATIONS, evaluable
@@ -55,8 +55,8 @@ class Formulas:
             self.n_columns += _DOUBLES_PER_INPUT * len(whole) + _DOUBLES_PER_NODE * n_nodes
         self._steps = list(whole.atoms(*_STEPS))
 
-    def points(self, arguments: Arguments, doubled: bool = False, rounding: float = 0) -> Points:
-        """The inputs. With ``doubled``, the low words of formulas follow their high words.
+    def points(self, arguments: Arguments, low_words: int = 0, rounding: float = 0) -> Points:
+        """The inputs. So many ``low_words`` of the formulas follow their high words.
 
         ``rounding`` is the relative error of the arguments, if they are not exactly the caller's.
         """
@@ -65,7 +65,7 @@ class Formulas:
         largest_frequency = np.maximum.reduce(abs(scanned), axis=(1, 2), initial=0)
         uncertainty = _EXACT
         if not self.are_plain:
-            reals = DoubleDoubles(Doubles()) if doubled else Doubles()
+            reals = reals_of(Doubles(), 1 + low_words)
             energies, uncertainty, scanned = self._evaluate(arguments, reals, rounding)
         if rounding:  # the bound takes one uncertainty for all that enters a denominator
             largest = np.maximum(2 * largest_frequency, abs(energies).max(axis=1, initial=0))

@@ -9,10 +9,12 @@ from contextlib import suppress
 import mpmath
 import numpy as np
 import pytest
+import sympy as sp
 
+import symami as sa
 from symami.numeric.accuracy.arbitrary_precision import ArbitraryPrecision
 from symami.numeric.points import Arguments, Stage, Values
-from tests.numeric.accuracy.helpers import UNDERFLOW
+from tests.numeric.accuracy.helpers import UNDERFLOW, fermi
 from tests.numeric.test_error_control import named
 from tests.references.random_sums import random_point, random_sum
 
@@ -113,3 +115,21 @@ def test_every_stage_bounds_its_error_even_where_it_fails():
     for stage, found in ratios.items():
         assert len(found) > N_SUMS
         print(f"{stage}: {len(found) - 1} points, largest error over bound {max(found):.2f}")
+
+
+def test_energies_and_prefactors_that_are_formulas(no_last_stage):
+    z, (t, u), momenta = sa.fermionic("z"), sp.symbols("t u"), sp.symbols("k:6")
+    lines = [t * sp.sqrt(2 + sp.cos(k)) - sp.pi / 10 for k in momenta]
+    solution = sa.Integrand.from_expr(u**2 / 3 / sp.prod(z - line for line in lines), [z]).sum()
+    values = dict(zip(momenta, np.random.default_rng(0).uniform(0, 3, (6, 60)), strict=True))
+    values |= {t: np.logspace(-9, -3, 60), u: np.full(60, 1.7)}
+    points = np.transpose([values[symbol] for symbol in solution.energies])
+    found, errors = solution.lambdify()(points, beta=2, return_error=True)
+    formulas = sp.lambdify(solution.energies, lines, "mpmath")
+    with mpmath.workdps(120):
+        for point, value, error in zip(points.tolist(), found, errors, strict=True):
+            poles = formulas(*map(mpmath.mpf, point))
+            residues = [fermi(x, 2) / mpmath.fprod(x - y for y in poles if y != x) for x in poles]
+            assert (
+                abs(value - mpmath.mpf(1.7) ** 2 / 3 * sum(residues)) <= error <= 1e-10 * abs(value)
+            )

@@ -70,9 +70,13 @@ def corner() -> Rows:
     ]
 
     def cost(f: Any, points: Any, z: complex, beta: float) -> str:
-        f(points[:50], z, beta=beta)  # which writes the programs, and compiles the kernels
-        ordinary = min(once(lambda: f(usual, Z, beta=BETA))[0] for _ in range(2)) / len(usual)
-        return f"{once(lambda: f(points, z, beta=beta))[0] / len(points) / ordinary:.0f}"
+        # The first turn also writes the programs, and compiles the kernels.
+        turns = [
+            (once(lambda: f(points, z, beta=beta))[0], once(lambda: f(usual, Z, beta=BETA))[0])
+            for _ in range(2)
+        ]
+        hard, ordinary = np.min(turns, axis=0) / [len(points), len(usual)]
+        return f"{hard / ordinary:.0f}"
 
     callables = [solve("order9").lambdify(backend=backend, threads=1) for backend in BACKENDS]
     for label, points, beta in cases:

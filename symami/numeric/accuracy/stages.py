@@ -69,8 +69,11 @@ _WORTH_A_ZERO_TEST = 16
 """The test of a pattern costs about as much as the costly stages do for this many points."""
 _TRIAL_POINTS, _WORTH_A_TRIAL = 24, 256
 """With the second number of points left, a costly stage is tried on the first number of them."""
-_FEWEST_RESCUED = 0.4
-"""A stage costs about this share of the next one, so it pays if it rescues this share of points."""
+_WORTHWHILE_SHARES = 0.4, 0
+"""A stage pays if it rescues more than this share of its points, in the first and the second round.
+
+It costs about 0.4 times as much as the next stage, and far less than the last.
+"""
 
 _NAN = complex(np.nan, np.nan)
 _FEWEST_DIGITS = 13
@@ -205,23 +208,23 @@ class ErrorControl:
             self._finish(arguments, out)
 
     def _run_costly_stages(self, arguments: Arguments, left: _Left, out: Values) -> None:
-        """Run them in order, but put off to the end any that fails on a sample of the points."""
+        """Run them in order, but put off to a second round any that does badly on a sample."""
         self._n_hard_points += left.count(_BOTH)
-        postponed = []
-        for stage, kinds in _COSTLY_STAGES:
-            points = left.points(kinds)
-            if not self._pays(stage, len(points)):
-                continue
-            if len(points) >= _WORTH_A_TRIAL:
-                sample = points[:: len(points) // _TRIAL_POINTS]
-                self._retry(stage, arguments, sample, out)
-                if len(points) - left.count(kinds) < _FEWEST_RESCUED * len(sample):
-                    postponed.append((stage, kinds))
+        stages = _COSTLY_STAGES
+        for worthwhile_share in _WORTHWHILE_SHARES:
+            postponed = []
+            for stage, kinds in stages:
+                points = left.points(kinds)
+                if not self._pays(stage, len(points)):
                     continue
-            self._retry(stage, arguments, left.points(kinds), out)
-        for stage, kinds in postponed:
-            if self._pays(stage, left.count(kinds)):
+                if len(points) >= _WORTH_A_TRIAL:
+                    sample = points[:: len(points) // _TRIAL_POINTS]
+                    self._retry(stage, arguments, sample, out)
+                    if len(points) - left.count(kinds) <= worthwhile_share * len(sample):
+                        postponed.append((stage, kinds))
+                        continue
                 self._retry(stage, arguments, left.points(kinds), out)
+            stages = postponed
 
     def _retry(self, stage: Stage, arguments: Arguments, points: Array, out: Values) -> None:
         """Run a stage on some points, which are indices of the flattened block."""

@@ -60,6 +60,8 @@ class Arithmetic:
 
     def multiply(self, a: Number, b: Number, single_term: bool = False) -> Number:
         """a·b. A ``single_term`` is its own magnitude, which saves a multiplication."""
+        if a.magnitude is a.re and b.magnitude is b.re:  # neither is negative
+            return Number(product := a.re * b.re, magnitude=product)
         wanted = self.checked and not single_term
         magnitude = self.magnitude(a) * self.magnitude(b) if wanted else None
         return Number(*self._times(a, b), magnitude)

@@ -51,7 +51,7 @@ class Reals:
     """How many plain reals make one of these."""
     underflow = UNDERFLOW
     """exp(−x) is 0 beyond this x."""
-    exp_terms, angle_terms = 13, 12
+    exp_terms, angle_terms = 13, 10
     """The lengths of the Taylor series. They leave a remainder below u."""
 
     @property

@@ -188,19 +188,23 @@ class _File:
         return [*tables, interpreter]
 
     def _evaluate(self) -> str:
-        name = self._name
-        later = [
-            self._fill(
-                templates.LATER_STAGE,
+        name, arguments = self._name, "energies, frequencies, beta, &next"
+        calls = [(_FIRST_PASS, f"{name}_first_pass({arguments})")] if self._first_pass else []
+        for number, stage in enumerate(self._tables):
+            # A denominator is tiny relative to the largest input. But all inputs may be rounding
+            # noise, as on a Fermi surface at zero frequency, so the series is also tried with T.
+            for least_scale in ["0.0", "1.0 / beta"] if stage.gap_order else ["0.0"]:
+                call = f"{name}_interpret({name}_table_{number}, {arguments}, {least_scale})"
+                calls.append((stage, call))
+        attempts = (
+            templates.ATTEMPT.substitute(
                 # Only the first pass comes before the stage that is for vanishing denominators.
                 condition="!best.accurate" + " && !next.regular" * (stage == CONFLUENT),
-                number=number,
+                call=call,
             )
-            for number, stage in enumerate(self._tables)
-            if stage != _FIRST_PASS
-        ]
-        first = f"{name}_first_pass(" if self._first_pass else f"{name}_interpret({name}_table_0, "
-        return self._fill(templates.EVALUATE, first_pass=first, later_stages="\n".join(later))
+            for stage, call in calls
+        )
+        return self._fill(templates.EVALUATE, stages="\n".join(attempts))
 
     def _time_checks(self) -> list[str]:
         """The lines that refuse an imaginary time for which the closed form does not hold."""

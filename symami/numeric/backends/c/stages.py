@@ -138,7 +138,9 @@ class _Steps(Executor):
         self.scanned.fill(frequencies + [x for factor in factors for x in factor])
         errors = [] if formulas.exact_energies else [error for _, _, error in basis]
         re, im = ([energies[c] for c in columns] for columns in self.plan.energy_columns)
-        largest_frequency = reduce(code.maximum, map(abs, frequencies), zero)
+        # Any number above the largest frequency serves. A larger one widens what counts as tiny.
+        least = zero if self.operations.bound.gap_order is None else code.load("least_scale")
+        largest_frequency = reduce(code.maximum, map(abs, frequencies), least)
         energy_error = reduce(code.maximum_or_nan, errors, zero)
         self.operations.start(re, im, code.load("beta"), largest_frequency, energy_error)
         return []

@@ -93,10 +93,11 @@ $entries
 INTERPRETER = Template("""
 /* Runs a table. A step is its case, and the places in m of its operands and results. */
 static void ${name}_interpret(const $index *p, const double *energies,
-    const double *frequencies, double beta, struct ${name}_result *result)
+    const double *frequencies, double beta, struct ${name}_result *result, double least_scale)
 {
     struct ${name}_state s = {$zeros};
     double m[$memory];
+    (void)least_scale;
     (void)energies;
     (void)frequencies;
     for (;;) {
@@ -115,9 +116,9 @@ $lines
             break;
         }""")
 
-LATER_STAGE = Template("""\
+ATTEMPT = Template("""\
     if ($condition) {
-        ${name}_interpret(${name}_table_$number, energies, frequencies, beta, &next);
+        $call;
         if (next.error < best.error) best = next;
     }""")
 
@@ -127,9 +128,7 @@ static struct ${name}_result ${name}_evaluate(const double *energies, const doub
     double beta)
 {
     struct ${name}_result best = {NAN, NAN, HUGE_VAL, 0, 0}, next = best;
-    ${first_pass}energies, frequencies, beta, &next);
-    if (next.error < best.error) best = next;
-$later_stages
+$stages
     return best;
 }
 """)

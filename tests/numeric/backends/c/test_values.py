@@ -90,6 +90,13 @@ def test_second_words_survive_the_compiler(flags):
         assert abs(value - BUBBLE.exact(energies, [0.4j], 0.3)) <= error <= 1e-15 * abs(value)
 
 
+def test_all_energies_on_the_fermi_surface_but_for_rounding():
+    ring = function([[1]] * 4, np.eye(4, dtype=int), 1, "F")
+    energies = 2 * np.cos(np.pi / 2 * np.array([1, 3, 5, 7]))
+    value, error = ring(energies, beta=2)
+    assert abs(value - 2**3 / 48) <= error + 1e-16 < 1e-12  # f‴(0)/3!
+
+
 def test_static_term_of_rounded_frequencies():
     # Two pairs of lines share a pole, as z₁ + z₂ − z₃ and z₁ + z₂ − z₃ + z₄ − z₅ vanish.
     alpha = np.tril(np.ones((6, 6), int))[[0, 1, 3, 5]] * [1, 1, 1, -1, 1, -1]

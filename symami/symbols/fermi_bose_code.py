@@ -12,6 +12,7 @@ not ours. So `extend_printers` wraps two methods of SymPy's code printers. It ch
 sum only if that holds f or n, and that of a delta only where it would fail.
 """
 
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -87,19 +88,31 @@ def formula(printer: Any, sign: int, x: sp.Expr, beta: sp.Expr, order: int) -> s
 
 
 def with_complements(total: sp.Expr, functions: tuple[type, ...]) -> sp.Expr:
-    """A sum with c·f(−x) for each c − c·f(x) in it, and −c·n(−x) for each c + c·n(x)."""
-    terms = dict.fromkeys(total.args)
-    if len(terms) < len(total.args):  # an unevaluated sum, whose repeated terms would be lost
-        return total
-    merged = []
-    for term in total.args:
+    """A sum in which no multiple of h = 1 − σg is a subtraction, with g = f or n.
+
+    It uses h(x) = σ·g(−x). Where either of two occupations may cancel the 1, as in 1 − f(a) − f(b),
+    it uses 1 − σ₁g₁ − σ₂g₂ = h₁h₂ − σ₁σ₂g₁g₂. With two bosons that would cancel near their poles.
+    """
+    terms, merged = Counter(total.args), []
+    by_constant: dict[sp.Expr, list[Any]] = defaultdict(list)
+    for term in terms:
         for g in sp.Mul.make_args(term):
-            if type(g) in functions and g.args[2] == 0 and term in terms:
-                c = term / g
-                if (partner := -g._sign * c) in terms:
-                    del terms[term], terms[partner]
-                    merged.append(-c * g.func(-g.args[0], g.args[1], evaluate=False))
-    return sp.Add(*terms, *merged) if merged else total
+            if type(g) in functions and g.args[2] == 0:
+                by_constant[-g._sign * term / g].append(g)
+    for c, candidates in by_constant.items():
+        occupations = [g for g in candidates if terms[c] and terms[-g._sign * c * g]][:2]
+        if not occupations:
+            continue
+        if all(g._sign < 0 for g in occupations):
+            del occupations[1:]
+        terms.subtract([c, *(-g._sign * c * g for g in occupations)])
+        value = sp.prod(
+            g._sign * g.func(-g.args[0], g.args[1], evaluate=False) for g in occupations
+        )
+        if len(occupations) == 2:
+            value -= sp.prod(g._sign * g for g in occupations)
+        merged.append(c * value)
+    return sp.Add(*terms.elements(), *merged) if merged else total
 
 
 def extend_printers(*functions: type) -> None:

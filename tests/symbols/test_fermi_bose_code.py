@@ -19,6 +19,8 @@ EXPRESSIONS = [
     1 - Fermi(x),
     (1 + Bose(x)) * Fermi(-2 * x - 1, sp.Rational(1, 3)),
     3 * x * Fermi(x) - 3 * x,
+    1 - Fermi(x) - Fermi(1 - 2 * x),
+    x - x * Fermi(-x) + x * Bose(2 * x),
     (1 - Fermi(x)) ** 2 / (2 + Fermi(x, order=1)),
     Fermi(x, order=1) * sp.KroneckerDelta(omega, 0) / 3 + (1 - sp.KroneckerDelta(omega, 0)) * x,
 ]

@@ -19,16 +19,37 @@ from jax.custom_batching import custom_vmap
 from jax.custom_derivatives import SymbolicZero
 
 from symami.errors import SymamiError
+from symami.numeric.arithmetic.reals import Real
 from symami.numeric.backends.device.first_pass import Request
 from symami.numeric.backends.device.formulas import NeedsHost
 from symami.numeric.backends.device.function import DeviceFunction
 from symami.numeric.backends.device.reals import DeviceReals
 from symami.numeric.points import Array
 
-_TILE = 4096
+_TILE = 2048
 """The program runs on this many points at a time, so that its memory does not grow with them."""
+_MOST_PARCELS = 8
+"""The failed points reach the host in at most this many callbacks."""
 _MOST_OPERATIONS = 3000
 """A longer program runs on the host, as it would take many minutes to compile."""
+
+
+class _JaxReals(DeviceReals):
+    def __init__(self, beta: Real) -> None:
+        super().__init__(jnp, beta)
+        self._one = jnp.where(beta > 0, 1.0, jnp.nan)  # of which the compiler knows nothing
+
+    def keep(self, x: Real) -> Real:
+        # XLA copies cheap operations into all their readers, but never a division.
+        return x / self._one
+
+    def columns(self, table: Any) -> list[Any]:
+        if jnp.iscomplexobj(table):
+            return [*map(self.complex, self.columns(table.real), self.columns(table.imag))]
+        return [*map(self.keep, table.T)]
+
+    def complex(self, re: Real, im: Real) -> Any:
+        return jax.lax.complex(re, im)
 
 
 class JaxFunction(DeviceFunction):
@@ -75,8 +96,7 @@ class JaxFunction(DeviceFunction):
                 for x, has_axis in zip(arguments, is_mapped, strict=True)
             ]
             results = on_points(*(jax.lax.collapse(x, 0, 2) for x in mapped))
-            shape = *mapped[0].shape[:2], self.n_outputs
-            return tuple(x.reshape(shape) for x in results), (True, True)
+            return tuple(x.reshape(*mapped[0].shape[:2], x.shape[1]) for x in results), (True, True)
 
         @jax.custom_jvp
         def operation(*arguments: Any) -> tuple[Any, Any]:
@@ -91,22 +111,14 @@ class JaxFunction(DeviceFunction):
         return jax.jit(operation)
 
     def _values(self, request: Request, *arguments: Any) -> tuple[Any, Any]:
-        value, error, failed = self.blank(arguments[-1])
+        value, error, failed = self.blank(request, arguments[-1])
         if not value.size:
             return value, error
         if self.n_operations <= _MOST_OPERATIONS:
             with suppress(NeedsHost):
                 value, error, failed = self._in_tiles(request, arguments)
-
-        def from_host() -> tuple[Any, Any]:
-            words = [_as_words(x) for x in (value, error)]
-            shapes = [jax.ShapeDtypeStruct(x.shape, x.dtype) for x in words]
-            redo = partial(self._redo, request, [x.dtype for x in arguments])
-            redone = jax.pure_callback(redo, shapes, failed, words, [*map(_as_words, arguments)])
-            parts, errors = (jax.lax.bitcast_convert_type(x, jnp.float64) for x in redone)
-            return jax.lax.complex(parts[..., 0], parts[..., 1]), errors[..., 0]
-
-        return jax.lax.cond(failed.any(), from_host, lambda: (value, error))
+        redo = partial(self._redo, request, arguments, failed)
+        return jax.lax.cond(failed.any(), redo, lambda results: results, (value, error))
 
     def _in_tiles(self, request: Request, arguments: Sequence[Any]) -> list[Any]:
         """The first pass, as a loop over tiles. Copies of the last point fill the last tile."""
@@ -119,34 +131,48 @@ class JaxFunction(DeviceFunction):
             return jnp.concatenate([x, filling]).reshape(n_tiles, width, *x.shape[1:])
 
         def run(tile: Sequence[Any]) -> tuple[Any, ...]:
-            return self.first_pass.run(DeviceReals(jnp, tile[-1]), request, tile)
+            return self.first_pass.run(_JaxReals(tile[-1]), request, tile)
 
         results = jax.lax.map(run, [*map(tiled, arguments)])
         return [jax.lax.collapse(x, 0, 2)[:n_points] for x in results]
 
-    def _redo(
-        self, request: Request, types: list[Any], failed: Any, results: Any, arguments: Any
-    ) -> list[Array]:
-        """On the host: the ``results``, with those of the failed points replaced."""
-        rows = np.flatnonzero(np.asarray(failed))
-        points = [
-            _numbers(np.asarray(x)[rows], dtype) for x, dtype in zip(arguments, types, strict=True)
-        ]
-        results = [np.array(x, order="C") for x in results]
-        for words, redone in zip(results, self.on_host(request, points), strict=True):
-            _numbers(words, redone.dtype)[rows] = redone
-        return results
+    def _redo(self, request: Request, arguments: Sequence[Any], failed: Any, results: Any) -> Any:
+        """The ``results``, with those of the host at the points that have failed.
+
+        A callback has fixed shapes, so the points go in parcels, of which the last is not full.
+        """
+        n_points, n_failed = len(failed), failed.sum()
+        size = min(n_points, max(_TILE, -(-n_points // _MOST_PARCELS)))
+        all_rows = jnp.flatnonzero(failed, size=n_points + size, fill_value=n_points)
+        types = [x.dtype for x in arguments]
+
+        def on_host(count: Any, points: Sequence[Any]) -> list[Array]:
+            numbers = [*map(_from_words, (np.asarray(x)[: int(count)] for x in points), types)]
+            padding = (0, size - len(numbers[0])), (0, 0)
+            found = (np.pad(x, padding) for x in self.on_host(request, numbers))
+            return [_as_words(np.ascontiguousarray(x)) for x in found]
+
+        def send(index: Any, results: Any) -> Any:
+            rows = jax.lax.dynamic_slice_in_dim(all_rows, index * size, size)
+            points = [_as_words(x.at[rows].get(mode="clip")) for x in arguments]
+            shapes = [jax.eval_shape(_as_words, x[:size]) for x in results]
+            count = jnp.sum(rows < n_points, dtype=jnp.int32)
+            found = jax.pure_callback(on_host, shapes, count, points)
+            return tuple(
+                x.at[rows].set(_from_words(words, x.dtype), mode="drop")
+                for x, words in zip(results, found, strict=True)
+            )
+
+        return jax.lax.fori_loop(0, -(-n_failed // size), send, results)
+
+
+# If double precision is on in the caller's thread alone, JAX rounds the doubles of a callback to
+# single precision. So they travel as 32-bit words, on a new last axis.
 
 
 def _as_words(x: Any) -> Any:
-    """Doubles as pairs of 32-bit words, on the new axes (real or imaginary part, word).
-
-    If double precision is on only in the caller's thread, JAX rounds the doubles of a callback.
-    """
-    parts = jnp.stack([x.real, x.imag], -1) if jnp.iscomplexobj(x) else x[..., None]
-    return jax.lax.bitcast_convert_type(parts, jnp.uint32)
+    return x[..., None].view(np.uint32)
 
 
-def _numbers(words: Array, dtype: Any) -> Array:
-    """The inverse of ``_as_words``, as a view."""
-    return words.view(float)[..., 0].view(dtype)[..., 0]
+def _from_words(words: Any, dtype: Any) -> Any:
+    return words.view(dtype)[..., 0]

@@ -45,6 +45,9 @@ class _TorchReals(DeviceReals):
     def columns(self, table: Any) -> list[Any]:
         return list(table.T.contiguous())
 
+    def complex(self, re: Real, im: Real) -> Any:
+        return torch.complex(re, im)
+
 
 class TorchFunction(DeviceFunction):
     """A sum on PyTorch tensors."""
@@ -72,7 +75,7 @@ class TorchFunction(DeviceFunction):
     def values(self, request: Request, arguments: Sequence[Any]) -> tuple[Any, Any]:
         """The first pass tile by tile, and then the host for the points that fail it."""
         beta = arguments[-1]
-        value, error, failed = self.blank(beta)
+        value, error, failed = self.blank(request, beta)
         if not value.numel():
             return value, error
         with suppress(NeedsHost):

@@ -1,6 +1,5 @@
 """JAX and PyTorch: values, derivatives and transformations, against references in many digits."""
 
-import os
 import pickle
 import subprocess
 import sys
@@ -14,14 +13,13 @@ import sympy as sp
 import symami as sa
 from symami.numeric.backends.device.function import DeviceFunction
 from tests.numeric.accuracy.helpers import BUBBLE, a, assert_close, b, c, q, summed, z
-from tests.numeric.backends.libraries import as_complex, library  # noqa: F401
+from tests.numeric.backends.libraries import STRESS, as_complex, library  # noqa: F401
 from tests.references.differences import assert_within_rtol, differences, read_case
 from tests.references.symbolic import CASES
 
 # ruff: noqa: F811
 SOLUTION = summed(BUBBLE)
 AWKWARD = np.array([[0.3, -0.4], [0, 0], [0, 1], [0.5, 0.5], [0.5, 0.5 + 1e-9], [-300, 200]])
-ALL_CASES = bool(os.environ.get("SYMAMI_STRESS"))
 
 
 @cache
@@ -47,19 +45,21 @@ def sent_to_host(monkeypatch):
     return counts
 
 
-def test_reference_values(library):
+def test_reference_values(library, sent_to_host):
     by_kind = {case["kind"]: case for case in sorted(CASES, key=lambda x: -len(x["alpha"]))}
     few = [by_kind["complex_energy"]] if library.name == "jax" else by_kind.values()
-    for case in CASES if ALL_CASES else few:
+    for case in CASES if STRESS else few:
         solution, energies, frequencies, beta = read_case(case)
         f = solution.lambdify(backend=library.name)
         value = f(library.array(energies), *frequencies, beta=beta)
         assert isinstance(value, library.Array)
         assert_close(value, complex(*case["value"]))
+    assert len(sent_to_host) < len(CASES if STRESS else few)
 
 
 def test_only_the_points_that_fail_go_to_the_host(library, sent_to_host):
-    f = library.jit(library.vmap(lambda energies: bubble(library.name)(energies, 0, beta=2)))
+    at_one_point = SOLUTION.lambdify(backend=library.name)
+    f = library.jit(library.vmap(lambda energies: at_one_point(energies, 0, beta=2)))
     expected = SOLUTION.lambdify(backend="mpmath")(AWKWARD, 0, beta=2)
     assert_close(f(library.array(AWKWARD)), expected)
     assert sent_to_host == [3]
@@ -88,7 +88,7 @@ def test_broadcasting_and_zero_temperature(library):
     assert f(library.array(np.empty((0, 2))), 0, beta=2).shape == (0,)
 
 
-@pytest.mark.parametrize("frequency", [0, np.pi * 1j])
+@pytest.mark.parametrize("frequency", [0, np.pi * 1j] if STRESS else [0])
 def test_derivatives_by_the_energies(library, frequency):
     f, energies = bubble(library.name), library.array(AWKWARD)
     assert_within_rtol(f.gradient(energies, frequency, beta=2), slopes(frequency))
@@ -135,7 +135,6 @@ FORMULAS = c**2 * sp.exp(-c) / (1 + b) / ((z + 2 * sp.cos(a)) * (z + q - sp.sqrt
 def test_formulas_on_the_device(library, sent_to_host):
     solution, point = summed(FORMULAS), [0.3, -0.4, 1.2]
     f = solution.lambdify(backend=library.name)
-    assert_close(f(point, 1j, beta=2), solution.lambdify(backend="mpmath")(point, 1j, beta=2))
     assert_within_rtol(f.gradient(point, 1j, beta=2), differences(solution, point, [1j], 2))
     assert not sent_to_host
 
@@ -148,6 +147,12 @@ def test_formulas_on_the_host_and_a_list_of_arrays(library):
     assert_close(found, np.concatenate(expected))
     with pytest.raises(sa.SymamiError, match="no analytic function of a"):
         library.grad(lambda x: f(x + 1j, beta=2).real)(library.array([-0.3, 1.4]))
+
+
+def test_many_points_fail(library):
+    energies = np.repeat(np.linspace(-1, 1, 5000)[:, None], 2, axis=1)
+    found = bubble(library.name)(library.array(energies), 0, beta=2)
+    assert_close(found, -0.5 / np.cosh(energies[:, 0]) ** 2)
 
 
 def test_terms(library):

@@ -38,6 +38,15 @@ class Request(NamedTuple):
     """The types in which the frequencies came, as the snapping depends on their precision."""
 
 
+class _Executor(Sequential):
+    """Tells the reals which values are worth keeping: the sums, which many later steps read."""
+
+    def _sum(self, args: list[Number], signs: Sequence[int], scale: Number | None) -> Number:
+        total, reals = super()._sum(args, signs, scale), self.operations.reals
+        assert isinstance(reals, DeviceReals)
+        return self.operations.number([*map(reals.keep, self.operations.components(total))])
+
+
 class FirstPass:
     """The first pass of one sum, of whose outputs each ``n_components`` are one gradient."""
 
@@ -51,7 +60,7 @@ class FirstPass:
         """The values (P, outputs), their errors, and the mask (P,) of the points that fail.
 
         The ``arguments`` are the energies (P, N), each frequency (P,) and β (P,), in double
-        precision. It raises ``NeedsHost`` if the device cannot evaluate their formulas.
+        precision. Errors that are not wanted are one column of zeros. It raises ``NeedsHost`` if the device cannot evaluate their formulas.
         """
         energies, *given, beta = arguments
         xp, zero = reals.xp, reals.xp.zeros_like(beta)
@@ -59,19 +68,19 @@ class FirstPass:
         checked = self._rtol is not None or request.want_error
         results = self._results(reals, Stage(checked=checked), energies, frequencies, beta)
 
-        def table(parts: Sequence[Real]) -> Any:
-            return xp.stack([part + zero for part in parts], 1)
-
-        re, im = table([x.re for x in results]), table([x.im for x in results])
-        error = table([x.error for x in results]) if checked else xp.zeros_like(re)
-        failed = ~((beta > 0) & xp.isfinite(beta))
+        failures = [~((beta > 0) & xp.isfinite(beta)), *self._may_snap(request, frequencies)]
         if self._rtol is not None:
-            shape = len(beta), -1, self._n_components
-            size = xp.amax(xp.maximum(abs(re), abs(im)).reshape(shape), 2)
-            allowed = max(self._rtol, BEST_RTOL) * size + 2 * FLOOR
-            # The difference is NaN, and so fails the test, where a value is infinite.
-            failed = failed | ~xp.all(allowed - xp.amax(error.reshape(shape), 2) >= 0, 1)
-        return re + 1j * im, error, reduce(or_, self._may_snap(request, frequencies), failed)
+            n = self._n_components
+            failures += [self._fails(reals, results[i : i + n]) for i in range(0, len(results), n)]
+        value = xp.stack([reals.complex(x.re + zero, x.im + zero) for x in results], 1)
+        errors = [x.error + zero for x in results] if request.want_error else [zero]
+        return value, xp.stack(errors, 1), reduce(or_, failures)
+
+    def _fails(self, reals: DeviceReals, components: list[Result]) -> Mask:
+        size = reduce(reals.maximum, [abs(part) for x in components for part in (x.re, x.im)])
+        error = reduce(reals.maximum, [x.error for x in components])
+        # The difference is NaN, and so fails the test, where a value is infinite.
+        return ~(max(self._rtol or 0, BEST_RTOL) * size + 2 * FLOOR - error >= 0)
 
     def _results(
         self, reals: DeviceReals, stage: Stage, energies: Any, frequencies: list[Any], beta: Real
@@ -85,7 +94,7 @@ class FirstPass:
         constants = settings(reals, stage, cautious(layout.plan.counts), self._rtol or BEST_RTOL)
         operations = Operations(reals, stage, Settings(*map(reals.constant, constants)), State())
 
-        executor: Any = Sequential(layout, operations)
+        executor: Any = _Executor(layout, operations)
         executor.energies = [c for x in basis for c in _columns(reals, x)[: 1 + is_complex]]
         executor.scanned = scanned
         re, im = ([executor.energies[c] for c in part] for part in layout.plan.energy_columns)
@@ -93,6 +102,8 @@ class FirstPass:
         operations.start(
             re, im, beta, reduce(reals.maximum, sizes, reals.constant(0)), energy_error
         )
+        state = operations.state
+        state.sigma, state.imaginary_sigma = map(reals.keep, (state.sigma, state.imaginary_sigma))
         executor.run_phase(1)
         error_terms = operations.error_terms()
         outputs = (executor.values[layout.rows[value]] for value in layout.plan.program.outputs)

@@ -74,7 +74,7 @@ class DeviceFunction:
         raise NotImplementedError
 
     def evaluate(self, request: Request, arguments: Sequence[Any]) -> tuple[Any, Any]:
-        """Step 2, with the rule for its derivatives: the values and errors, each (P, outputs)."""
+        """Step 2, with the rule for its derivatives: the values and errors of ``first_pass``."""
         raise NotImplementedError
 
     # What they share
@@ -106,17 +106,21 @@ class DeviceFunction:
         results = self.evaluate(Request(want_error, tuple(types[1:-1])), points)
         return [x.reshape(*shape, self.n_outputs) for x in results[: 1 + want_error]]
 
-    def blank(self, beta: Any) -> tuple[Any, Any, Any]:
+    def blank(self, request: Request, beta: Any) -> tuple[Any, Any, Any]:
         """In place of the first pass: no values, and a mask that sends every point to the host."""
         zero = self.xp.zeros_like(beta)
-        error = self.xp.broadcast_to(zero[:, None], (len(beta), self.n_outputs))
-        return error + 0j, error + 0, zero == 0
+        value, error = (
+            self.xp.broadcast_to(zero[:, None], (len(beta), n_columns))
+            for n_columns in (self.n_outputs, self.n_outputs if request.want_error else 1)
+        )
+        return value + 0j, error + 0, zero == 0
 
-    def on_host(self, request: Request, arguments: Sequence[Array]) -> list[Array]:
+    def on_host(self, request: Request, arguments: Sequence[Array]) -> tuple[Array, Array]:
         """The values and errors at some points, which come as NumPy arrays."""
         energies, *frequencies, beta = arguments
         pairs = zip(frequencies, request.frequency_types, strict=True)
-        return self._on_host(energies, [z.astype(dtype) for z, dtype in pairs], beta)
+        value, error = self._on_host(energies, [z.astype(dtype) for z, dtype in pairs], beta)
+        return value, error if request.want_error else np.zeros((len(value), 1))
 
     def partials(self, request: Request, arguments: Sequence[Any], index: int) -> Any:
         """The derivatives by the argument at ``index``, with the axes (P, outputs, its symbols)."""

@@ -51,9 +51,17 @@ class DeviceReals(Reals):
     def sine_and_versine(self, y: Real) -> tuple[Real, Real]:
         return self.xp.sin(y), 2 * self.xp.sin(y / 2) ** 2
 
+    def keep(self, x: Real) -> Real:
+        """``x``, which a compiler should store, and not compute again for each of its readers."""
+        return x
+
     def columns(self, table: Any) -> list[Any]:
-        """The columns of a table with a row for each point."""
-        return list(table.T)
+        """The columns of a table with a row for each point, each in consecutive memory."""
+        raise NotImplementedError
+
+    def complex(self, re: Real, im: Real) -> Any:
+        """One array of complex128."""
+        raise NotImplementedError
 
     def parts(self, x: Any) -> tuple[Real, Real | None]:
         """The real part of an array of float64 or complex128, and its imaginary part or None."""

@@ -15,7 +15,7 @@ from __future__ import annotations
 
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property, partial
+from functools import cached_property
 from math import log10, prod
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
@@ -100,7 +100,7 @@ class Evaluator:
             self._shape += specification.shape
             self._n_components = prod(specification.shape)
         if self._n_components > 1:
-            runner = partial(components.ComponentRunner, runner, self._n_components)
+            runner = components.ComponentBackend(runner, self._n_components)
         self._programs = programs = Programs(specification)
         self._in_doubles = ErrorControl(programs, runner, self._rtol)
         self._with_wide_inputs = WideInputs(programs, runner, self._rtol)

@@ -10,7 +10,13 @@ import sympy as sp
 
 import symami as sa
 from tests.numeric.accuracy.helpers import BACKENDS, BUBBLE, a, b, c, q, summed, z
-from tests.references.differences import assert_within_rtol, differences, read_case
+from tests.references.differences import (
+    SUMMANDS,
+    assert_within_rtol,
+    at_a_point,
+    differences,
+    read_case,
+)
 from tests.references.symbolic import CASES, INTEGRANDS
 
 FIRST_OF_EACH_KIND = {
@@ -119,3 +125,10 @@ def test_pickling_and_empty_shapes():
     assert gradient([0], beta=2) == pytest.approx([-1])
     assert gradient(np.empty((0, 1)), beta=2).shape == (0, 1)
     assert summed(1 / (z - 1)).lambdify().gradient([], beta=2).shape == (0,)
+
+
+@pytest.mark.parametrize("name", SUMMANDS)
+def test_summands_as_papers_print_them(name):
+    solution, energies, frequencies = at_a_point(name)
+    found = solution.lambdify().gradient(energies, *frequencies, beta=2)
+    assert_within_rtol(found, differences(solution, energies, frequencies, 2))

@@ -17,20 +17,26 @@ from symami.numeric.points import ACCURATE, Arguments, Array, Points, Runner, St
 Fill = Callable[[Arguments, Values, bool], None]
 
 
-class ComponentRunner:
-    """A ``points.Runner`` for outputs of which each ``n_components`` in a row are one gradient."""
+class ComponentBackend:
+    """A back end for outputs of which each ``n_components`` in a row are one gradient."""
 
     def __init__(
-        self,
-        backend: Callable[[Plan, Stage, bool, float], Runner],
-        n_components: int,
-        plan: Plan,
-        stage: Stage,
-        scan: bool,
-        rtol: float,
+        self, backend: Callable[[Plan, Stage, bool, float], Runner], n_components: int
     ) -> None:
-        self._runner = backend(plan, stage, scan, rtol)
-        self._n_components, self._checked, self._rtol = n_components, stage.checked, rtol
+        self._backend, self._n_components = backend, n_components
+        self.is_compiled = getattr(backend, "is_compiled", False)
+
+    def __call__(self, plan: Plan, stage: Stage, scan: bool, rtol: float) -> Runner:
+        runner = self._backend(plan, stage, scan, rtol)
+        return _ComponentRunner(runner, self._n_components, stage.checked, rtol)
+
+
+class _ComponentRunner:
+    """Takes a second look at the points that another runner has rejected."""
+
+    def __init__(self, runner: Runner, n_components: int, checked: bool, rtol: float) -> None:
+        self._runner, self._n_components = runner, n_components
+        self._checked, self._rtol = checked, rtol
 
     def run(self, points: Points, out: Values, want_error: bool) -> None:
         self._runner.run(points, out, self._checked)

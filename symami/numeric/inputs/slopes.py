@@ -21,19 +21,14 @@ def slope(formula: sp.Expr, symbol: sp.Symbol, known: set[sp.Symbol]) -> sp.Expr
         return sp.S.Zero
     t = sp.Dummy("t", real=True)
     step = sp.I * t if isinstance(symbol, TimesI) else t  # the caller varies ν, and not iν
-    # The half-plane of a frequency does not change, even if it lies on the real axis.
-    sides = {side: sp.Dummy(real=True) for side in formula.atoms(FrequencySign)}
-    moved = evaluable(formula.xreplace(sides), {*known, *sides.values()})
-    moved = moved.xreplace({symbol: symbol + step})
+    moved = evaluable(formula, known).xreplace({symbol: symbol + step})
     smooth = moved.replace(lambda x: x.is_Function and x.has(t), lambda x: _near_zero(x, t))
-    derivative = smooth.diff(t).subs(t, 0).xreplace({name: side for side, name in sides.items()})
     try:
-        evaluable(derivative, known)
+        return evaluable(smooth.diff(t).subs(t, 0), known)
     except SymamiError:
         raise SymamiError(
             f"symami cannot differentiate {formula} by {symbol}: put a symbol in its place"
         ) from None
-    return derivative
 
 
 def is_analytic(formula: sp.Basic, symbol: sp.Symbol) -> bool:
@@ -43,7 +38,7 @@ def is_analytic(formula: sp.Basic, symbol: sp.Symbol) -> bool:
 
 def _near_zero(call: sp.Expr, t: sp.Dummy) -> sp.Expr:
     """A function with jumps, as a smooth one that is the same for small t."""
-    if isinstance(call, sp.floor | sp.ceiling):
+    if isinstance(call, sp.floor | sp.ceiling | FrequencySign):
         return call.subs(t, 0)
     if isinstance(call, sp.frac | sp.Mod):
         x, period = (*call.args, 1)[:2]

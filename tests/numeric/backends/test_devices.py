@@ -14,7 +14,13 @@ import symami as sa
 from symami.numeric.backends.device.function import DeviceFunction
 from tests.numeric.accuracy.helpers import BUBBLE, a, assert_close, b, c, q, summed, z
 from tests.numeric.backends.libraries import STRESS, as_complex, library  # noqa: F401
-from tests.references.differences import assert_within_rtol, differences, read_case
+from tests.references.differences import (
+    SUMMANDS,
+    assert_within_rtol,
+    at_a_point,
+    differences,
+    read_case,
+)
 from tests.references.symbolic import CASES
 
 # ruff: noqa: F811
@@ -147,6 +153,19 @@ def test_formulas_on_the_host_and_a_list_of_arrays(library):
     assert_close(found, np.concatenate(expected))
     with pytest.raises(sa.SymamiError, match="no analytic function of a"):
         library.grad(lambda x: f(x + 1j, beta=2).real)(library.array([-0.3, 1.4]))
+
+
+@pytest.mark.parametrize("name", SUMMANDS)
+def test_summands_as_papers_print_them(library, name):
+    if library.name == "jax" and name != "real frequencies" and not STRESS:
+        pytest.skip("what differs between these summands is common to both libraries")
+    solution, energies, frequencies = at_a_point(name)
+    f, n = solution.lambdify(backend=library.name), len(energies)
+    jacobian = library.jacrev(lambda x: library.parts(f(x[:n], *x[n:-1], beta=x[-1])))
+    found = as_complex(jacobian(library.array([*energies, *frequencies, 2])))
+    by = ["energies", *["frequencies"] * len(frequencies), "beta"]
+    expected = [differences(solution, energies, frequencies, 2, x) for x in by]
+    assert_within_rtol(found, np.concatenate(expected))
 
 
 def test_many_points_fail(library):

@@ -60,7 +60,8 @@ class FirstPass:
         """The values (P, outputs), their errors, and the mask (P,) of the points that fail.
 
         The ``arguments`` are the energies (P, N), each frequency (P,) and β (P,), in double
-        precision. Errors that are not wanted are one column of zeros. It raises ``NeedsHost`` if the device cannot evaluate their formulas.
+        precision. Errors that are not wanted are one column of zeros. It raises ``NeedsHost`` if
+        the device cannot evaluate the formulas.
         """
         energies, *given, beta = arguments
         xp, zero = reals.xp, reals.xp.zeros_like(beta)

@@ -81,9 +81,8 @@ class Summand:
 
         orbitals = choices.astype(np.intp).reshape(len(choices), *factors.shape)
         rest = self._inner_weights(orbitals)
-        totals: Complexes
         if not self._at_legs:
-            totals = (rest[()].swapaxes(1, 2) @ sums).reshape(len(sums), -1, 1, 1)
+            totals = _bilinear(sums, rest[()], np.ones_like(rest[()]))
         elif len(self._at_legs) == 1:
             totals = self._legs_together(sums, orbitals, rest)
         else:

@@ -22,6 +22,8 @@ CORNERS = {"Γ": (0, 0), "X": (np.pi, 0), "M": (np.pi, np.pi), "Γ ": (0, 0)}
 STEPS = 16
 """The momenta on each leg of the path."""
 MAP_OMEGA = np.linspace(-7, 7, 140)
+FAINTEST = 1e-3
+"""The colour scale ends here. Outside the continuum, A is 0 within its error."""
 
 
 def square_lattice(k: np.ndarray) -> np.ndarray:
@@ -44,13 +46,17 @@ def plot_self_energy(real: plt.Axes, imaginary: plt.Axes, **settings: object) ->
 
 
 def plot_spectral_function(ax: plt.Axes, **settings: object) -> None:
-    """A = −Im[1/(ω − ε − Σ)]/π along Γ–X–M–Γ, with the second-order Σ."""
+    """A = −Im[1/(ω − ε − Σ)]/π along Γ–X–M–Γ, with the second-order Σ.
+
+    A few of its thousands of values may lie on a van Hove point, and a warning then says so.
+    """
     legs = [np.linspace(*ends, STEPS, endpoint=False) for ends in pairwise(CORNERS.values())]
     path = np.vstack([*legs, CORNERS["Γ"]])
     second = sa.diagrams.self_energy(2)
     sigma = sa.lattice.integrate(second, square_lattice, path, MAP_OMEGA, **settings)
     spectral = -(1 / (MAP_OMEGA - square_lattice(path)[:, None] - sigma.value)).imag / np.pi
-    picture = ax.pcolormesh(range(len(path)), MAP_OMEGA, spectral.T, norm="log", cmap="magma")
+    shown = np.maximum(spectral, FAINTEST).T
+    picture = ax.pcolormesh(range(len(path)), MAP_OMEGA, shown, norm="log", cmap="magma")
     ax.set_xticks(STEPS * np.arange(len(CORNERS)), CORNERS)
     ax.set(ylabel="ω", title="A(k, ω), second order")
     ax.figure.colorbar(picture)

@@ -32,6 +32,8 @@ _SHORTEST_PILOT, _LONGEST_PILOT = 16, 2**14
 """Points in each replica. A shorter pilot tells nothing, and a longer one nothing new."""
 _FIRST_ROUND = 2**8
 """The points in each replica with which a run to a tolerance starts."""
+_PATIENCE, _FAR_OFF = 2**16, 3
+"""From this many points per replica on, heavy tails end a run that is this factor from its goal."""
 _MOST_GROWTH = 4
 """A round multiplies the points by at most this, as the error may fall faster than 1/√N."""
 
@@ -108,10 +110,12 @@ def sampled_sum(
             _round(tally, pilot, length, effort, workers)
             if effort.tolerance is None or not (error := _error_above(tally, effort.tolerance)):
                 break
-            if length == effort.length:
+            is_last = length == effort.length
+            if is_last or (length >= _PATIENCE and _is_hopeless(tally, effort.tolerance)):
+                cause = "the most samples allowed are used" if is_last else "it has ceased to fall"
                 warn(
-                    f"the tolerance of {effort.tolerance:g} is not met: after the most samples "
-                    f"allowed, the largest error is {error:.2g}",
+                    f"the tolerance of {effort.tolerance:g} is not met: the largest error is "
+                    f"{error:.2g}, and {cause}",
                     AccuracyWarning,
                 )
                 break
@@ -151,6 +155,13 @@ def _error_above(tally: Tally, tolerance: float) -> float:
         warn(f"the tolerance of {tolerance:g} is below the rounding error", AccuracyWarning)
         return 0.0
     return float(error.max(where=is_above, initial=0))
+
+
+def _is_hopeless(tally: Tally, tolerance: float) -> bool:
+    """Whether the errors that are left are far off, and have tails too heavy for them to fall."""
+    error = np.asarray(tally.estimate().error)
+    is_stuck = tally.has_heavy_tails() & (error > _FAR_OFF * tolerance)
+    return bool(is_stuck.any() and (tally.has_heavy_tails() | ~(error > tolerance)).all())
 
 
 def _warn_of_tails(tally: Tally, explain: Callable[[NDArray[np.bool_]], str]) -> None:

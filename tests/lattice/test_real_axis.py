@@ -94,7 +94,7 @@ def test_the_bubble_matches_lindhards_function_in_three_dimensions():
 
 
 @pytest.mark.filterwarnings("ignore:the samples have heavy tails")  # some ω lie on thresholds
-@pytest.mark.parametrize("diagram", [self_energy(3)[0], self_energy(4)[0], self_energy(4)[7]])
+@pytest.mark.parametrize("diagram", [self_energy(3)[0], self_energy(4)[0], self_energy(4)[6]])
 def test_cauchys_formula_gives_back_a_matsubara_value(diagram):
     """Σ(z) = ∫ dω Σ(ω + i0) h(ω)/(2πi (ω − z)), if h is analytic above the axis and h(z) = 1."""
     step, z, k = 0.2, 1j * np.pi / 5, [2.0, 0.5]

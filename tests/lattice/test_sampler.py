@@ -1,14 +1,16 @@
 """The contour crosses no pole, and the weights are those of the map that is used."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
 from symami.diagrams import polarization, self_energy
 from symami.lattice import integrate
-from symami.lattice.model import Model
+from symami.lattice.functions import MomentumFunction
 from symami.lattice.sampler import fourier, point
 from symami.lattice.strategy import Strategy
-from symami.lattice.summands import Kernel
+from symami.lattice.summands import BAND, FunctionAt, Kernel, Summand, statistics
 from symami.sampling.runs import Effort
 from symami.sampling.sequences import Block
 
@@ -22,9 +24,11 @@ def random_band(seed, dimension):
 
 def sampler_of(diagram, band, k, beta, samples):
     """Few samples give uniform points, and many in five dimensions give weighted ones."""
-    model, effort = Model.checked(band, 1, 1, len(k)), Effort.checked(samples, None, 0)
-    strategy = Strategy(model.functions, np.array([k]), beta, Kernel("numpy", None), effort)
-    (part,) = strategy.parts(model.summands(diagram), np.array([1 + 0j]))
+    functions, effort = [MomentumFunction(band, "band", len(k))], Effort.checked(samples, None, 0)
+    lines = tuple(FunctionAt(BAND, tuple(label)) for label in diagram.momenta.tolist())
+    summand = Summand(Fraction(1), lines, (), 1, diagram.order, statistics(diagram))
+    strategy = Strategy(functions, np.array([k]), beta, Kernel("numpy", None), effort)
+    (part,) = strategy.parts([summand], np.array([1 + 0j]))
     return part.sampler
 
 

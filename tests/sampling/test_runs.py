@@ -98,6 +98,13 @@ def test_a_bad_tolerance(tolerance):
         Effort.checked(None, tolerance, 0)
 
 
+def test_a_divergent_integral_ends_a_run_to_a_tolerance():
+    with pytest.warns(AccuracyWarning) as caught:
+        tally = sample([Mean(lambda x: (x[0] - 0.5) ** -2)], tolerance=1e-3)
+    assert "ceased to fall" in str(caught[0].message) and "heavy tails" in str(caught[1].message)
+    assert tally.estimate().n_points <= 2**22
+
+
 def test_heavy_tails_get_a_warning():
     with pytest.warns(AccuracyWarning, match="heavy tails"):
         sample([Mean(lambda x: 1 / np.prod(x[:2] - 0.5, axis=0) ** 2)], 2**14)

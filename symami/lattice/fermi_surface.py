@@ -20,6 +20,7 @@ from numpy.typing import NDArray
 from symami.diagrams import Diagram
 from symami.diagrams.wiring import wiring
 from symami.errors import AccuracyWarning, SymamiError, warn
+from symami.lattice.arguments import Legs
 from symami.lattice.functions import ROUNDING
 
 Floats = NDArray[np.float64]
@@ -35,27 +36,29 @@ SMALL_SHARE = 0.05
 """A region larger than this share of the zone is not missed, even if samples are few."""
 FIRST_PROBES, MOST_PROBES = 2**10, 2**22
 """The band is tried at few momenta first, and at more only while hits are scarce."""
+_GAPLESS = 1e-6
+"""A gap below this share of the largest energy is 0, as far as a search can tell."""
 
 
 def check_sampling(
     diagrams: Sequence[Diagram],
     band: Band,
-    path: Floats,
-    z: NDArray,
+    legs: Legs,
     beta: float,
     samples: int,
-    is_gapless: bool = False,
+    is_gapless: Callable[[Band, int], bool],
 ) -> None:
     """Refuse a δ function that no sample can hit, and warn of a region that few samples hit.
 
-    ``is_gapless`` says that there are states at the Fermi level, even if ``band`` keeps its sign.
+    ``is_gapless(band, dimension)`` is `changes_sign` for one band, and `touches_zero` for several.
     """
+    path, z = legs.path, legs.z
     if beta == np.inf:
         _refuse_delta_functions(diagrams, band, path, z)
     for name, region in _regions(diagrams, band, path, z, THERMAL_WIDTH / beta):
         share = _share_of_zone(region, path.shape[1], samples)
         is_missed = share < SMALL_SHARE and share * samples < ENOUGH_HITS
-        if is_missed and (is_gapless or _has_fermi_surface(band, path.shape[1])):
+        if is_missed and is_gapless(band, path.shape[1]):
             warn(
                 f"only about {share * samples:.0f} of the {samples:,} samples fall into {name}, "
                 "so the value and its error may both be far off: use more samples, a smaller "
@@ -143,8 +146,15 @@ def _share_of_zone(region: Region, dimension: int, samples: int) -> float:
     return hits / tried
 
 
-def _has_fermi_surface(band: Band, dimension: int) -> bool:
+def changes_sign(band: Band, dimension: int) -> bool:
+    """Whether a band has a Fermi surface."""
     return minimum(band, dimension) < 0 < -minimum(lambda p: -band(p), dimension)
+
+
+def touches_zero(band: Band, dimension: int) -> bool:
+    """Whether the band nearest to μ reaches it. Two bands that cross at μ keep their signs."""
+    scale = abs(band(_random_momenta(FIRST_PROBES, dimension))).max()
+    return bool(minimum(lambda p: abs(band(p)), dimension) <= _GAPLESS * scale)
 
 
 def minimum(function: Band, dimension: int) -> float:

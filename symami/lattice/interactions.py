@@ -22,7 +22,7 @@ from symami.algebra.forms import Vector
 from symami.algebra.linear import negated
 from symami.diagrams import Diagram
 from symami.diagrams.topology import fermion_paths
-from symami.diagrams.wiring import wiring
+from symami.diagrams.wiring import Wiring, wiring
 from symami.errors import SymamiError
 from symami.lattice import fermi_surface
 from symami.lattice.functions import Floats, MomentumFunction, OfMomentum, constant
@@ -124,6 +124,7 @@ class Interaction:
         self._has_orbitals = n_orbitals > 1
         self._instantaneous = self._sum(sum(numbers), potentials)
         self._bosons = [self._boson(boson) for boson in bosons]
+        self._needs_general = bool(bosons or tensors)
 
     @property
     def frequencies(self) -> list[MomentumFunction]:
@@ -132,13 +133,16 @@ class Interaction:
 
     def check_suits(self, diagram: Diagram) -> None:
         """Refuse a diagram that was made for another kind of interaction."""
-        if (self._bosons or self.tensor is not None) and _made_for(diagram) == "hubbard":
+        if not self._needs_general:
+            return
+        wires = wiring(diagram)
+        if _made_for(diagram, wires) == "hubbard":
             raise SymamiError(
                 f"{'a Boson' if self._bosons else 'a tensor (pq|rs)'} also acts between equal "
                 f'spins, so it needs diagrams made with interaction="general", but {diagram!r} is '
                 "a Hubbard diagram"
             )
-        if self._bosons and wiring(diagram).mean_field == "hartree-fock":
+        if self._bosons and wires.mean_field == "hartree-fock":
             raise SymamiError(
                 'a Boson does not go with mean_field="hartree-fock": its exchange self-energy '
                 'depends on the frequency, so no band can hold it. Use "hartree" or "none"'
@@ -150,11 +154,11 @@ class Interaction:
             if frequency.series is not None:
                 fermi_surface.minimum(frequency, self._dimension)
 
-    def exchanges(self, diagram: Diagram) -> list[list[Exchange]]:
+    def exchanges(self, diagram: Diagram, wires: Wiring) -> list[list[Exchange]]:
         """The terms of W, for each interaction line of a diagram."""
-        is_general = _made_for(diagram) == "general" or bool(self._bosons)
+        is_general = self._needs_general or _made_for(diagram, wires) == "general"
         lines = []
-        for line in wiring(diagram).interactions:
+        for line in wires.interactions:
             # All functions are even, so transfers that differ in their direction can be shared.
             q = max(line.label, negated(line.label))
             first = self._term(self._instantaneous, q)
@@ -235,9 +239,8 @@ def _rank(item: Any) -> int:
     return int(getattr(item, "ndim", 0))
 
 
-def _made_for(diagram: Diagram) -> str | None:
+def _made_for(diagram: Diagram, wires: Wiring) -> str | None:
     """The option ``interaction`` of a diagram, or None if the diagram does not show it."""
-    wires = wiring(diagram)
     if wires.interaction is not None:
         return wires.interaction
     # A diagram from libami's files shows it by its sum over spins: a general one has both spins

@@ -14,7 +14,7 @@ from typing import Protocol
 import numpy as np
 
 from symami.diagrams import Diagram
-from symami.diagrams.wiring import wiring
+from symami.diagrams.wiring import Wiring, wiring
 from symami.lattice import fermi_surface, form_factors
 from symami.lattice.arguments import Legs
 from symami.lattice.functions import Floats, MomentumFunction, UserFunction
@@ -73,36 +73,36 @@ class OneBand:
 
     def sampled_parts(self, legs: Legs, beta: float, effort: Effort) -> Sequence[Part]:
         self._band.check_is_periodic()
-        samples = effort.fewest_samples
-        fermi_surface.check_sampling(self.diagrams, self._band, legs.path, legs.z, beta, samples)
+        fermi_surface.check_sampling(
+            self.diagrams, self._band, legs, beta, effort.fewest_samples, fermi_surface.changes_sign
+        )
         strategy = Strategy(self._functions, legs.path, beta, self._kernel, effort)
         return strategy.parts(self._summands(), legs.z.ravel())
 
     def _summands(self) -> list[Summand]:
         """The terms whose averages add up to the value of all diagrams."""
-        return [
-            summand._replace(
-                factors=summand.factors + factors, strength=summand.strength * strength
-            )
-            for diagram in self.diagrams
-            for strength, factors in self._external_vertices(diagram)
-            for summand in self._interactions_expanded(diagram)
-        ]
+        summands = []
+        for diagram in self.diagrams:
+            wires = wiring(diagram)
+            summands += [
+                x._replace(factors=x.factors + factors, strength=x.strength * strength)
+                for x in self._interactions_expanded(diagram, wires)
+                for strength, factors in self._external_vertices(wires)
+            ]
+        return summands
 
-    def _external_vertices(self, diagram: Diagram) -> list[tuple[complex, tuple[FunctionAt, ...]]]:
-        wires = wiring(diagram)
+    def _external_vertices(self, wires: Wiring) -> list[tuple[complex, tuple[FunctionAt, ...]]]:
         if wires.form_factors is None or not self._form_factor:
             return [(1, ())]
         plain, conjugate = (wires.fermions[line].label for line in wires.form_factors)
         return form_factors.terms(self._form_factor, plain, conjugate)
 
-    def _interactions_expanded(self, diagram: Diagram) -> Iterator[Summand]:
+    def _interactions_expanded(self, diagram: Diagram, wires: Wiring) -> Iterator[Summand]:
         """A summand for each choice of one term on each interaction line, and of a boson's pole."""
-        fermions = wiring(diagram).fermions
-        lines = [FunctionAt(BAND, line.label) for line in fermions for _ in range(1 + line.dots)]
+        lines = [FunctionAt(BAND, x.label) for x in wires.fermions for _ in range(1 + x.dots)]
         dots = np.float64(self._counterterm) ** diagram.n_counterterms
         common = Summand(Fraction(diagram.prefactor), (), (), 1, diagram.order, statistics(diagram))
-        for terms in product(*self.interaction.exchanges(diagram)):
+        for terms in product(*self.interaction.exchanges(diagram, wires)):
             # Sorted, so that equal products are equal to the last bit, and share a group.
             strength = dots * prod(sorted(term.strength for term in terms))
             factors = tuple(sorted(factor for term in terms for factor in term.factors))

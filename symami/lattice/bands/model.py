@@ -1,7 +1,7 @@
 """The `symami.lattice.model.Model` with several bands, and what it cannot do."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from functools import cached_property
 
@@ -28,8 +28,8 @@ MAX_CHOICES = 10**11
 """The most choices of momenta and bands in an exact sum. They take a core some hours at least."""
 _TERMS_IN_A_PART = 32
 """More would share their eigenvectors hardly better, and make the blocks of work slow to send."""
-_GAPLESS = 1e-6
-"""A gap below this share of the largest entry of H is 0, as far as a search can tell."""
+_SEARCH_ERROR = 1e-6
+"""A search finds the edge of a band to this share of the energies."""
 
 
 class SeveralBands:
@@ -67,13 +67,11 @@ class SeveralBands:
         ]
 
     def sampled_parts(self, legs: Legs, beta: float, effort: Effort) -> Sequence[Part]:
-        gap = fermi_surface.minimum(lambda k: abs(self._nearest_band(k)), legs.dimension)
-        if gap <= _GAPLESS * self._hamiltonian.scale:
-            band, samples = self._nearest_band, effort.fewest_samples
-            fermi_surface.check_sampling(
-                self.diagrams, band, legs.path, legs.z, beta, samples, is_gapless=True
-            )
-        self._warn_of_real_poles(legs, gap if beta == np.inf else 0.0)
+        band, is_gapless = self._nearest_band, fermi_surface.touches_zero
+        if beta < np.inf or is_gapless(band, legs.dimension):  # an insulator has no δ function
+            samples = effort.fewest_samples
+            fermi_surface.check_sampling(self.diagrams, band, legs, beta, samples, is_gapless)
+        self._warn_of_real_poles(legs, beta)
         is_matrix = any(diagram.kind == "self-energy" for diagram in self.diagrams)
         size = legs.z.size * (self._hamiltonian.n_orbitals**2 if is_matrix else 1)
         places = np.arange(len(legs.path) * size).reshape(-1, size)
@@ -112,8 +110,8 @@ class SeveralBands:
         energies = self.energies(momenta)
         return np.take_along_axis(energies, abs(energies).argmin(axis=0)[None], axis=0)[0]
 
-    def _warn_of_real_poles(self, legs: Legs, gap: float) -> None:
-        """Warn if a real z can meet a pole. None lies within ``gap`` of 0, nor a boson's ω."""
+    def _warn_of_real_poles(self, legs: Legs, beta: float) -> None:
+        """Warn if a real z can meet a pole, which is a sum of ± the energies of some lines."""
         terms = [term for group in self._groups for term in group]
         sums = [term.sum for term in terms if any(at.label[-1] for at in term.sum.lines)]
         omega = abs(legs.z.real[legs.z.imag == 0])
@@ -121,23 +119,29 @@ class SeveralBands:
             omega = omega[omega > 0]  # the static value has no pole
         if not sums or not omega.size:
             return
-        # A pole is a sum of ± the energies of some lines.
-        functions = {
-            BAND: lambda k: abs(self.energies(k)).max(axis=0),
-            **self.interaction.functions,
-        }
-        lines = [summand.lines for group in sums for summand in group.summands[:1]]
-        highest = {
-            number: -fermi_surface.minimum(lambda k, f=functions[number]: -f(k), legs.dimension)
-            for number in {at.function for own in lines for at in own}
-        }
-        reach = max(sum(highest[at.function] for at in set(own)) for own in lines)
-        for frequency in self.interaction.frequencies if gap else ():
-            gap = min(gap, fermi_surface.minimum(frequency, legs.dimension))
-        if ((gap <= omega) & (omega <= reach)).any():
+        energies = {BAND: self.energies, **self.interaction.functions}
+        lines = [set(group.summands[0].lines) for group in sums]
+        used = {at.function for own in lines for at in own}
+        ranges = {number: _range_of_moduli(energies[number], legs.dimension) for number in used}
+        reach = max(sum(ranges[at.function][1] for at in own) for own in lines)
+        # At zero temperature no energy is gained, so every pole lies beyond the lowest excitation.
+        gap = min(low for low, _ in ranges.values()) if beta == np.inf else 0.0
+        if ((gap < omega + _SEARCH_ERROR * reach) & (omega <= reach)).any():
             warn(
                 "a denominator can vanish at a real z, and with several bands the momenta cannot "
                 "be moved off the real axis, as eigenvectors are not analytic in k. The value "
                 "lacks its imaginary part and has no finite variance: give z an imaginary part Γ",
                 AccuracyWarning,
             )
+
+
+def _range_of_moduli(energies: Callable[[Floats], Floats], dimension: int) -> tuple[float, float]:
+    """The least and the largest |ε| in the zone, of one function or of all bands."""
+
+    def moduli(momenta: Floats) -> Floats:
+        return abs(energies(momenta)).reshape(-1, *momenta.shape[:-1])
+
+    return (
+        fermi_surface.minimum(lambda k: moduli(k).min(axis=0), dimension),
+        -fermi_surface.minimum(lambda k: -moduli(k).max(axis=0), dimension),
+    )

@@ -24,8 +24,8 @@ from symami.sampling.sequences import Block
 
 MOST_CHOICES = 2**12
 """At most so many choices of bands are summed at one point."""
-_VALUES_AT_ONCE = 2**17
-"""The values of S in one call: enough to hide its cost, and few enough for the cache."""
+_VALUES_AT_ONCE = 2**18
+"""The values of S in one call: enough to hide its cost, and few enough to bound the memory."""
 _VALUES_IN_A_BLOCK = 2**22
 """This takes about a second, so that a run can be stopped."""
 

@@ -1,17 +1,25 @@
-"""The lines and the vertices of a diagram with several bands."""
+"""The lines and the vertices of a diagram with several bands.
+
+Diagrams that shrink to the same Hugenholtz graph (see `symami.orbitals.hugenholtz`) take the
+momenta of the first of them. With instantaneous interactions they then share one Matsubara sum.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import product
+from operator import sub
 from typing import NamedTuple
 
 import numpy as np
 
+from symami.algebra.forms import Vector
+from symami.algebra.linear import unit
 from symami.diagrams import Diagram
-from symami.diagrams.wiring import Wiring, wiring
+from symami.diagrams.wiring import FormFactors, Wiring, wiring
 from symami.lattice.interactions import Exchange, Interaction
 from symami.lattice.summands import BAND, FunctionAt, Group, Kernel, Summand, statistics
+from symami.orbitals.hugenholtz import Code, _least_walks
 from symami.orbitals.weights import Indices, interaction_indices
 
 
@@ -50,13 +58,17 @@ def terms_of(
 ) -> list[Term]:
     """The terms whose averages add up to the value of all diagrams."""
     weights = defaultdict(list)
+    labels: dict[Code, list[Vector]] = {}
     for diagram in diagrams:
-        wires = _in_order_of_labels(wiring(diagram))
+        wires = wiring(diagram)
+        code, order = _graph(wires)
+        shared = labels.setdefault(code, [wires.fermions[line].label for line in order])
+        wires = _relabelled(wires, order, shared)
         fermions = _distinct_lines(wires)
         dotted = [at for j, at in enumerate(fermions) for _ in range(1 + wires.fermions[j].dots)]
         coefficient = float(diagram.prefactor) * np.float64(counterterm) ** diagram.n_counterterms
         common = Summand(Fraction(1), (), (), 1, diagram.order, statistics(diagram))
-        for chosen in product(*map(_by_poles, interaction.exchanges(diagram))):
+        for chosen in product(*map(_by_poles, interaction.exchanges(diagram, wires))):
             # Both poles of a boson have the same weight, so S is the sum over them.
             bosons = sorted(terms[0].poles for terms in chosen if terms[0].poles)
             summands = tuple(common._replace(lines=(*dotted, *x)) for x in product(*bosons))
@@ -69,23 +81,43 @@ def terms_of(
     ]
 
 
-def _in_order_of_labels(wires: Wiring) -> Wiring:
-    """The same with its fermion lines sorted, so that equal sums are seen to be equal."""
-    order = sorted(range(len(wires.fermions)), key=lambda j: wires.fermions[j].label)
+def _graph(wires: Wiring) -> tuple[Code, list[int]]:
+    """What identifies the Hugenholtz graph, and the fermion lines in its canonical order."""
+    n_lines, vertices = len(wires.fermions), interaction_indices(wires)
+    if wires.form_factors is not None:
+        # The vertices of a response are filled up with legs, to two lines in and two out.
+        outgoing, incoming, spare = range(n_lines, n_lines + 3)
+        for vertex, leg in zip(wires.legs, (incoming, spare), strict=True):
+            entering, leaving = wires.vertices[vertex]
+            (a, c, *_), (b, d, *_) = (*leaving, outgoing, outgoing), (*entering, leg, leg)
+            vertices.append((a, b, c, d))
+    code, walks = _least_walks(vertices, [line.dots for line in wires.fermions])
+    return code, [line for line in walks[0].lines if line < n_lines]
+
+
+def _relabelled(wires: Wiring, order: list[int], labels: list[Vector]) -> Wiring:
+    """The same diagram with its fermion lines in this order, and with these labels."""
 
     def renumbered(lines: Iterable[int]) -> tuple[int, ...]:
         return tuple(map(order.index, lines))
 
-    return wires._replace(
-        fermions=tuple(wires.fermions[j] for j in order),
+    fermions = (wires.fermions[j]._replace(label=x) for j, x in zip(order, labels, strict=True))
+    wires = wires._replace(
+        fermions=tuple(fermions),
         vertices={name: v._make(map(renumbered, v)) for name, v in wires.vertices.items()},
-        form_factors=wires.form_factors
-        and wires.form_factors._make(renumbered(wires.form_factors)),
+        form_factors=wires.form_factors and FormFactors(*renumbered(wires.form_factors)),
     )
+    leg = unit(len(labels[0]) - 1, len(labels[0]))
+    momenta = [*labels, leg, leg]
+    interactions = (
+        line._replace(label=tuple(map(sub, momenta[b], momenta[a])))
+        for line, (a, b, _, _) in zip(wires.interactions, interaction_indices(wires), strict=True)
+    )
+    return wires._replace(interactions=tuple(interactions))
 
 
 def _distinct_lines(wires: Wiring) -> tuple[FunctionAt, ...]:
-    seen, lines = Counter[tuple[int, ...]](), []
+    seen, lines = Counter[Vector](), []
     for line in wires.fermions:
         lines.append(FunctionAt(BAND, line.label, copy=seen[line.label]))
         seen[line.label] += 1

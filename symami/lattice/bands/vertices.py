@@ -12,7 +12,7 @@ The weight itself is never formed. S is multiplied by one vertex after another, 
 line is summed as soon as both its ends are in. The last axis of each array runs over the points.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import wraps
 from typing import Any, NamedTuple
 
@@ -38,7 +38,7 @@ class Modes(NamedTuple):
         """The modes of (pq|rs) whose strength is more than rounding."""
         n = len(tensor)
         strengths, vectors = np.linalg.eigh(tensor.reshape(n * n, n * n))
-        is_kept = abs(strengths) > ROUNDING * abs(strengths).max()
+        is_kept = abs(strengths) >= ROUNDING * abs(strengths).max()
         return cls(strengths[is_kept], vectors.T[is_kept].reshape(-1, n, n))
 
 
@@ -94,7 +94,7 @@ class Vertices:
         self.known: dict[tuple, Complexes] = {}
 
     def value(self, term: Term, z: NDArray, beta: NDArray | float) -> Complexes:
-        """Σ_bands weight · S, with the axes (z, point), or (z, p, q, point) for a self-energy."""
+        """Σ_bands weight · S, with the axes (z, …, p, q, point). Only a self-energy has p and q."""
         n_chosen = len(self._choices)
         lines = [_Line(at.label, j if j < n_chosen else None) for j, at in enumerate(term.fermions)]
         sums = self._matsubara_sums(term, lines, z, beta)
@@ -118,15 +118,15 @@ class Vertices:
         return np.ascontiguousarray(sums.T).reshape(-1, *shape)
 
     def _contracted(self, sums: Complexes, weight: Weight, lines: list[_Line]) -> Complexes:
-        p, q, frequency, point = range(len(lines), len(lines) + 4)
+        """Σ_bands S · Π vertices. All arrays have the axes (z, each line, p, q, point)."""
         with_legs = [*lines, _Line(None), _Line(None)]
-        product, axes = sums, [frequency, *range(len(lines)), point]
+        product, unsummed = sums[..., None, None, :], set(range(len(lines)))
         for step, vertex in enumerate(weight.vertices):
-            later = {line for other in weight.vertices[step + 1 :] for line in other.lines}
-            kept = sorted({*axes, *vertex.lines} & {*later, p, q})
             factor = self._vertex(vertex, [with_legs[line] for line in vertex.lines])
-            result = [frequency, *kept, point]
-            product, axes = np.einsum(product, axes, factor, [*vertex.lines, point], result), result
+            factor = _along(factor, vertex.lines, len(with_legs))[None]
+            done = unsummed.difference(*(later.lines for later in weight.vertices[step + 1 :]))
+            product = _summed(product, factor, [1 + line for line in done])
+            unsummed -= done
         return product
 
     def _vertex(self, vertex: InteractionVertex | ExternalVertex, lines: list[_Line]) -> Complexes:
@@ -146,19 +146,26 @@ class Vertices:
             for factor in term.factors:
                 strengths = strengths * self._points.values[factor]
             left, right = self._density(term.orbitals, a, b), self._density(term.orbitals, c, d)
-            parts.append(np.einsum("mabx,mcdx->abcdx", strengths * left, right))
+            parts.append(_dot((strengths * left)[:, :, :, None, None], right[:, None, None]))
         return sum(parts[1:], parts[0])
 
     @_remembered
     def _density(self, orbitals: str, a: _Line, b: _Line) -> Complexes:
         """ρ^m_ab."""
-        return np.einsum("pax,mpbx->mabx", self._vectors(a).conj(), self._applied(orbitals, b))
+        if orbitals == "hubbard":  # M^m picks the orbital m
+            return self._vectors(a).conj()[:, :, None] * self._vectors(b)[:, None]
+        if b.label is None and a.label is not None:  # M is symmetric, and a leg is not rotated
+            return self._applied(orbitals, a).conj().swapaxes(1, 2)
+        applied = self._applied(orbitals, b)
+        if a.label is None:
+            return applied
+        return _dot(self._vectors(a).conj()[:, None, :, None], applied.swapaxes(0, 1)[:, :, None])
 
     @_remembered
     def _applied(self, orbitals: str, b: _Line) -> Complexes:
         """Σ_q M^m_pq U_qb."""
-        matrices = self._modes[orbitals].matrices.astype(complex)
-        return np.einsum("mpq,qbx->mpbx", matrices, self._vectors(b))
+        matrices, vectors = self._modes[orbitals].matrices, self._vectors(b)
+        return np.einsum("mpq,qbx->mpbx", matrices, vectors.view(float)).view(complex)
 
     @_remembered
     def _external(self, is_pair: bool, first: _Line, second: _Line) -> Complexes:
@@ -183,3 +190,29 @@ class Vertices:
             return values
         chosen = values[..., self._choices[line.choice], np.arange(values.shape[-1])]
         return np.ascontiguousarray(chosen)[..., None, :]
+
+
+def _along(factor: Complexes, lines: Sequence[int], n_axes: int) -> Complexes:
+    """A vertex with one axis for each line. A line that returns to it takes a diagonal."""
+    ordered = np.einsum(factor, [*lines, n_axes], [*sorted(set(lines)), n_axes])
+    return np.expand_dims(ordered, [axis for axis in range(n_axes) if axis not in lines])
+
+
+def _summed(first: Complexes, second: Complexes, axes: Sequence[int]) -> Complexes:
+    """``(first * second).sum(axes, keepdims=True)``, in small steps that stay in the cache.
+
+    This is about twice as quick as `numpy.einsum`, whose complex loops use no vector instructions.
+    """
+    total = None
+    for place in np.ndindex(*(first.shape[axis] for axis in axes)):
+        index = [slice(None)] * first.ndim
+        for axis, i in zip(axes, place, strict=True):
+            index[axis] = slice(i, i + 1)
+        term = first[tuple(index)] * second[tuple(index)]
+        total = term if total is None else np.add(total, term, out=total)
+    return total
+
+
+def _dot(first: Complexes, second: Complexes) -> Complexes:
+    """The sum of the product over the first axis."""
+    return _summed(first, second, [0])[0]

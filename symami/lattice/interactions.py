@@ -25,7 +25,7 @@ from symami.diagrams.topology import fermion_paths
 from symami.diagrams.wiring import Wiring, wiring
 from symami.errors import SymamiError
 from symami.lattice import fermi_surface
-from symami.lattice.functions import Floats, MomentumFunction, OfMomentum, constant
+from symami.lattice.functions import ROUNDING, Floats, MomentumFunction, OfMomentum, constant
 from symami.lattice.summands import BAND, FunctionAt
 from symami.orbitals.weights import checked_tensor
 from symami.sampling.arguments import real_number
@@ -149,10 +149,11 @@ class Interaction:
             )
 
     def check_sampling(self) -> None:
-        """Search for an ω ≤ 0 beforehand, as the sampler calls only the Fourier series of ω."""
+        """Search for an ω < 0, which samples may miss. They never hit a point with ω = 0."""
         for frequency in self.frequencies:
-            if frequency.series is not None:
-                fermi_surface.minimum(frequency, self._dimension)
+            lowest = fermi_surface.minimum(lambda q, f=frequency: f.values(q).real, self._dimension)
+            if lowest < -ROUNDING * frequency.scale:
+                raise SymamiError(f"{_FREQUENCY} must be positive, but goes down to {lowest:.3g}")
 
     def exchanges(self, diagram: Diagram, wires: Wiring) -> list[list[Exchange]]:
         """The terms of W, for each interaction line of a diagram."""

@@ -93,7 +93,7 @@ def test_an_empty_band_changes_nothing(kind):
     if kind is pair_response:  # two fermions can be added to an empty band too
         lower = np.outer(rotation[:, 0], rotation[:, 0]).conj()
         two_bands = {"form_factor": lambda k: form_factor(k)[..., None, None] * lower}
-    diagrams = kind(1, **ALL) + kind(2, **ALL)[::3]
+    diagrams = kind(1, **ALL) + kind(2, **ALL)[:3]
     one = integrate(diagrams, chain, **options, **one_band).value
     two = integrate(diagrams, hamiltonian, **options, **two_bands).value
     if kind is self_energy:
@@ -127,7 +127,10 @@ def test_the_hubbard_u_is_a_tensor():
     options = {"k": [np.pi], "z": Z, "beta": BETA, "grid": 2}
     (sunset,) = self_energy(2)
     expected = integrate(
-        self_energy(2, interaction="general"), TWO, interaction=hubbard_tensor(2), **options
+        self_energy(2, interaction="general", mean_field="hartree-fock"),
+        TWO,
+        interaction=hubbard_tensor(2),
+        **options,
     )
     for diagram in sunset, Diagram(sunset.edges):  # as if from a file that names no interaction
         assert integrate(diagram, TWO, **options).value == pytest.approx(expected.value)
@@ -205,7 +208,7 @@ def test_a_sum_that_is_too_large():
     [
         ({"dispersion": lambda k: TWO(k) + 1e-6j * np.eye(2)}, "must be Hermitian"),
         ({"dispersion": lambda k: 1e-20 * np.triu(TWO(k))}, "must be Hermitian"),
-        ({"dispersion": lambda k: 1j * folded(chain, 1)(k)}, "must be Hermitian"),
+        ({"dispersion": lambda k: 1j * folded(chain, 1)(k), "interaction": 1}, "must be Hermitian"),
         ({"dispersion": lambda k: TWO(k / 2)}, "must be periodic"),
         ({"dispersion": lambda k: np.nan * TWO(k)}, "must be finite"),
         ({"dispersion": lambda k: TWO(k)[..., :1]}, "square matrices"),

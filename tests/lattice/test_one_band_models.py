@@ -74,7 +74,7 @@ def test_pair_ladder_with_a_complex_form_factor_on_the_real_axis():
 
         return on_the_real_axis(weight, lambda p: chain(p) + chain(q - p), omega)
 
-    options = {"beta": BETA, "form_factor": form_factor, "samples": 2**15, "seed": 0}
+    options = {"beta": BETA, "form_factor": form_factor, "samples": 2**17, "seed": 0}
     chi = integrate(pair_response(1), chain, [q], omega, interaction=1.5, **options)
     assert_agrees(chi, -1.5 * bubble(form_factor) * bubble(lambda p: form_factor(p).conj()), 2e-3)
 
@@ -84,7 +84,7 @@ def test_two_phonons_on_the_contour():
     diagrams, band = self_energy(2, interaction="general"), cosine(0.5, -1)
     options = {"beta": 1, "interaction": [0.3, Boson(cosine(1.5, 0.1), 0.6)]}
     exact = integrate(diagrams, band, [0, 0], 0.4 + 0.35j, grid=20, **options).value
-    sampled = integrate(diagrams, band, [0, 0], 0.4 + 0.35j, samples=2**12, seed=0, **options)
+    sampled = integrate(diagrams, band, [0, 0], 0.4 + 0.35j, samples=2**13, seed=0, **options)
     assert_agrees(sampled, exact, 3e-3)
 
 

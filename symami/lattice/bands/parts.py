@@ -69,18 +69,23 @@ class _BandsPart:
     def _sums(self, points: Points, first_choice: Integers, block: Block) -> Sums:
         """The sums over a block. The digits of a choice, in the base n, are the chosen bands."""
         n, (z, beta, places) = self._n, self._outputs
-        values = np.zeros((len(places), len(first_choice)), complex)
+        values, moduli = np.zeros((len(places), len(first_choice)), complex), np.zeros(len(z))
         at_once = max(1, _VALUES_AT_ONCE // self._values_per_turn)
         for stretch in even_slices(len(first_choice) * self._n_turns, at_once):
             rows, turns = np.divmod(np.arange(stretch.start, stretch.stop), self._n_turns)
             choices = (first_choice[rows] + turns) // n ** np.arange(self._n_chosen)[:, None] % n
             vertices = Vertices(points.some(rows), choices, self._functions.modes, n)
-            total = sum(vertices.value(term, z, beta) for term in self._terms)
+            total = np.zeros((len(z), len(places) // len(z), len(rows)), complex)
+            for term in self._terms:
+                value = vertices.value(term, z, beta).reshape(total.shape)
+                total += value
+                moduli += abs(value.view(float)).sum(axis=2).max(axis=1)
             distinct, starts = np.unique(rows, return_index=True)
-            values[:, distinct] += np.add.reduceat(np.reshape(total, (-1, len(rows))), starts, 1)
-        values *= n**self._n_chosen / self._n_turns
-        sums = Sums.of(values.T.reshape(block.n_replicas, block.count, -1))
-        return sums._replace(outputs=places)
+            values[:, distinct] += np.add.reduceat(total.reshape(-1, len(rows)), starts, axis=1)
+        weight = n**self._n_chosen / self._n_turns
+        sums = Sums.of(weight * values.T.reshape(block.n_replicas, block.count, -1))
+        # An entry of Σ that vanishes by symmetry still has the rounding error of the largest one.
+        return sums._replace(modulus=weight * moduli.repeat(len(places) // len(z)), outputs=places)
 
     def _points(self, momenta: Floats, where: Integers) -> Points:
         """The functions at each point, whose labels have the ``momenta[where[label, point]]``."""

@@ -99,7 +99,7 @@ class Vertices:
         lines = [_Line(at.label, j if j < n_chosen else None) for j, at in enumerate(term.fermions)]
         sums = self._matsubara_sums(term, lines, z, beta)
         total = sum(w.coefficient * self._contracted(sums, w, lines) for w in term.weights)
-        return np.asarray(total)
+        return np.ascontiguousarray(total)
 
     def _matsubara_sums(
         self, term: Term, lines: list[_Line], z: NDArray, beta: NDArray | float

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from symami.lattice.functions import MomentumFunction
 from symami.lattice.outputs import Outputs
-from symami.lattice.sampler import point
+from symami.lattice.sampler import drawing, point
 from symami.lattice.summands import Group
 from symami.sampling.parts import Sums
 from symami.sampling.sequences import Block
@@ -89,5 +89,5 @@ class SeriesPart(_Sampled):
 
     def evaluate(self, block: Block) -> Sums:
         compiled = self.group.kernel.backend == "numba"
-        energies, factors = point.draw(self.sampler, block, compiled)
+        energies, factors = drawing.draw(self.sampler, block, compiled)
         return self._sums(energies, factors, block)

@@ -8,7 +8,7 @@ import pytest
 from symami.diagrams import polarization, self_energy
 from symami.lattice import integrate
 from symami.lattice.functions import MomentumFunction
-from symami.lattice.sampler import fourier, point
+from symami.lattice.sampler import drawing, fourier
 from symami.lattice.strategy import Strategy
 from symami.lattice.summands import BAND, FunctionAt, Kernel, Summand, statistics
 from symami.sampling.runs import Effort
@@ -37,14 +37,14 @@ def sampler_of(diagram, band, k, beta, samples):
 def test_no_pole_is_crossed(diagram, seed):
     dimension, beta = 1 + seed % 3, [1, 10, 300][seed // 3]
     sampler = sampler_of(diagram, random_band(seed, dimension), [0.9] * dimension, beta, 1024)
-    energies, _ = point.draw(sampler, Block(0, 2048, seed=(seed,)), compiled=False)
+    energies, _ = drawing.draw(sampler, Block(0, 2048, seed=(seed,)), compiled=False)
     solution = diagram.integrand().sum()
     for denominator in solution.compact.denominators:
         if sign := int(denominator.coeff(solution.frequencies[0])):
             form = np.array([int(denominator.coeff(energy)) for energy in solution.energies])
             assert (sign * energies.imag @ form > -1e-14).all()
     real = sampler._replace(contour=sampler.contour._replace(constraints=np.empty((0, 0))))
-    before, _ = point.draw(real, Block(0, 2048, seed=(seed,)), compiled=False)
+    before, _ = drawing.draw(real, Block(0, 2048, seed=(seed,)), compiled=False)
     has_crossed = energies.real * before <= 0
     assert abs(energies.imag[has_crossed]).max(initial=0) < np.pi / beta
 
@@ -54,7 +54,7 @@ def test_the_weights_leave_the_integral_of_an_entire_function_unchanged():
     band = lambda k: -2 * np.cos(k).sum(axis=-1)  # noqa: E731
     sampler = sampler_of(self_energy(3)[0], band, [2.0, 0.5], 5, 1024)
     assert len(sampler.importance.channels)
-    energies, (weights,) = point.draw(sampler, Block(0, 8192, 8, (0,)), compiled=False)
+    energies, (weights,) = drawing.draw(sampler, Block(0, 8192, 8, (0,)), compiled=False)
     values = weights[:, None] * np.hstack([np.ones((len(weights), 1)), energies**2 / 4])
     errors = values.std(axis=0) / np.sqrt(len(values))
     assert (abs(values.mean(axis=0) - 1) < 4 * errors).all() and errors.max() < 0.02

@@ -5,6 +5,6 @@
 3. `fourier` gives the band, and every other function of momentum, at the momenta of the lines.
 
 `point` joins the three. They are written for one point, as loops over indices, in the small
-vocabulary of `lanes`. The same source runs on NumPy arrays, and is compiled by Numba to vector
-instructions in `compiled`.
+vocabulary of `lanes`. `drawing` runs that source on NumPy arrays, or has `compiled` turn it into
+vector instructions with Numba.
 """

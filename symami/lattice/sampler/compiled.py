@@ -51,7 +51,7 @@ def fill(
     energies: np.ndarray,
     factors: np.ndarray,
 ) -> None:
-    """Fill the arrays of `point.draw`, in which a complex number is two doubles."""
+    """Fill the arrays of `drawing.draw`, in which a complex number is two doubles."""
     sampler = borrowed(sampler)
     n_numbers, count = lattice.shape
     n_momenta, parts = len(sampler.labels), 2 if point.is_complex(sampler) else 1

@@ -5,7 +5,7 @@ float. An array of them is indexed like an array of floats: ``v[j, a]`` is again
 that uses only this arithmetic and the functions below, and that never branches on a value, reads
 like the formula for one point.
 
-Here `Lanes` is a NumPy array, and an array of them has one more axis at its end. `compiled` gives
+Here `Lanes` is a NumPy array, and an array of them has one more axis at its end. `lanes_type` gives
 each function a twin for vector registers.
 """
 
@@ -44,6 +44,7 @@ def take(table: np.ndarray, index: Lanes) -> Lanes:
 
 
 def exp(x: Lanes) -> Lanes:
+    """exp x. The compiled twin needs |x| < 600."""
     return np.exp(x)
 
 

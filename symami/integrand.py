@@ -12,7 +12,12 @@ from numpy.typing import ArrayLike
 
 from symami import printing
 from symami.errors import SymamiError
-from symami.reading.integer_sums import has_infinite_sum, read_temperature, with_sums_done
+from symami.reading.integer_sums import (
+    FrequencySum,
+    has_infinite_sum,
+    read_temperature,
+    with_sums_done,
+)
 from symami.reading.matrices import explicit, is_matrix
 from symami.reading.misuse import warn, warn_if_used_as_real
 from symami.reading.problem import Problem, read_expression, read_product
@@ -21,6 +26,7 @@ from symami.reading.times import is_plain_time, range_note, read_convergence
 from symami.reading.vectors import read_vectors
 from symami.results.nested import last_problem
 from symami.solution import Solution
+from symami.symbols.frequencies import Frequency
 from symami.symbols.real_frequencies import typed_symbol
 
 
@@ -303,11 +309,21 @@ def matsubara_sum(
             "a Sum is done as written: to leave out n = 0, add the Sums over (n, 1, oo) and "
             "(n, -oo, -1)"
         )
-    sums = [with_sums_done(entry, frequency_sum) for entry in entries]
+    sums = [_with_sums_done(entry, frequency_sum, frequencies) for entry in entries]
     if frequencies:
         sums = _nested_sums(sums, summed, convergence, skip_zero_mode)
     sums = [total.xreplace(from_beta) for total in sums]
     return type(matrix)(*matrix.shape, sums) if is_matrix(expr) else sums[0]
+
+
+def _with_sums_done(expr: sp.Expr, frequency_sum: FrequencySum, frequencies: Any) -> sp.Expr:
+    """Beside named frequencies, a series that holds none is a factor that may stay as it is."""
+    try:
+        return with_sums_done(expr, frequency_sum)
+    except SymamiError:
+        if not frequencies or any(total.has(Frequency) for total in expr.atoms(sp.Sum)):
+            raise
+        return expr
 
 
 def _nested_sums(

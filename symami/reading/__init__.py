@@ -1,12 +1,21 @@
 """From vectors or a SymPy expression to one `Problem`: a sum of products of lines.
 
-`problem.read_expression` takes an expression through these steps, each a module of its own:
+First, `symbols` makes the numbers exact and tells the frequencies from the energies, `matrices`
+writes out traces and determinants, `integer_sums` turns each `sympy.Sum` into a sum over
+frequencies, and `misuse` warns where iν is used as a real ν.
 
-1. `symbols` makes the numbers exact, and tells the frequencies from the energies.
-2. `rational` writes the summand as polynomials over products of lines 1/(alpha·z − energy).
-3. `relations` respells energies that are linearly dependent in disguise, such as log 4 and log 2.
-4. `numerators` divides the summed frequencies out of the numerators.
-5. `summand` writes the energies as integer vectors, and `times` reads the factors exp(−zτ).
+`problem.read_summand` then takes the summand through these steps, each a module of its own:
+
+1. `signs` reads sign(ν), |ν| and θ(ν), and `times` writes cos and cosh as exponentials.
+2. `logarithms` sums the logarithms, and `half_sums` whatever holds a sign. Their results are parts
+   with no lines, which the routes pass on as they are.
+3. `resolvents` writes an inverted matrix, or a denominator of high degree, as a sum over its poles.
+   It uses `lowest_terms`, `partial_fractions` and `weights`.
+4. `rational` writes the summand as polynomials over products of lines 1/(alpha·z − energy), with
+   the energies from `roots`.
+5. `relations` respells energies that are linearly dependent in disguise, such as log 4 and log 2.
+6. `numerators` divides the summed frequencies out of the numerators.
+7. `summand` writes the energies as integer vectors, and `times` reads the factors exp(−zτ).
 
 A new kind of summand is a further step, which rewrites it into what the next step takes. The steps
 share `zeros` and `probes`, which find zeros in disguise, `shifts`, for Matsubara frequencies inside

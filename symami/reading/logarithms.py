@@ -222,8 +222,9 @@ def _with_positive_real_part(
 
 
 def _apparent_sign(energy: sp.Expr) -> int:
-    """The sign of all terms of ``energy`` but a chemical potential, or 0 if they differ."""
+    """The sign of the main terms, such as E in E − h and ε in ε − μ, or 0 if they differ."""
     terms = energy.as_coefficients_dict()
+    roots = [c for x, c in terms.items() if x.is_Pow and x.exp == sp.S.Half and x.base.is_Add]
     own = [c for x, c in terms.items() if not (x.is_Symbol and x.name.startswith(("mu", "μ")))]
-    signs = {int(sp.sign(c)) for c in own or [-c for c in terms.values()]}
+    signs = {int(sp.sign(c)) for c in roots or own or [-c for c in terms.values()]}
     return signs.pop() if len(signs) == 1 else 0

@@ -6,7 +6,7 @@ so a reduction needs only trial divisions.
 """
 
 from collections import Counter
-from functools import reduce
+from functools import lru_cache, reduce
 from math import prod
 from typing import Any, NamedTuple
 
@@ -28,6 +28,24 @@ def lowest_terms(expr: sp.Expr) -> tuple[sp.Expr, Counter[sp.Expr]]:
     """The numerator, and the power of each factor of the denominator."""
     above, below = _Reduction(expr).of(expr)
     return above.as_expr(), Counter({factor.as_expr(): power for factor, power in below.items()})
+
+
+def without_roots(expr: sp.Expr, summed: tuple[sp.Symbol, ...]) -> sp.Expr:
+    """``expr`` without square roots of the frequencies, if they cancel as in a Cholesky inverse."""
+
+    def roots_in(x: sp.Expr) -> set[sp.Expr]:
+        return {
+            p.base for p in x.atoms(sp.Pow) if p.exp.is_Rational and p.exp.q == 2 and p.has(*summed)
+        }
+
+    reduced = expr
+    while roots := roots_in(reduced):
+        # The outermost roots count as symbols. Their squares then show the roots inside them.
+        above, below = lowest_terms(reduced)
+        reduced = sp.Mul(above, *(factor**-power for factor, power in below.items()))
+        if roots <= roots_in(reduced):
+            return expr
+    return reduced
 
 
 class _Reduction:
@@ -73,31 +91,46 @@ class _Reduction:
             while (quotient := _quotient(rest, factor)) is not None:
                 rest = quotient
                 factors[factor] += 1
-        constant, new = self._factorised(rest)
+        constant, new = _factorised(rest)
         self._factors += [factor for factor, _ in new]
         above = prod(fraction.below.elements(), start=self._ring.one).quo_ground(constant)
         return _Fraction(above, factors + Counter(dict(new)))
 
-    def _factorised(self, polynomial: Polynomial) -> tuple[Any, list[tuple[Polynomial, int]]]:
-        """Over the rational numbers, with i as one more symbol, which is far quicker."""
-        i = sp.Dummy()
-        ring = sp.ring([*self._ring.symbols, i], sp.QQ)[0]
-        if self._ring.domain == sp.QQ:
-            return polynomial.factor_list()  # type: ignore[no-any-return]
-        parts = {(*m, k): x for m, c in polynomial.items() for k, x in enumerate((c.x, c.y)) if x}
-        constant, factors = ring.from_dict(parts).factor_list()
-        domain = self._ring.domain
 
-        def with_i(factor: Polynomial) -> Polynomial:
-            terms = (
-                self._ring({m[:-1]: domain(0, c) if m[-1] else domain(c)})
-                for m, c in factor.items()
-            )
-            return sum(terms)
+@lru_cache(maxsize=1 << 8)
+def _factorised(polynomial: Polynomial) -> tuple[Any, list[tuple[Polynomial, int]]]:
+    """The constant and the factors, with i as one more symbol, which is far quicker."""
+    own, domain = polynomial.ring, polynomial.ring.domain
+    if is_plainly_irreducible(polynomial):
+        return polynomial.LC, [(polynomial.monic(), 1)]
+    if domain == sp.QQ:
+        constant, factors = polynomial.factor_list()
+        return constant, factors
+    ring = sp.ring([*own.symbols, sp.Dummy()], sp.QQ)[0]
+    parts = {(*m, k): x for m, c in polynomial.items() for k, x in enumerate((c.x, c.y)) if x}
+    constant, factors = ring.from_dict(parts).factor_list()
 
-        found = [(with_i(factor), power) for factor, power in factors]
-        constant = prod((x.LC**power for x, power in found if x.is_ground), start=domain(constant))
-        return constant, [(x, power) for x, power in found if not x.is_ground]
+    def with_i(factor: Polynomial) -> Polynomial:
+        return sum(own({m[:-1]: domain(0, c) if m[-1] else domain(c)}) for m, c in factor.items())
+
+    found = [(with_i(factor), power) for factor, power in factors]
+    constant = prod((x.LC**power for x, power in found if x.is_ground), start=domain(constant))
+    return constant, [(x, power) for x, power in found if not x.is_ground]
+
+
+def is_plainly_irreducible(polynomial: Polynomial) -> bool:
+    """Whether it stays irreducible with numbers for all symbols but one, in which it is monic.
+
+    SymPy's own test tries random numbers, and takes half a minute if it is unlucky.
+    """
+    ring = polynomial.ring
+    if ring.ngens < 2 or not ring.domain.is_Numerical or polynomial.is_ground:
+        return False
+    for x in ring.gens:
+        if (degree := polynomial.degree(x)) > 2 and polynomial.coeff_wrt(x, degree).is_ground:
+            numbers = [(y, sp.prime(k + 2)) for k, y in enumerate(ring.gens) if y != x]
+            return [power for _, power in polynomial.evaluate(numbers).factor_list()[1]] == [1]
+    return False
 
 
 def _reduced(above: Polynomial, below: Counter[Polynomial]) -> _Fraction:

@@ -12,8 +12,8 @@ from symami.algebra.linear import check_pivots, distinct, hermite
 from symami.algebra.routes.trees import lines_on_axis
 from symami.errors import SymamiError
 from symami.reading.half_sums import HalfSums, InfiniteTermError
-from symami.reading.integer_sums import has_infinite_sum
 from symami.reading.logarithms import LogarithmSums, logarithms_apart
+from symami.reading.lowest_terms import without_roots
 from symami.reading.misuse import warn_if_used_as_real
 from symami.reading.numerators import with_constant_numerators
 from symami.reading.rational import Fractions, as_fractions
@@ -155,11 +155,6 @@ def read_expression(expr: Any, frequencies: Any, *, convergence: Any = "+") -> P
     """The sum of a user's expression over ``frequencies``."""
     signs = read_convergence(convergence)
     summand = exact(expr, "expr")
-    if has_infinite_sum(summand):
-        raise SymamiError(
-            "from_expr takes no Sum: give it to matsubara_sum, or write its term with a symbol "
-            'such as fermionic("nu", real=True) in place of (2*n + 1)*pi*T'
-        )
     variables = find_variables(summand, frequencies)
     warn_if_used_as_real(summand)
     return read_summand(summand, variables, signs, skip_zero_mode=False)
@@ -193,7 +188,8 @@ def read_summand(
     except InfiniteTermError as error:
         return Problem(summand, [], *options, infinite_term=str(error))
 
-    fractions = as_fractions(with_simple_lines(rest, variables), variables)
+    rest = with_simple_lines(without_roots(rest, variables.internal), variables)
+    fractions = as_fractions(rest, variables)
     fractions = with_visible_relations(fractions, n_sums=len(variables.internal))
     fractions = with_constant_numerators(fractions, variables, skip_zero_mode=skip_zero_mode)
     parts, variables = read_parts(fractions, variables)

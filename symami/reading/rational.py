@@ -18,12 +18,14 @@ from sympy.core.function import AppliedUndef
 from symami.algebra.forms import Vector
 from symami.algebra.linear import NOT_UNIMODULAR
 from symami.errors import SymamiError, TooLargeError
-from symami.reading.roots import all_roots, with_squares
+from symami.reading.lowest_terms import is_plainly_irreducible
+from symami.reading.roots import all_roots
 from symami.reading.sizes import check_expansion
 from symami.reading.zeros import is_zero
-from symami.symbols.decimals import with_decimals
+from symami.symbols.decimals import with_decimals, with_fractions
 from symami.symbols.notation import Notation
 from symami.symbols.real_frequencies import STEPS, as_typed, typed_symbol
+from symami.symbols.squares import as_squares
 from symami.symbols.variables import Variables
 
 # These are far beyond any diagram, and keep the reading of a summand to seconds.
@@ -217,7 +219,8 @@ def _reciprocal(expr: sp.Expr, variables: Variables) -> Fractions:
         constant, moving = polynomial.as_independent(*variables.internal, as_Add=False)
         if max(sp.degree(moving, z) for z in frequencies if moving.is_polynomial(z)) > MAX_DEGREE:
             raise TooLargeError(f"a denominator has a higher degree than the limit of {MAX_DEGREE}")
-        content, factors = sp.factor_list(moving)
+        is_whole = moving.is_Add and is_plainly_irreducible(sp.sring(moving)[1])
+        content, factors = (1, [(moving.expand(), 1)]) if is_whole else sp.factor_list(moving)
         rest /= constant * content
         typed = expr if expr.is_polynomial(*frequencies) else expr.as_numer_denom()[0]
     result = _fractions(rest, variables)
@@ -289,7 +292,7 @@ def _roots(factor: sp.Expr, typed: sp.Expr, z: sp.Symbol, variables: Variables) 
         # (z − a)(z − b) has become (b − a)(a − b)/4.
         square = sp.Add(*(sp.factor(t) if _count_sums(t) > 1 else t for t in terms))
         if typed == sp.expand(typed):  # It holds no dispersion that could stay as it was typed.
-            square = with_squares(square)
+            square = with_fractions(as_squares(sp.expand(square)))
         is_plain = not square.has(*variables.internal, *variables.external)
         if is_plain and (square.is_Add or square.is_Rational):
             root = sp.sqrt(with_decimals(square))

@@ -10,7 +10,9 @@ so that the energies of a superconductor in a Zeeman field come out as ±E ± h.
 
 import sympy as sp
 
+from symami.symbols.decimals import with_fractions
 from symami.symbols.roots import Root
+from symami.symbols.squares import as_squares
 
 
 def all_roots(polynomial: sp.Poly) -> list[sp.Expr]:
@@ -55,22 +57,4 @@ def _square_root(square: sp.Expr) -> sp.Expr:
         base, power = factor.as_base_exp()
         whole = power // 2 if power.is_Integer else 0
         outside, inside = outside * base**whole, inside * base ** (power - 2 * whole)
-    return outside * sp.sqrt(with_squares(inside))
-
-
-def with_squares(radicand: sp.Expr) -> sp.Expr:
-    """``radicand`` with (a − b)² in place of a² − 2ab + b², where no other term holds a or b."""
-    if not radicand.is_Add:
-        return radicand
-    groups: list[sp.Expr] = []
-    for term in sp.Add.make_args(sp.expand(radicand)):
-        linked = [group for group in groups if group.free_symbols & term.free_symbols]
-        groups = [group for group in groups if group not in linked] + [sp.Add(term, *linked)]
-    factorised = (sp.factor(group) for group in groups)
-    return sp.Add(
-        *(x if _is_square(x) else group for x, group in zip(factorised, groups, strict=True))
-    )
-
-
-def _is_square(product: sp.Expr) -> bool:
-    return all(x.is_number or x.as_base_exp()[1].is_even for x in sp.Mul.make_args(product))
+    return outside * sp.sqrt(with_fractions(as_squares(inside)))

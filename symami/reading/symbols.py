@@ -55,7 +55,7 @@ def find_variables(expr: sp.Expr, summed: Any) -> Variables:
                 f"the summed frequency {z!r} has no statistics: make the symbol with "
                 f'symami.fermionic("{name}") or symami.bosonic("{name}"), '
                 "with real=True if it stands for ν and not for iν. For a sum over an integer, "
-                "pass T*Sum(term, (n, -oo, oo)) alone"
+                "pass T*Sum(term, (n, -oo, oo)) alone to matsubara_sum"
             )
         if internal.count(z) > 1:
             raise SymamiError(f"the frequency {z} is summed twice")

@@ -11,6 +11,7 @@ All of it happens in contexts of our own, so the precision of ``mpmath.mp`` is n
 import threading
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
+from itertools import chain
 from random import Random
 from typing import Any
 
@@ -20,9 +21,12 @@ from mpmath.libmp import NoConvergence, dps_to_prec
 
 from symami.numeric.inputs.mpmath_functions import FUNCTIONS, Context
 from symami.numeric.points import DOUBLE_BITS
+from symami.symbols.roots import Root
 
 _GUARD_BITS = 40
 """Covers the random moves and mild cancellation, so that one precision is nearly always enough."""
+_BITS_FOR_PRODUCTS = 4
+"""The errors of the factors of a product add up."""
 _MOST_EXTRA_BITS = 2200
 """The range of doubles, from overflow to underflow. What cancels beyond it is zero."""
 _MOVE = 16, 256
@@ -54,7 +58,19 @@ def precise_values(
     formulas: Sequence[sp.Basic], point: Mapping[sp.Basic, Any], digits: int
 ) -> list[Any]:
     """The complex value of each ``evaluable`` formula, or NaN where it has none."""
-    wanted = dps_to_prec(digits)
+    # A factor that cancels must not take a costly one, such as ψ, along to its precision.
+    factors = [formula.args if formula.is_Mul else (formula,) for formula in formulas]
+    wanted = dps_to_prec(digits) + _BITS_FOR_PRODUCTS
+    values = _settled(list(dict.fromkeys(chain(*factors))), point, wanted)
+    context = _thread_context(wanted + _GUARD_BITS)
+    products = ([values[factor] for factor in found] for found in factors)
+    return [x[0] if len(x) == 1 else context.mpc(context.fprod(x)) for x in products]
+
+
+def _settled(
+    formulas: Sequence[sp.Basic], point: Mapping[sp.Basic, Any], wanted: int
+) -> dict[sp.Basic, Any]:
+    """The value of each formula, to the ``wanted`` number of bits."""
     values: dict[sp.Basic, Any] = {}
     extra = _GUARD_BITS
     while unsettled := [formula for formula in formulas if formula not in values]:
@@ -63,12 +79,13 @@ def precise_values(
         for formula in unsettled:
             value, other = plain.or_nan(formula), moved.or_nan(formula)
             agree = value == other or abs(value - other) <= context.ldexp(abs(value), -wanted)
-            undefined = context.isnan(value) and context.isnan(other)
+            # Roots that meet are slow to refine, and the caller takes the limit there anyway.
+            undefined = context.isnan(value) and (context.isnan(other) or formula.has(Root))
             # Exactly on a zero or a jump the two never agree, and the unmoved one is right.
             if agree or undefined or extra >= _MOST_EXTRA_BITS:
                 values[formula] = context.mpc(value)
         extra = min(wanted + 2 * extra, _MOST_EXTRA_BITS)
-    return [values[formula] for formula in formulas]
+    return values
 
 
 def double_value(call: sp.Basic, arguments: Mapping[sp.Basic, Any]) -> complex:

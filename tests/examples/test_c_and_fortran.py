@@ -7,10 +7,18 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.examples.test_hubbard_example import second_order_at
 from tests.numeric.backends.c.compiled import STRICT, run
+from tests.numeric.test_callable import second_order
 
 EXAMPLES = Path(__file__).parents[2] / "examples" / "c_and_fortran"
+
+
+def on_a_grid(length):
+    """The textbook formula for U = 3 and β = 5, at k = (π, 0) and the lowest frequency."""
+    x1, y1, x2, y2 = 2 * np.pi / length * np.indices((length,) * 4)
+    momenta = [(x1, y1), (x2, y2), (np.pi - x1 + x2, y2 - y1)]
+    energies = np.stack([-2 * (np.cos(x) + np.cos(y)) for x, y in momenta], axis=-1)
+    return -9 * second_order(energies, 1j * np.pi / 5, 5).mean()
 
 
 @pytest.fixture(scope="module")
@@ -30,11 +38,11 @@ def printed(compiler, program, folder):
 
 def test_monte_carlo_in_cxx(folder):
     value, error = printed("c++", "monte_carlo.cpp", folder)
-    expected = second_order_at(1j * np.pi / 5, u=3, beta=5, length=20)
+    expected = on_a_grid(20)
     assert abs(value - expected) < 3 * error < 0.05 * abs(expected)
 
 
 def test_grid_in_fortran(folder):
     value, error = printed("gfortran", "grid.f90", folder)
-    assert abs(value - second_order_at(1j * np.pi / 5, u=3, beta=5, length=12)) < 1e-11
+    assert abs(value - on_a_grid(12)) < 1e-11
     assert error < 1e-12

@@ -10,7 +10,8 @@ The first term of C keeps |κ| ≤ ℓ, and t² |κ⁰|³ ≤ ℓ³ √(w/2). Th
 
 - a denominator has |Im D| ≥ t (γ − B₃ℓ³ √(w/2)), which is positive for w < 2 (γ/B₃ℓ³)²;
 - a line whose real part can reach 0 has |Im ε| ≤ a + B₃ℓ³, which must stay below π/β;
-- the real part moves by at most b = B₂ℓ².
+- the real part moves by at most b = B₂ℓ². For a boson that must stay below its least ω, as its
+  occupation has a pole at ω = 0.
 
 All this holds for any shorter shift too, so the contour can be moved there from the real momenta.
 """
@@ -19,9 +20,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symami.algebra.linear import rank
+from symami.lattice.fermi_surface import minimum
 from symami.lattice.sampler.contour import Contour
-from symami.lattice.sampler.fourier import Series
-from symami.lattice.summands import Group
+from symami.lattice.sampler.fourier import Series, real_value
+from symami.lattice.summands import BAND, Group
 
 Floats = NDArray[np.float64]
 
@@ -83,9 +85,15 @@ def choose(group: Group, series: Series, k: Floats, beta: float, side: int) -> C
     multipliers = np.linalg.pinv(slopes @ slopes.transpose(0, 2, 1)) @ signs
     gamma_per_length = _TYPICAL * speed / float(np.sqrt(np.median(multipliers @ signs)))
 
-    bands = [series.terms(function) for function in set(functions)]
-    bands = [(vectors, amplitudes) for vectors, amplitudes in bands if len(amplitudes)]
-    length = min(_longest_shift(*band, gamma_per_length, beta) for band in bands)
+    dispersive = [function for function in set(functions) if len(series.terms(function)[1])]
+    bands = [series.terms(function) for function in dispersive]
+    rooms = [_real_room(series, function) for function in dispersive]
+    if min(rooms) <= 0:
+        return None
+    length = min(
+        _longest_shift(*band, gamma_per_length, beta, room)
+        for band, room in zip(bands, rooms, strict=True)
+    )
     second, third = np.max([_higher_orders(*band, length) for band in bands], axis=0).tolist()
     return Contour(
         frame=np.ascontiguousarray(frame),
@@ -127,8 +135,21 @@ def _independent(slopes: Floats, signs: NDArray, tolerance: float) -> list[int] 
     return kept
 
 
+def _real_room(series: Series, function: int) -> float:
+    """How far the real part of a line's energy may move: for a boson, half the way to ω = 0."""
+    if function == BAND:
+        return np.inf
+    lowest = series.constant[function] - series.terms(function)[1].sum()
+    if lowest <= 0:  # the waves need not all have their troughs at one momentum
+        lowest = minimum(
+            lambda q: real_value(series, function, np.moveaxis(q, -1, 0) / (2 * np.pi)),
+            series.vector.shape[1],
+        )
+    return float(lowest) / 2
+
+
 def _longest_shift(
-    vectors: Floats, amplitudes: Floats, gamma_per_length: float, beta: float
+    vectors: Floats, amplitudes: Floats, gamma_per_length: float, beta: float, real_room: float
 ) -> float:
     """The largest ℓ that meets the conditions above, and at which the series grows moderately."""
     reach = np.linalg.norm(vectors, axis=1)
@@ -136,7 +157,7 @@ def _longest_shift(
     while True:
         second, third = _higher_orders(vectors, amplitudes, length)
         is_safe = third <= min(gamma_per_length * length, _HIGHER_ORDER_ROOM * np.pi / beta)
-        if is_safe and second <= _LONGEST**2 * amplitudes.sum():
+        if is_safe and second <= min(_LONGEST**2 * amplitudes.sum(), real_room):
             return length
         length *= 0.95
 

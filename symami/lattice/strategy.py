@@ -225,7 +225,10 @@ class Strategy:
         elif self._beta == np.inf:
             cause = "beta=inf leaves them no room at the Fermi surface"
         else:
-            cause = "the contour is pinched everywhere, as for a flat band or a response at k = 0"
+            cause = (
+                "the contour is pinched everywhere, as for a flat band, a response at k = 0, or "
+                "bosons beyond first order in few dimensions"
+            )
         warn(
             f"a denominator can vanish at a real z, and the momenta cannot be moved off the real "
             f"axis because {cause}. The value lacks its imaginary part and has no finite variance: "

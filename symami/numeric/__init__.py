@@ -6,7 +6,7 @@ inputs/         from the caller's arguments to the inputs of a program
 arithmetic/     what each operation computes, and its error bound, for any kind of real number
 arrays/         a program on NumPy arrays
 accuracy/       the stages that bring each value within the tolerance
-backends/       NumPy, Numba and mpmath
+backends/       NumPy, Numba, mpmath, JAX, PyTorch and C source
 evaluator       the callable, which ties these together
 """
 

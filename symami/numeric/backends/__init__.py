@@ -20,7 +20,8 @@ and ``arithmetic.error_bound``, and are written in terms of a ``Reals``. To add 
 3. Give it a name in ``evaluator.py``. The stages of ``accuracy`` then use the runner for the first
    pass and for the points that fail it, and the last resort in decimals is common to all.
 
-For an array library such as JAX or PyTorch, the reals are its arrays. For C source, they are the
-names of variables, and each operator appends a line. ``mpmath.py`` is the exception to all this:
-it sends every point straight to the last resort.
+For C source, the reals are the names of variables, and each operator appends a line. ``mpmath.py``
+sends every point straight to the last resort. An array library such as JAX or PyTorch needs no
+runner: it subclasses ``device.function.DeviceFunction``, which runs the first pass on the library's
+arrays and leaves the points that fail to NumPy.
 """

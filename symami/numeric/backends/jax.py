@@ -8,6 +8,7 @@ The callback stands behind a ``cond``, so nothing leaves the device unless some 
 """
 
 from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache, cached_property, partial
 from typing import Any
@@ -32,6 +33,11 @@ _MOST_PARCELS = 8
 """The failed points reach the host in at most this many callbacks."""
 _MOST_OPERATIONS = 3000
 """A longer program runs on the host, as it would take many minutes to compile."""
+
+# XLA flushes subnormal numbers to zero in its threads, callbacks included, and the error bounds of
+# the host do not allow for that. A thread takes this mode from its maker, so ours starts here.
+_HOST = ThreadPoolExecutor(1, "symami")
+_HOST.submit(int)
 
 
 class _JaxReals(DeviceReals):
@@ -63,7 +69,9 @@ class JaxFunction(DeviceFunction):
             return None
         array = jnp.asarray(given)
         dtype = np.float32 if array.dtype == jnp.bfloat16 else array.dtype
-        return np.broadcast_to(np.ones((), dtype), array.shape)
+        if isinstance(array, jax.core.Tracer) or any(d.platform != "cpu" for d in array.devices()):
+            return np.broadcast_to(np.ones((), dtype), array.shape)
+        return np.asarray(array, dtype)  # which copies nothing, and lets a bad β show at once
 
     def as_doubles(self, arguments: Sequence[Any], types: Sequence[np.dtype]) -> list[Any]:
         if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
@@ -149,8 +157,8 @@ class JaxFunction(DeviceFunction):
         def on_host(count: Any, points: Sequence[Any]) -> list[Array]:
             numbers = [*map(_from_words, (np.asarray(x)[: int(count)] for x in points), types)]
             padding = (0, size - len(numbers[0])), (0, 0)
-            found = (np.pad(x, padding) for x in self.on_host(request, numbers))
-            return [_as_words(np.ascontiguousarray(x)) for x in found]
+            found = _HOST.submit(self.on_host, request, numbers).result()
+            return [_as_words(np.ascontiguousarray(np.pad(x, padding))) for x in found]
 
         def send(index: Any, results: Any) -> Any:
             rows = jax.lax.dynamic_slice_in_dim(all_rows, index * size, size)

@@ -54,6 +54,12 @@ class TorchFunction(DeviceFunction):
 
     xp = torch
 
+    def __call__(self, arguments: Sequence[Any], want_error: bool) -> list[Any]:
+        call = super().__call__
+        if torch.compiler.is_compiling():  # it might reorder sums that must be exact
+            call = torch.compiler.disable(call)
+        return call(arguments, want_error)
+
     def stand_in(self, given: Any) -> Any:
         if not _tensors_in(given):
             return None

@@ -6,6 +6,7 @@ import sys
 from fractions import Fraction
 from functools import cache
 
+import mpmath
 import numpy as np
 import pytest
 import sympy as sp
@@ -168,6 +169,11 @@ def test_summands_as_papers_print_them(library, name):
     assert_within_rtol(found, np.concatenate(expected))
 
 
+def test_a_subnormal_boltzmann_factor_is_not_lost(library, sent_to_host):
+    f = summed(1 / (z - a) ** 3).lambdify(backend=library.name)  # f″(a)/2
+    assert_close(f([712 / 2**80], beta=2.0**80), float(mpmath.exp(-712) * 2**159))
+
+
 def test_many_points_fail(library):
     energies = np.repeat(np.linspace(-1, 1, 5000)[:, None], 2, axis=1)
     found = bubble(library.name)(library.array(energies), 0, beta=2)
@@ -201,6 +207,7 @@ def test_bad_arguments(library):
         ((point[:1], 0), 2, "energies must have shape"),
         ((point,), 2, "frequencies"),
         ((point, 0), -1, "beta must be positive"),
+        ((point, 0), library.array([1.0, 0.0]), "beta must be positive"),
         ((point, 0), library.array(1j), "beta must be real"),
         ((point, Fraction(1, 3)), 2, "takes floats"),
         ((library.array(AWKWARD), point), 2, "do not broadcast"),

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from symami import printing
 from symami.errors import SymamiError
 from symami.reading.integer_sums import (
-    FrequencySum,
     has_infinite_sum,
     read_temperature,
     with_sums_done,
@@ -309,21 +308,14 @@ def matsubara_sum(
             "a Sum is done as written: to leave out n = 0, add the Sums over (n, 1, oo) and "
             "(n, -oo, -1)"
         )
-    sums = [_with_sums_done(entry, frequency_sum, frequencies) for entry in entries]
+    # Beside named frequencies, a series that holds none is a factor like any other.
+    sums = entries
+    if not frequencies or any(x.has(Frequency) for x in sp.Tuple(*entries).atoms(sp.Sum)):
+        sums = [with_sums_done(entry, frequency_sum) for entry in entries]
     if frequencies:
         sums = _nested_sums(sums, summed, convergence, skip_zero_mode)
     sums = [total.xreplace(from_beta) for total in sums]
     return type(matrix)(*matrix.shape, sums) if is_matrix(expr) else sums[0]
-
-
-def _with_sums_done(expr: sp.Expr, frequency_sum: FrequencySum, frequencies: Any) -> sp.Expr:
-    """Beside named frequencies, a series that holds none is a factor that may stay as it is."""
-    try:
-        return with_sums_done(expr, frequency_sum)
-    except SymamiError:
-        if not frequencies or any(total.has(Frequency) for total in expr.atoms(sp.Sum)):
-            raise
-        return expr
 
 
 def _nested_sums(

@@ -238,7 +238,8 @@ class HalfSums(NamedTuple):
             yield numerator, poles
 
     def _piece(self, rational: sp.Expr) -> _Piece:
-        z, found = self._z, []
+        z = self._z
+        found: list[tuple[sp.Expr, int, sp.Expr]] = []
         tail = polynomial = sp.S.Zero
         for numerator, poles in self._fractions(rational):
             found += principal_parts(numerator, poles, z)

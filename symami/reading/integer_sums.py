@@ -77,12 +77,13 @@ def with_sums_done(expr: sp.Expr, frequency_sum: FrequencySum) -> sp.Expr:
 
 
 def _product(*factors: sp.Expr) -> sp.Expr:
-    """The product, with the factors taken into a sum among them if β then cancels."""
+    """The product, with the factors taken into a sum among them if that is shorter."""
     product = sp.Mul(*factors)
     totals = [factor for factor in sp.Mul.make_args(product) if factor.is_Add]
-    if len(totals) != 1 or not (rest := product / totals[0]).has(beta):
+    if len(totals) != 1:
         return product
-    return sp.Add(*(rest * term for term in totals[0].args))
+    rest = product / totals[0]
+    return min(product, sp.Add(*(rest * term for term in totals[0].args)), key=sp.count_ops)
 
 
 def _as_tanh(occupation: sp.Expr) -> sp.Expr:
@@ -270,9 +271,9 @@ def _one_sided(term: sp.Expr, limits: _Range, frequency_sum: FrequencySum) -> sp
 
 
 def _falls_off(term: sp.Expr, n: sp.Symbol) -> bool:
-    probe = Probe(new_context(digits_for([term])), 0)
+    context = new_context(digits_for([term]))
     far, farther = (
-        [probe.value(term.xreplace({n: sp.Integer(start + k)})) for k in (0, 1)]
+        [Probe(context, 0).at(n, start + k).value(term) for k in (0, 1)]
         for start in (_FAR, _FARTHER)
     )
     if None in far + farther:

@@ -52,6 +52,11 @@ class Probe:
         self._scale = context.mpf(scale.p) / scale.q
         self._known: dict[sp.Basic, Any] = {}
 
+    def at(self, symbol: sp.Symbol, number: int) -> "Probe":
+        """This point with a given value for one symbol. It must not have been evaluated yet."""
+        self._known[symbol] = self._context.mpf(number)
+        return self
+
     def value(self, expr: sp.Expr) -> Any:
         """The value of ``expr`` at this point, or None if it has no finite one."""
         try:

@@ -73,7 +73,7 @@ def _rationalised(above: sp.Expr, below: sp.Expr, names: dict[sp.Expr, sp.Dummy]
     total = sp.S.Zero
     for powers, terms in shares.items():
         square = sp.Mul(*(radicand**k for radicand, k in zip(names, powers, strict=True)))
-        numerator, factors = lowest_terms(sum(terms).as_expr() * square / denominator)
+        numerator, factors = lowest_terms(ring.add(*terms).as_expr() * square / denominator)
         roots = (sp.sqrt(radicand) ** k for radicand, k in zip(names, powers, strict=True))
         below = sp.Mul(*roots, *(factor**power for factor, power in factors.items()))
         total += sp.factor_terms(numerator) / below

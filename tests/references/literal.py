@@ -10,7 +10,7 @@ _COUNTS = np.array([96, 128, 192, 256, 384, 512, 768])
 
 def literal(summand, frequency, values, *, skip_zero_mode=False):
     """T Σ up to a symmetric cutoff, extrapolated in its inverse. Phases get a smooth cutoff."""
-    beta, is_boson = values[sa.beta], frequency.assumptions0["bosonic"]
+    beta, is_boson = float(values[sa.beta]), frequency.assumptions0["bosonic"]
     function = sp.lambdify(frequency, summand.subs(values))
 
     def terms(count):

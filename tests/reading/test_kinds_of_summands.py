@@ -1,0 +1,219 @@
+"""The textbook result of each kind of summand, its other forms, and what is refused."""
+
+import mpmath
+import numpy as np
+import pytest
+import sympy as sp
+from sympy import I, Sum, exp, log, oo, pi, sign
+
+import symami as sa
+from symami import Fermi as f
+from symami import beta
+from tests.references.literal import literal
+
+z, p, q = sa.fermionic("z"), sa.bosonic("p"), sa.bosonic("q")
+nu, Om, Q = sa.fermionic("nu", real=True), sa.bosonic("Om", real=True), sa.bosonic("Q", real=True)
+E, Gamma, T, tau = sp.symbols("E Gamma T tau", positive=True)
+a, b, h, Delta = sp.symbols("a b h Delta", real=True)
+n, m = sp.symbols("n m", integer=True)
+NU_N, OM_M = (2 * n + 1) * pi * T, 2 * pi * m * T
+AT = {E: 0.9, Gamma: 0.3, tau: 0.6, a: 0.7, b: -0.4, h: 0.2, Delta: 0.5, T: 0.5, beta: 2}
+
+
+def damped(frequency, energy):
+    return 1 / (I * frequency - energy + I * Gamma * sign(frequency))
+
+
+def solve(summand, frequency, **options):
+    return sa.Integrand.from_expr(summand, frequency).sum(**options)
+
+
+def call(solution, *frequencies, values=AT):
+    return solution.lambdify()(
+        [values[x] for x in solution.energies], *frequencies, beta=values[beta]
+    )
+
+
+def value(expr):
+    return complex(expr.subs(AT).evalf())
+
+
+@pytest.mark.parametrize(
+    ("summand", "frequency", "expected"),
+    [
+        (log(a - z), z, log(1 + exp(-beta * a)) / beta),
+        (log(a + z), z, a + log(1 + exp(-beta * a)) / beta),
+        (log(a - p), p, log(1 - exp(-beta * a)) / beta),
+        (log(a + p), p, a + log(1 - exp(-beta * a)) / beta),
+        (log(beta**2 * (Om**2 + E**2)), Om, E + 2 * log(1 - exp(-beta * E)) / beta),
+        (1 / abs(nu) ** 3, nu, 7 * beta**2 * sp.zeta(3) / (4 * pi**3)),
+        (1 - sign(nu) * sign(nu + Q), nu, abs(Q) / pi),
+        (sp.Heaviside(-nu * (nu + Q)), nu, abs(Q) / (2 * pi)),
+        (abs(1 / (z - a)) ** 2, z, (1 - 2 * f(a)) / (2 * a)),
+    ],
+    ids=str,
+)
+def test_textbook_results(summand, frequency, expected):
+    assert sa.matsubara_sum(summand, frequency) == expected
+
+
+@pytest.mark.parametrize(
+    ("total", "expected"),
+    [
+        (Sum(1 / n**2, (n, 1, oo)), pi**2 / 6),
+        (Sum((-1) ** n / (2 * n + 1), (n, 0, oo)), pi / 4),
+        (Sum(1 / (n**2 - 1), (n, 2, oo)), sp.Rational(3, 4)),
+        (T * Sum(1 / (NU_N**2 + E**2), (n, -oo, oo)), sp.tanh(E / (2 * T)) / (2 * E)),
+        (
+            2 * pi * T * Sum(1 / NU_N - 1 / (NU_N + Gamma), (n, 0, oo)),
+            sp.digamma(sp.S.Half + Gamma / (2 * pi * T)) - sp.digamma(sp.S.Half),
+        ),
+        (
+            T
+            * Sum(
+                T
+                * Sum(1 / ((I * NU_N - a) * (I * NU_N + I * OM_M - a)), (n, -oo, oo))
+                / (OM_M**2 + Gamma * abs(OM_M) + E**2),
+                (m, -oo, oo),
+            ),
+            T * f(a, order=1) / E**2,
+        ),
+    ],
+    ids=range(6),
+)
+def test_known_series(total, expected):
+    found = sa.matsubara_sum(total, temperature=T if total.has(Gamma, a) else None)
+    assert value(found) == pytest.approx(value(expected))
+
+
+@pytest.mark.parametrize(
+    "summand", [log(1 + E**2 / Om**2), 1 / (abs(Om) + Gamma) - 1 / abs(Om)], ids=str
+)
+def test_an_infinite_zero_mode_can_be_left_out(summand):
+    with pytest.raises(sa.SymamiError, match="skip_zero_mode"):
+        solve(summand, Om)
+    expected = literal(summand, Om, AT, skip_zero_mode=True)
+    assert call(solve(summand, Om, skip_zero_mode=True)) == pytest.approx(expected)
+
+
+def test_any_other_series_stays_a_factor():
+    series = Sum(1 / sp.factorial(n), (n, 0, oo))
+    assert sa.matsubara_sum(series / (z - a), z) == series * f(a) == solve(series / (z - a), z).expr
+
+
+def test_cooperon():
+    summand = sp.Heaviside(nu * (nu + Q)) / (abs(2 * nu + Q) + Gamma) ** 2
+    assert call(solve(summand, nu), -np.pi) == pytest.approx(literal(summand, nu, AT | {Q: -pi}))
+
+
+def test_a_damped_bubble_continues_to_the_retarded_one():
+    """χ(ω) = ∫ dx f(x) [A_a(x) G_b(x + ω) + A_b(x) Ḡ_a(x − ω)]."""
+    bubble, omega = solve(damped(nu, a) * damped(nu + Q, b), nu), 0.8
+
+    def integrand(x):
+        first, second = (-(1 / (x - AT[e] + 0.3j)).imag / np.pi for e in (a, b))
+        both = first / (x + omega - AT[b] + 0.3j) + second / (x - omega - AT[a] - 0.3j)
+        return both / (mpmath.exp(2 * x) + 1)
+
+    expected = pytest.approx(complex(mpmath.quad(integrand, [-np.inf, -2, -1, 0, 1, 2, 30])))
+    assert call(bubble, -1j * omega) == expected
+    assert value(bubble.continued(to=omega).expr) == expected
+
+
+@pytest.mark.parametrize(
+    ("summand", "frequency", "limit"),
+    [
+        (damped(nu, a), nu, {Gamma: 0}),
+        (1 / (Om**2 + Gamma * abs(Om) + E**2), Om, {Gamma: 2 * E}),
+        (E**2 / (Om**2 + Gamma * abs(Om) + E**2), Om, {E: 0}),
+        (exp(-z * tau) / ((z - a) * (z - b)), z, {b: a}),
+        (exp(-z * tau) / (a - z), z, {tau: 0}),
+        (log(a - z), z, {a: 0}),
+    ],
+    ids=str,
+)
+def test_limits_are_those_of_the_values(summand, frequency, limit):
+    solution = solve(summand, frequency)
+    near = AT | {x: value(sp.S(end)).real + 1e-8 for x, end in limit.items()}
+    assert call(solution.limit(limit)) == pytest.approx(call(solution, values=near), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "summand",
+    [damped(nu, a), damped(nu, a) ** 2, log(damped(nu, a) / damped(nu, b)), log(b - I * nu)],
+    ids=str,
+)
+def test_zero_temperature(summand):
+    solution = solve(summand, nu)
+    expected = call(solution, values=AT | {beta: 1e6})
+    assert value(solution.zero_temperature().expr) == pytest.approx(expected)
+    assert call(solution, values=AT | {beta: np.inf}) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("shift", [0, 2.0**-51, -1e-9])
+def test_the_callable_holds_its_tolerance_where_roots_meet(shift):
+    function = solve(1 / (z**3 - a * z + b), z).lambdify()
+    with mpmath.workdps(25):
+
+        def term(k):
+            x = 1j * mpmath.pi * (k + 0.5)
+            return (1 / (x**3 - 3 * x + 2 + shift)).real
+
+        expected = float(mpmath.nsum(term, [0, mpmath.inf]))
+    assert function([3, 2 + shift], beta=2) == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize("method", ["LU", "CH"])
+def test_a_superconductor_in_a_field(method):
+    tau_1, tau_3, one = sp.Matrix([[0, 1], [1, 0]]), sp.diag(1, -1), sp.eye(2)
+    kron, energy = sp.kronecker_product, sp.sqrt(a**2 + Delta**2)
+    H, expected = a * tau_3 + Delta * tau_1, 2 * f(energy, order=1)
+    if method == "LU":
+        H = kron(H, one) - h * kron(one, tau_1)
+        expected = 2 * f(energy - h, order=1) + 2 * f(energy + h, order=1)
+    G = (z * sp.eye(H.rows) - H).inv(method=method)
+    assert sa.matsubara_sum((G * G).trace(), z) == expected
+
+
+def test_the_range_of_a_time_is_stated_and_kept():
+    green = solve(exp(-z * tau) / (a - z), z)
+    assert "0 < tau < beta" in repr(green)
+    assert green.lambdify()([[0.7, 0], [0.7, 2]], beta=2).sum() == pytest.approx(1)
+    for time in -0.1, 2.1, 1j:
+        with pytest.raises(sa.SymamiError, match="0 <= tau <= beta"):
+            green.lambdify()([0.7, time], beta=2)
+    with pytest.warns(UserWarning, match=r"0 < 2\*tau < beta"):
+        sa.matsubara_sum(sp.cos(nu * tau) ** 2 / (nu**2 + E**2), nu)
+
+
+@pytest.mark.parametrize("form", ["spr", "derivation", "time_ordered"])
+@pytest.mark.parametrize(
+    "summand", [log(a - I * nu), damped(nu, a), exp(I * nu * tau) / (I * nu - a)]
+)
+def test_forms_that_need_plain_lines_refuse_by_name(summand, form):
+    with pytest.raises(sa.SymamiError, match=f"{form}.* cannot show"):
+        getattr(solve(summand, nu), form)
+
+
+@pytest.mark.parametrize(
+    ("expr", "frequencies", "message"),
+    [
+        (1 / abs(nu), [nu], "diverges"),
+        (log(damped(nu, a)), [nu], "diverges with the cutoff"),
+        (log(a - z) / (z - b), [z], "factor that does not depend"),
+        (1 / sp.sqrt(nu**2 + E**2) ** 3, [nu], "branch cut"),
+        (sp.Heaviside(E - abs(nu)) / nu**2, [nu], "For a cutoff"),
+        (1 / (abs(2 * nu + Q) + E) ** 2, [nu], "parity"),
+        (sp.cos(nu * tau) * damped(nu, a), [nu], "numerically"),
+        (damped(nu, a) * damped(nu + Om, b) / (Om**2 + E**2), [nu, Om], "cannot be closed"),
+        (log(sp.Matrix([[z, a], [a, z]])), [z], r"log\(M.det\(\)\)"),
+        (Sum(n**2 / (n**2 + 1), (n, 0, oo)), [], "diverges"),
+        (Sum(1 / sp.factorial(n), (n, 0, oo)), [], "not rational"),
+        (Sum(1 / n**2, (n, m, oo)), [], "Shift the integer"),
+        (1 / (n**2 + 1), [n], r"T\*Sum"),
+    ],
+    ids=range(13),
+)
+def test_refusals_say_what_to_type(expr, frequencies, message):
+    with pytest.raises(sa.SymamiError, match=message):
+        sa.matsubara_sum(expr, *frequencies)

@@ -58,8 +58,8 @@ def _frozen_betas(model: Model, grid: Grid) -> NDArray[np.float64] | None:
     has_zero_mode, gap = False, np.inf
     for start in range(0, grid.n_sites, _SITES_AT_ONCE):
         momenta = grid.momenta(np.arange(start, min(start + _SITES_AT_ONCE, grid.n_sites)))
-        for function in model.energies, *model.interaction.frequencies:
-            energies = abs(function(momenta))
+        bosons = [frequency(momenta) for frequency in model.interaction.frequencies]
+        for energies in abs(model.energies(momenta)), *bosons:
             has_zero_mode |= not energies.all()
             gap = min(gap, energies[energies > 0].min(initial=np.inf))
     return zero_modes.two_betas(gap) if has_zero_mode and gap < np.inf else None

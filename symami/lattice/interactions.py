@@ -99,6 +99,11 @@ class _Frequency(MomentumFunction):
         self.refuse(values <= 0, "positive", values, momenta)
         return values
 
+    def check_is_never_negative(self) -> None:
+        lowest = fermi_surface.minimum(lambda q: self.values(q).real, self.dimension)
+        if lowest < -ROUNDING * self.scale:
+            raise SymamiError(f"{self.name} must be positive, but goes down to {lowest:.3g}")
+
 
 class Interaction:
     """The user's ``interaction``, for a lattice with ``n_orbitals`` in each cell."""
@@ -107,6 +112,8 @@ class Interaction:
         self._dimension = dimension
         self.functions: dict[int, MomentumFunction] = {}
         """Its functions of momentum, by their numbers, which follow that of the band."""
+        self.frequencies: list[_Frequency] = []
+        """ω(q) of each boson."""
         numbers, potentials, tensors, bosons = [], [], [], []
         for term in _terms(interaction):
             if isinstance(term, Boson):
@@ -125,11 +132,6 @@ class Interaction:
         self._instantaneous = self._sum(sum(numbers), potentials)
         self._bosons = [self._boson(boson) for boson in bosons]
         self._needs_general = bool(bosons or tensors)
-
-    @property
-    def frequencies(self) -> list[MomentumFunction]:
-        """ω(q) of each boson."""
-        return [self.functions[number] for number, _ in self._bosons]
 
     def check_suits(self, diagram: Diagram) -> None:
         """Refuse a diagram that was made for another kind of interaction."""
@@ -151,9 +153,7 @@ class Interaction:
     def check_sampling(self) -> None:
         """Search for an ω < 0, which samples may miss. They never hit a point with ω = 0."""
         for frequency in self.frequencies:
-            lowest = fermi_surface.minimum(lambda q, f=frequency: f.values(q).real, self._dimension)
-            if lowest < -ROUNDING * frequency.scale:
-                raise SymamiError(f"{_FREQUENCY} must be positive, but goes down to {lowest:.3g}")
+            frequency.check_is_never_negative()
 
     def exchanges(self, diagram: Diagram, wires: Wiring) -> list[list[Exchange]]:
         """The terms of W, for each interaction line of a diagram."""
@@ -199,6 +199,7 @@ class Interaction:
         omega = boson.frequency if callable(boson.frequency) else constant(float(boson.frequency))
         frequency = _Frequency(omega, _FREQUENCY, self._dimension)
         frequency.check_is_even()
+        self.frequencies.append(frequency)
         if not callable(boson.coupling):
             return self._number(frequency), _Size(constant=float(boson.coupling) ** 2)
         coupling = self._even(boson.coupling, _COUPLING)

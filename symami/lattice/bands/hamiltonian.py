@@ -29,6 +29,10 @@ class States(NamedTuple):
     vectors: Complexes
     """(orbital, band, *momenta)"""
 
+    def take(self, rows: NDArray[np.int64]) -> "States":
+        """The states at some of the momenta."""
+        return States(self.energies.take(rows, axis=-1), self.vectors.take(rows, axis=-1))
+
 
 class Hamiltonian(UserFunction):
     """A Hermitian matrix that is periodic in 2π."""

@@ -119,7 +119,10 @@ class SeveralBands:
             omega = omega[omega > 0]  # the static value has no pole
         if not sums or not omega.size:
             return
-        energies = {BAND: self.energies, **self.interaction.functions}
+        energies: dict[int, Callable[[Floats], Floats]] = {
+            BAND: self.energies,
+            **self.interaction.functions,
+        }
         lines = [set(group.summands[0].lines) for group in sums]
         used = {at.function for own in lines for at in own}
         ranges = {number: _range_of_moduli(energies[number], legs.dimension) for number in used}

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from symami.lattice.bands.hamiltonian import Hamiltonian, States
+from symami.lattice.bands.hamiltonian import Hamiltonian
 from symami.lattice.bands.terms import InteractionVertex, Term
 from symami.lattice.bands.vertices import Modes, Points, Vertices
 from symami.lattice.functions import Floats, MomentumFunction, UserFunction
@@ -93,10 +93,7 @@ class _BandsPart:
         fermions = dict(zip(self._fermions, where, strict=False))
         of_fermions = momenta[: where[: len(fermions)].max() + 1]
         table = hamiltonian.states(of_fermions)
-        states = {
-            label: States(*(x.take(rows, axis=-1) for x in table))
-            for label, rows in fermions.items()
-        }
+        states = {label: table.take(rows) for label, rows in fermions.items()}
         values = {
             at: interaction[at.function](momenta[rows])
             for at, rows in zip(self._factors, where[len(fermions) :], strict=True)

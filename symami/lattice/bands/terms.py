@@ -16,7 +16,7 @@ import numpy as np
 from symami.algebra.forms import Vector
 from symami.algebra.linear import unit
 from symami.diagrams import Diagram
-from symami.diagrams.wiring import FormFactors, Wiring, wiring
+from symami.diagrams.wiring import FormFactors, Vertex, Wiring, wiring
 from symami.lattice.interactions import Exchange, Interaction
 from symami.lattice.summands import BAND, FunctionAt, Group, Kernel, Summand, statistics
 from symami.orbitals.hugenholtz import Code, _least_walks
@@ -73,8 +73,10 @@ def terms_of(
             bosons = sorted(terms[0].poles for terms in chosen if terms[0].poles)
             summands = tuple(common._replace(lines=(*dotted, *x)) for x in product(*bosons))
             inner = map(InteractionVertex, interaction_indices(wires), chosen)
-            vertices = (*_external_vertices(wires), *sorted(inner, key=lambda v: max(v.lines)))
-            weights[fermions, summands].append(Weight(coefficient, vertices))
+            # The legs come last, as each makes the product n times as large.
+            vertices: list[InteractionVertex | ExternalVertex] = [*_external_vertices(wires)]
+            vertices += sorted(inner, key=lambda vertex: max(vertex.lines))
+            weights[fermions, summands].append(Weight(coefficient, tuple(vertices)))
     return [
         Term(fermions, Group(summands, kernel), tuple(own))
         for (fermions, summands), own in weights.items()
@@ -104,7 +106,7 @@ def _relabelled(wires: Wiring, order: list[int], labels: list[Vector]) -> Wiring
     fermions = (wires.fermions[j]._replace(label=x) for j, x in zip(order, labels, strict=True))
     wires = wires._replace(
         fermions=tuple(fermions),
-        vertices={name: v._make(map(renumbered, v)) for name, v in wires.vertices.items()},
+        vertices={name: Vertex(*map(renumbered, v)) for name, v in wires.vertices.items()},
         form_factors=wires.form_factors and FormFactors(*renumbered(wires.form_factors)),
     )
     leg = unit(len(labels[0]) - 1, len(labels[0]))

@@ -13,7 +13,8 @@ line is summed as soon as both its ends are in. The last axis of each array runs
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import wraps
+from functools import reduce, wraps
+from operator import iadd
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,11 +44,15 @@ class Modes(NamedTuple):
 
 
 class _Line(NamedTuple):
-    """What the states of a line depend on. A leg has no label, and stays in the orbital basis."""
+    """What the states of a line depend on."""
 
-    label: Vector | None
+    label: Vector
     choice: int | None = None
     """The row of ``choices`` that has its band, or None if all bands are summed."""
+
+
+_LEG = _Line(label=())
+"""A leg of a self-energy stays in the orbital basis."""
 
 
 class Points(NamedTuple):
@@ -62,7 +67,7 @@ class Points(NamedTuple):
     def some(self, rows: NDArray[np.int64]) -> "Points":
         """Some of the points."""
         return Points(
-            {at: States(*(x.take(rows, -1) for x in own)) for at, own in self.states.items()},
+            {at: own.take(rows) for at, own in self.states.items()},
             {at: values[rows] for at, values in self.values.items()},
             {at: g.take(rows, -1) for at, g in self.form_factors.items()},
         )
@@ -119,7 +124,7 @@ class Vertices:
 
     def _contracted(self, sums: Complexes, weight: Weight, lines: list[_Line]) -> Complexes:
         """Σ_bands S · Π vertices. All arrays have the axes (z, each line, p, q, point)."""
-        with_legs = [*lines, _Line(None), _Line(None)]
+        with_legs = [*lines, _LEG, _LEG]
         product, unsummed = sums[..., None, None, :], set(range(len(lines)))
         for step, vertex in enumerate(weight.vertices):
             factor = self._vertex(vertex, [with_legs[line] for line in vertex.lines])
@@ -154,10 +159,10 @@ class Vertices:
         """ρ^m_ab."""
         if orbitals == "hubbard":  # M^m picks the orbital m
             return self._vectors(a).conj()[:, :, None] * self._vectors(b)[:, None]
-        if b.label is None and a.label is not None:  # M is symmetric, and a leg is not rotated
+        if b == _LEG and a != _LEG:  # M is symmetric, and a leg is not rotated
             return self._applied(orbitals, a).conj().swapaxes(1, 2)
         applied = self._applied(orbitals, b)
-        if a.label is None:
+        if a == _LEG:
             return applied
         return _dot(self._vectors(a).conj()[:, None, :, None], applied.swapaxes(0, 1)[:, :, None])
 
@@ -180,7 +185,7 @@ class Vertices:
     @_remembered
     def _vectors(self, line: _Line) -> Complexes:
         """U_pb."""
-        if line.label is None:
+        if line == _LEG:
             return np.eye(self._n, dtype=complex)[..., None]
         return self._in_bands(line, self._points.states[line.label].vectors)
 
@@ -192,7 +197,7 @@ class Vertices:
         return np.ascontiguousarray(chosen)[..., None, :]
 
 
-def _along(factor: Complexes, lines: Sequence[int], n_axes: int) -> Complexes:
+def _along(factor: NDArray, lines: Sequence[int], n_axes: int) -> Complexes:
     """A vertex with one axis for each line. A line that returns to it takes a diagonal."""
     ordered = np.einsum(factor, [*lines, n_axes], [*sorted(set(lines)), n_axes])
     return np.expand_dims(ordered, [axis for axis in range(n_axes) if axis not in lines])
@@ -203,14 +208,14 @@ def _summed(first: Complexes, second: Complexes, axes: Sequence[int]) -> Complex
 
     This is about twice as quick as `numpy.einsum`, whose complex loops use no vector instructions.
     """
-    total = None
-    for place in np.ndindex(*(first.shape[axis] for axis in axes)):
+
+    def term(place: tuple[int, ...]) -> Complexes:
         index = [slice(None)] * first.ndim
         for axis, i in zip(axes, place, strict=True):
             index[axis] = slice(i, i + 1)
-        term = first[tuple(index)] * second[tuple(index)]
-        total = term if total is None else np.add(total, term, out=total)
-    return total
+        return first[tuple(index)] * second[tuple(index)]
+
+    return reduce(iadd, map(term, np.ndindex(*(first.shape[axis] for axis in axes))))
 
 
 def _dot(first: Complexes, second: Complexes) -> Complexes:

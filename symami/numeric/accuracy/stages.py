@@ -46,10 +46,13 @@ _DOUBLE_DOUBLE = Stage(doubled=True)
 _CONFLUENT_DOUBLE_DOUBLE = Stage(doubled=True, gap_order=4)
 """To fourth order in the gaps, it also covers denominators that are small but not zero."""
 
-_COSTLY_STAGES: list[tuple[Stage, Failures]] = [
+_USUAL_COSTLY_STAGES: list[tuple[Stage, Failures]] = [
     (Stage(doubled=True, extra_words=1), (INACCURATE,)),
     (Stage(doubled=True, extra_words=2), (INACCURATE,)),
     (_CONFLUENT_DOUBLE_DOUBLE, (INACCURATE,)),
+]
+_COSTLY_STAGES: list[tuple[Stage, Failures]] = [
+    *_USUAL_COSTLY_STAGES,
     (Stage(doubled=True, extra_words=3), _BOTH),
     (_CONFLUENT_DOUBLE_DOUBLE._replace(extra_words=1), (DEGENERATE,)),
     (_CONFLUENT_DOUBLE_DOUBLE._replace(extra_words=2), (DEGENERATE,)),
@@ -142,7 +145,7 @@ class ErrorControl:
         if self._is_checked:
             stages += self._quick_stages(lambda _: _CALLS_OF_SCALAR)
             # Each of the others would be compiled before the first call, and few points need them.
-            stages += [s for s in _COSTLY_STAGES[:3] if self._pays(s[0], _CALLS_OF_SCALAR)]
+            stages += [s for s in _USUAL_COSTLY_STAGES if self._pays(s[0], _CALLS_OF_SCALAR)]
         return [(self._runner(stage, complex_energies, False), kinds) for stage, kinds in stages]
 
     def _quick_stages(self, count: Callable[[Failures], int]) -> Iterator[tuple[Stage, Failures]]:

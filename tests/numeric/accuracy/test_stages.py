@@ -133,3 +133,21 @@ def test_energies_and_prefactors_that_are_formulas(no_last_stage):
             assert (
                 abs(value - mpmath.mpf(1.7) ** 2 / 3 * sum(residues)) <= error <= 1e-10 * abs(value)
             )
+
+
+@pytest.mark.parametrize("name", ["order4", "order4_multipole"])
+@pytest.mark.parametrize("gap_order", [1, 4])
+def test_the_bound_covers_the_truncation_where_that_is_the_largest_error(name, gap_order):
+    problem, rng = named(name), np.random.default_rng(1)
+    f = problem.solution().lambdify(rtol=1e-15)
+    energies = band("other", 10 ** rng.uniform(-6, -4, (300, 1)), (300, problem.epsilon.shape[1]))
+    z = 0.7 + 10 ** rng.uniform(-3, 0, 300) * np.exp(1j * rng.uniform(0, np.pi, 300))
+    beta = 10 ** rng.uniform(-1, 2, 300)
+    out = Values.around(np.empty((300, 1, 1), complex))
+    f._in_doubles._run(
+        Stage(True, gap_order), Arguments(energies, beta, z[:, None, None]), out, True
+    )
+    exact, margin = f(energies, z, beta=beta, return_error=True)
+    error = abs(out.value.ravel() - exact)
+    assert np.count_nonzero(error > 1000 * margin) > 10
+    assert (error <= out.error.ravel() + margin).all()

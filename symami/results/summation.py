@@ -144,5 +144,8 @@ def _with_time_factors(
                 sign, k = marked[0].epsilon[width + j], len(marked) - 1
                 phase = sp.exp(time * (sign * notation.form(marked[0])))
                 factor *= sign ** (k + 1) * (-time) ** k / sp.factorial(k) * phase
-            plain = tuple(form for form in monomial.denominators if not any(form.epsilon[width:]))
-            yield from weighted(factor, {static: [monomial._replace(denominators=plain)]}, notation)
+            # The marks go too, as a callable takes each entry of a vector for an energy.
+            plain = [Form(a, e[:width]) for a, e in monomial.denominators if not any(e[width:])]
+            occupations = (x._replace(energy=x.energy[:width]) for x in monomial.occupations)
+            unmarked = monomial._replace(denominators=tuple(plain), occupations=tuple(occupations))
+            yield from weighted(factor, {static: [unmarked]}, notation)

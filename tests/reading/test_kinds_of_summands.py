@@ -175,6 +175,13 @@ def test_a_superconductor_in_a_field(method):
     assert sa.matsubara_sum((G * G).trace(), z) == expected
 
 
+@pytest.mark.parametrize("gap", [0, 1e-7, 1e-12])
+def test_a_time_factor_where_poles_meet(gap):
+    found = call(solve(exp(-z * tau) / ((z - a) * (z - b)), z), values=AT | {b: AT[a] + gap})
+    middle = AT | {a: AT[a] + gap / 2}
+    assert found == pytest.approx(literal(exp(-z * tau) / (z - a) ** 2, z, middle), rel=1e-9)
+
+
 def test_the_range_of_a_time_is_stated_and_kept():
     green = solve(exp(-z * tau) / (a - z), z)
     assert "0 < tau < beta" in repr(green)

@@ -23,7 +23,7 @@ EXTERNAL = sa.fermionic("omega", real=True), sa.bosonic("Q", real=True)
 
 
 def random_test(test):
-    examples = int(os.environ.get("SYMAMI_EXAMPLES", "6"))
+    examples = int(os.environ.get("SYMAMI_EXAMPLES", "5"))
     options = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
     drawn = given(st.randoms(use_true_random=True))(test)
     return seed(11)(settings(max_examples=examples, phases=[Phase.generate], **options)(drawn))

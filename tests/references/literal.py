@@ -11,7 +11,10 @@ _COUNTS = np.array([96, 128, 192, 256, 384, 512, 768])
 def literal(summand, frequency, values, *, skip_zero_mode=False):
     """T Σ up to a symmetric cutoff, extrapolated in its inverse. Phases get a smooth cutoff."""
     beta, is_boson = float(values[sa.beta]), frequency.assumptions0["bosonic"]
-    function = sp.lambdify(frequency, summand.subs(values))
+    with_signs = summand.replace(sp.Heaviside, lambda x, _: (1 + sp.sign(x)) / 2)
+    # ν + Ω is zero only up to rounding.
+    modules = [{"sign": lambda x: np.sign(np.round(x, 9))}, "numpy"]
+    function = sp.lambdify(frequency, with_signs.subs(values), modules)
 
     def terms(count):
         steps = np.arange(-count, count + 1) if is_boson else np.arange(-count, count) + 0.5

@@ -77,10 +77,10 @@ def order(name: str) -> int:
 
 
 def batch_size(library: str, n: int) -> int:
-    """Large enough for the full speed of each library."""
+    """Large enough for the full speed of each library, as far as ``PEER_MEMORY`` allows."""
     sizes = {
         "libami": {4: 2000, 7: 30, 9: 3},
-        "torchami": {2: 30_000, 4: 10_000, 6: 2000, 7: 1000, 9: 200},
+        "torchami": {4: 30_000, 6: 8000, 7: 4000, 9: 200},
     }.get(library, {2: 1_000_000, 7: 300_000, 9: 100_000, 12: 10_000, 99: 2000})
     return next(size for most, size in sizes.items() if n <= most)
 
@@ -144,7 +144,7 @@ def report(names: list[str], results: dict[str, dict[str, Measured]]) -> None:
             raise SystemExit(f"{library} disagrees on {name}: relative deviations {errors}")
         return f"{np.median(errors):.0e}, {errors.max():.0e}"
 
-    show("a point (times libami's speed)", speed)
+    show("per point (times libami's speed)", speed)
     show("construction, peak memory", lambda _, __, m: f"{duration(m.build)}, {m.megabytes:.0f} MB")
     show("deviation: median, largest", deviation)
 
@@ -156,7 +156,7 @@ def plot(results: dict[str, dict[str, Measured]], path: str) -> None:
         points = sorted((order(name), m.point) for name, m in measured.items() if "_" not in name)
         label = library if library in PEERS else f"symami, {library}"
         axes.semilogy(*zip(*points, strict=True), marker=marker, label=label)
-    axes.set(xlabel="order", ylabel="seconds a point, one thread")
+    axes.set(xlabel="order", ylabel="seconds per point, one thread")
     axes.grid(alpha=0.3)
     axes.legend()
     figure.savefig(path, dpi=110)

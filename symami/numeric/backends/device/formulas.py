@@ -18,8 +18,8 @@ from symami.numeric.inputs.formula_errors import Bounded, Evaluation
 from symami.numeric.points import SMALLEST_DOUBLE
 
 _FUNCTION_ROUNDINGS = 4
-_SMALLEST_INVERSE = 2.0**-500
-"""A complex 1/x goes through |x|², which is about to overflow if 1/x is below this."""
+_LARGEST_INVERSE = 2.0**500
+"""A complex 1/x goes through |x|², which keeps its digits while 1/x is between 1/this and this."""
 
 
 class NeedsHost(Exception):
@@ -41,7 +41,7 @@ class DeviceEvaluation(Evaluation):
         size = self._modulus(inverse)
         relative = x.error * size
         error = size * (6 * self._unit + relative / (1 - relative))
-        is_bounded = (relative < 1) & (size > _SMALLEST_INVERSE)
+        is_bounded = (relative < 1) & (size > 1 / _LARGEST_INVERSE) & (size < _LARGEST_INVERSE)
         return Bounded(inverse, self.reals.where(is_bounded, error, self.reals.constant(inf)))
 
     def _square_root(self, radicand: sp.Expr) -> Bounded:

@@ -1,6 +1,16 @@
 """Settings for all tests, among them the examples in docstrings and in the manual."""
 
+from importlib.util import find_spec
+
 import sympy
 
 # SymPy guesses this from the terminal, which pytest replaces. The manual shows Unicode.
 sympy.pprint_use_unicode(True)
+
+# To collect the examples of these files, pytest would import a library that may be missing.
+collect_ignore = [
+    path
+    for library in ("jax", "torch")
+    for path in (f"symami/numeric/backends/{library}.py", "docs/autodiff.md")
+    if not find_spec(library)
+]

@@ -273,8 +273,8 @@ class Solution:
 
         Parameters
         ----------
-        backend : {"numpy", "numba", "mpmath"}, optional
-            The library that does the arithmetic.
+        backend : {"numpy", "numba", "mpmath", "jax", "torch"}, optional
+            The library that does the arithmetic. The last two take and give their own arrays.
         rtol : float or None, optional
             The relative error that each value is held to. None skips the check.
         threads : int, optional

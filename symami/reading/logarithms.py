@@ -210,6 +210,8 @@ def _with_positive_real_part(
         return sp.sqrt(sp.Pow(energy, 2))
     # The roots centre ± E of a quadratic lie on opposite sides, as long as it is positive at 0.
     others = [other.energy for other in lines if other != line and other.alpha == line.alpha]
+    if is_boson and energy.is_real and -energy in others:
+        return abs(energy)
     if is_boson and len(others) == 1:
         centre, gap = energy + others[0], energy - others[0]
         if centre.free_symbols.isdisjoint(gap.free_symbols) and (sign := _apparent_sign(gap)):

@@ -1,6 +1,6 @@
 """The roots of a polynomial whose coefficients hold symbols, as a SymPy function.
 
-Their values come from the Weierstrass iteration (Kerner, Numer. Math. 8, 290 (1966)),
+Their values come from the Weierstrass iteration (Durand, 1960; Kerner, 1966),
 
     x_k ← x_k − W_k,    W_k = P(x_k) / [c_n Π_{j≠k} (x_k − x_j)],
 

@@ -46,6 +46,7 @@ def value(expr):
         (log(a - p), p, log(1 - exp(-beta * a)) / beta),
         (log(a + p), p, a + log(1 - exp(-beta * a)) / beta),
         (log(beta**2 * (Om**2 + E**2)), Om, E + 2 * log(1 - exp(-beta * E)) / beta),
+        (log(Om**2 + a**2), Om, abs(a) + 2 * log(1 - exp(-beta * abs(a))) / beta),
         (1 / abs(nu) ** 3, nu, 7 * beta**2 * sp.zeta(3) / (4 * pi**3)),
         (1 - sign(nu) * sign(nu + Q), nu, abs(Q) / pi),
         (sp.Heaviside(-nu * (nu + Q)), nu, abs(Q) / (2 * pi)),

@@ -10,7 +10,7 @@ nor the choice of a basis where bands touch has any effect.
 
 | module | job |
 | --- | --- |
-| `hamiltonian` | The user's H(k), checked and diagonalised. |
+| `hamiltonian`, `states` | The user's H(k), checked, and its eigenstates. |
 | `terms` | The lines and the vertices of each diagram. Those with the same lines share their S. |
 | `vertices` | The vertices in the eigenbasis, and their contraction with S. |
 | `parts` | The sum over a block of momenta, on a grid or sampled. |

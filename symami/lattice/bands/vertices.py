@@ -14,14 +14,14 @@ line is summed as soon as both its ends are in. The last axis of each array runs
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce, wraps
-from operator import iadd
+from operator import add, iadd
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symami.algebra.forms import Vector
-from symami.lattice.bands.hamiltonian import Complexes, States
+from symami.lattice.bands.states import Complexes, States
 from symami.lattice.bands.terms import ExternalVertex, InteractionVertex, Term, Weight
 from symami.lattice.functions import ROUNDING, Floats
 from symami.lattice.interactions import Exchange
@@ -145,14 +145,22 @@ class Vertices:
         self, terms: tuple[Exchange, ...], a: _Line, b: _Line, c: _Line, d: _Line
     ) -> Complexes:
         """(ab|cd)."""
-        parts = []
-        for term in terms:
-            strengths = term.strength * self._modes[term.orbitals].strengths[:, None, None, None]
-            for factor in term.factors:
-                strengths = strengths * self._points.values[factor]
-            left, right = self._density(term.orbitals, a, b), self._density(term.orbitals, c, d)
-            parts.append(_dot((strengths * left)[:, :, :, None, None], right[:, None, None]))
-        return sum(parts[1:], parts[0])
+        return reduce(add, (self._exchange(term, a, b, c, d) for term in terms))
+
+    def _exchange(self, term: Exchange, a: _Line, b: _Line, c: _Line, d: _Line) -> Complexes:
+        """One term of (ab|cd). It equals (cd|ab), so any leg is put into the first pair."""
+        if _LEG in (c, d) and _LEG not in (a, b):
+            return self._exchange(term, c, d, a, b).transpose(2, 3, 0, 1, 4)
+        strengths = term.strength * self._modes[term.orbitals].strengths[:, None, None]
+        for factor in term.factors:
+            strengths = strengths * self._points.values[factor]
+        right = self._density(term.orbitals, c, d)
+        if term.orbitals == "hubbard" and a == _LEG:  # only the mode m = a is left
+            return (strengths * self._vectors(b))[:, :, None, None] * right[:, None]
+        if term.orbitals == "hubbard" and b == _LEG:
+            return self._exchange(term, b, a, d, c).conj().transpose(1, 0, 3, 2, 4)
+        left = strengths[:, None] * self._density(term.orbitals, a, b)
+        return _dot(left[:, :, :, None, None], right[:, None, None])
 
     @_remembered
     def _density(self, orbitals: str, a: _Line, b: _Line) -> Complexes:

@@ -19,6 +19,7 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
+from numba.core.cgutils import alloca_once
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic, overload
 
@@ -189,6 +190,16 @@ def _pointer(_: Any, address: Any) -> Any:
     return types.CPointer(types.int64)(address), generate
 
 
+@intrinsic(prefer_literal=True)
+def _on_stack(_: Any, kind: Any, count: Any) -> Any:
+    """Room for a few numbers until the calling function returns, without an allocation."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return alloca_once(builder, context.get_data_type(kind.dtype), count.literal_value)
+
+    return types.CPointer(kind.dtype)(kind, count), generate
+
+
 def _columns(energies: Any) -> Array:
     """The energies as contiguous doubles, two for each if they are complex."""
     raise NotImplementedError  # it exists in compiled code alone
@@ -243,11 +254,12 @@ def _evaluate(table: Array, columns: Array, frequencies: Array, beta: float) -> 
         # The arrays of ``Points`` and ``Values``, for one point.
         energies = numba.carray(flat(columns), (1, len(columns)))
         scanned = numba.carray(flat(frequencies), (1, 1, 2 * len(frequencies)))
-        common, largest_frequency = np.empty((1, 3)), 0.0
+        common, largest_frequency = numba.carray(_on_stack(types.float64, 3), (1, 3)), 0.0
         for z in frequencies:
             largest_frequency = max(largest_frequency, abs(z.real), abs(z.imag))
         common[0, 0], common[0, 1], common[0, 2] = beta, largest_frequency, 0
-        value, status = np.empty((1, 1, 1), np.complex128), np.empty((1, 1), np.uint8)
+        value = numba.carray(_on_stack(types.complex128, 1), (1, 1, 1))
+        status = numba.carray(_on_stack(types.uint8, 1), (1, 1))
         no_error = numba.carray(flat(columns), (1, 1, 0))
 
         first_status = ACCURATE

@@ -86,12 +86,13 @@ def by_sampling(
             f"{x.real if x.imag == 0 else x:.3g}" for x in frequencies[:_FREQUENCIES_NAMED]
         )
         where = f"at z = {named}{', …' * (len(frequencies) > _FREQUENCIES_NAMED)}"
-        if any(getattr(part, "is_deformed", False) for part in parts):
+        is_deformed = any(getattr(part, "is_deformed", False) for part in parts)
+        if is_deformed and (abs(frequencies.imag) < np.pi / beta / 2).any():
             return (
                 f"{where}, the contour is pinched or nearly so. That happens at a threshold or "
                 "a van Hove point, at ω = 0 on the Fermi surface, and in a response at small k, "
-                "where the integral may truly diverge. Give z an imaginary part Γ, or use more "
-                "samples"
+                "where the integral may truly diverge. Give z an imaginary part Γ. Or else the "
+                "diagram lives on a small pocket of the zone, and needs more samples"
             )
         return f"{where}, the integrand has sharp peaks. Raise Γ, the temperature or samples"
 

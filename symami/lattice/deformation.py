@@ -34,6 +34,8 @@ _TYPICAL = 1.2
 """γ is chosen such that the median of |κ⁰| is this many ℓ."""
 _LATEST_FADE = 4.0
 """The largest w. With a larger one, the shift turns too quickly where G loses its rank."""
+_FACTOR_LENGTH = 1.25
+"""The momentum of a factor seldom takes the whole shift, so its limit is this much longer."""
 _FADE_MARGIN = 0.8
 """w stays this far below its bound, which leaves Im D a tenth of its first order."""
 _FIRST_ORDER_ROOM, _HIGHER_ORDER_ROOM = 0.7, 0.2
@@ -91,9 +93,14 @@ def choose(group: Group, series: Series, k: Floats, beta: float, side: int) -> C
     if min(rooms) <= 0:
         return None
     length = min(
-        _longest_shift(*band, gamma_per_length, beta, room)
+        _longest_shift(*band, gamma_per_length, _HIGHER_ORDER_ROOM * np.pi / beta, room)
         for band, room in zip(bands, rooms, strict=True)
     )
+    # A factor such as V(q) may be continued anywhere, but its variance grows with its series.
+    for row, function in zip(frame[n_lines:], group.functions[n_lines:], strict=True):
+        if len(series.terms(function)[1]) and row.any():
+            longest = _longest_shift(*series.terms(function))
+            length = min(length, _FACTOR_LENGTH * longest / float(np.linalg.norm(row)))
     second, third = np.max([_higher_orders(*band, length) for band in bands], axis=0).tolist()
     return Contour(
         frame=np.ascontiguousarray(frame),
@@ -149,14 +156,18 @@ def _real_room(series: Series, function: int) -> float:
 
 
 def _longest_shift(
-    vectors: Floats, amplitudes: Floats, gamma_per_length: float, beta: float, real_room: float
+    vectors: Floats,
+    amplitudes: Floats,
+    gamma_per_length: float = np.inf,
+    imaginary_room: float = np.inf,
+    real_room: float = np.inf,
 ) -> float:
     """The largest ℓ that meets the conditions above, and at which the series grows moderately."""
     reach = np.linalg.norm(vectors, axis=1)
     length = _LONGEST / float(np.sqrt(np.average(reach**2, weights=amplitudes)))
     while True:
         second, third = _higher_orders(vectors, amplitudes, length)
-        is_safe = third <= min(gamma_per_length * length, _HIGHER_ORDER_ROOM * np.pi / beta)
+        is_safe = third <= min(gamma_per_length * length, imaginary_room)
         if is_safe and second <= min(_LONGEST**2 * amplitudes.sum(), real_room):
             return length
         length *= 0.95

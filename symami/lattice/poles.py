@@ -7,11 +7,13 @@ imaginary part altogether.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
 from numpy.typing import NDArray
 
+from symami.algebra.forms import Vector
 from symami.lattice.deformation import null_vectors
 from symami.lattice.functions import MomentumFunction
 from symami.lattice.sampled import uniform_momenta
@@ -25,19 +27,29 @@ _MOST_CONSTRAINTS = 8
 """There are 3^n combinations of n to try. With more, any real frequency counts as on a pole."""
 
 
+def cuts(group: Group) -> NDArray[np.int64] | None:
+    """The y of each minimal cut of a single diagram that has s = 1. None if they are too many."""
+    return _cuts(tuple(line.label for line in group.lines))
+
+
+@lru_cache(maxsize=8192)
+def _cuts(lines: tuple[Vector, ...]) -> NDArray[np.int64] | None:
+    labels = np.array(lines, np.int64)
+    basis = null_vectors(labels)
+    if len(basis) > _MOST_CONSTRAINTS:
+        return None
+    y = np.array(list(product((0, 1, -1), repeat=len(basis))), np.int64) @ basis
+    y = y[(abs(y).max(axis=1) == 1) & (y @ labels[:, -1] == 1)]
+    # A cut is minimal if it holds no other: its lines then obey just the one relation y.
+    return y[[np.linalg.matrix_rank(labels[row != 0, :-1]) == abs(row).sum() - 1 for row in y]]
+
+
 def can_vanish(
     group: Group, functions: Sequence[MomentumFunction], k: NDArray[np.float64], omega: NDArray
 ) -> bool:
     """Whether one of the frequencies lies within the spectrum of a single diagram."""
-    labels = group.labels[: len(group.lines)]
-    basis = null_vectors(labels)
-    if len(basis) > _MOST_CONSTRAINTS:
+    if (y := cuts(group)) is None:
         return True
-    y = np.array(list(product((0, 1, -1), repeat=len(basis))), np.int64) @ basis
-    y = y[(abs(y).max(axis=1) == 1) & (y @ labels[:, -1] == 1)]
-    # A cut is minimal if it holds no other: its lines then obey just the one relation y.
-    y = y[[np.linalg.matrix_rank(labels[row != 0, :-1]) == abs(row).sum() - 1 for row in y]]
-
     momenta = uniform_momenta(Block(0, _N_PROBES, seed=(0,)), group.labels, k)
     energies, _ = group.at(momenta, lambda f, some: functions[f](some))
     poles = energies @ y.T

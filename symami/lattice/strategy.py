@@ -18,14 +18,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from symami.errors import AccuracyWarning, warn
-from symami.lattice import deformation, density, poles
+from symami.lattice import deformation, density, singularities
 from symami.lattice.functions import MomentumFunction
 from symami.lattice.outputs import Outputs
 from symami.lattice.sampled import PlainPart, SeriesPart
 from symami.lattice.sampler.fourier import Series
 from symami.lattice.sampler.importance import Importance
 from symami.lattice.sampler.point import POINTS_PER_CHANNEL, Sampler
+from symami.lattice.singularities import is_static
 from symami.lattice.summands import BAND, Group, Kernel, Summand, grouped
 from symami.sampling.runs import MIN_REPLICAS, Effort
 from symami.sampling.tally import Tally
@@ -48,7 +48,10 @@ _TRIAL_SHARE = 32
 """A trial takes one point for each so many that a diagram will get."""
 _SHORTEST_TRIAL, _LONGEST_TRIAL, _TRIAL_FOR_TOLERANCE = 64, 1024, 256
 """Points in each replica."""
+_THRESHOLD_HITS = 3
+"""A peak at a threshold is missed if fewer samples than this fall into it."""
 _TRIAL_PARTS = 4
+"""A trial takes this many of the diagrams and external momenta."""
 _CLEAR_GAIN = 1.5
 """A trial is noisy, so the rule's choice yields only to one that is this many times better."""
 
@@ -77,7 +80,6 @@ class Strategy:
         self._functions, self._path, self._beta = functions, path, beta
         self._kernel, self._effort = kernel, effort
         self._tables: dict[density.Focus, tuple] = {}
-        self._has_warned = False
 
     def parts(self, summands: Sequence[Summand], z: NDArray) -> list[PlainPart | SeriesPart]:
         """Parts whose outputs, of the shape (k, z), add up to the sum."""
@@ -94,8 +96,10 @@ class Strategy:
         ]
         for part in parts:
             is_low = abs(part.outputs.z.imag) < _CONTOUR_NEEDED * self._band_width
-            part.near_poles = is_low & ~_is_static(part.group.summands[0], part.outputs.z)
-            self._warn_of_real_poles(part)
+            part.near_poles = is_low & ~is_static(part.group.summands[0], part.outputs.z)
+        singularities.warn_of_real_poles(parts, self._functions, self._beta)
+        resolution = _THRESHOLD_HITS / self._effort.fewest_samples
+        singularities.warn_of_thresholds(parts, self._band_width, resolution)
         return parts
 
     @cached_property
@@ -128,7 +132,7 @@ class Strategy:
             return np.zeros(len(z), bool)
         is_on_side = z.imag >= 0 if side > 0 else z.imag < 0
         is_near = abs(z.imag) < _CONTOUR_USELESS * self._band_width
-        return is_on_side & is_near & ~_is_static(summand, z)
+        return is_on_side & is_near & ~is_static(summand, z)
 
     def _best(self, summands: Sequence[Summand], outputs: Outputs, side: int) -> Method:
         candidates = self._candidates(summands, outputs, side)
@@ -208,36 +212,3 @@ class Strategy:
             contour=contour or deformation.none(),
         )
         return SeriesPart(group, outputs, sampler)
-
-    def _warn_of_real_poles(self, part: PlainPart | SeriesPart) -> None:
-        """Warn once if a real frequency has to do with real momenta, and meets a pole there."""
-        z = part.outputs.z
-        omega = z.real[(z.imag == 0) & ~_is_static(part.group.summands[0], z)]
-        if self._has_warned or not len(omega) or part.is_deformed:
-            return
-        singles = (Group([summand], self._kernel) for summand in part.group.summands)
-        if not any(poles.can_vanish(one, self._functions, part.k, omega) for one in singles):
-            return
-        self._has_warned = True
-        rough = [function.name for function in self._functions if function.series is None]
-        if rough:
-            cause = f"{rough[0]} has no short Fourier series, as if it has a kink"
-        elif self._beta == np.inf:
-            cause = "beta=inf leaves them no room at the Fermi surface"
-        else:
-            cause = (
-                "the contour is pinched everywhere, as for a flat band, a response at k = 0, or "
-                "bosons beyond first order in few dimensions"
-            )
-        warn(
-            f"a denominator can vanish at a real z, and the momenta cannot be moved off the real "
-            f"axis because {cause}. The value lacks its imaginary part and has no finite variance: "
-            "give z an imaginary part Γ",
-            AccuracyWarning,
-        )
-
-
-def _is_static(summand: Summand, z: NDArray) -> NDArray[np.bool_]:
-    """Where z = 0 is a Matsubara frequency, or stands for no frequency at all."""
-    has_frequency = len(summand.bosonic) == len(summand.lines[0].label)
-    return (z == 0) & (summand.bosonic[-1] or not has_frequency)

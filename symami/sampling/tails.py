@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 N_LARGEST = 100
-"""m. It gives α to 10%, and is still a small share of any run that can be judged."""
-FEWEST_POINTS = 30 * N_LARGEST
-"""In a shorter run the m largest values are not yet the tail."""
+"""m, if the run is long enough. It gives α to 10%."""
+POINTS_PER_LARGEST, FEWEST_LARGEST = 30, 16
+"""Only the largest value of each 30 belongs to the tail. Fewer than 16 of them tell nothing."""
 HEAVY_NEAR_POLES, HEAVY_IF_BOUNDED = 1.3, 0.8
 """A smaller α gets a warning.
 
@@ -30,6 +30,21 @@ def largest(values: NDArray[np.float64]) -> NDArray[np.float64]:
     if len(values) <= N_LARGEST:
         return values
     return np.partition(values, -N_LARGEST, axis=0)[-N_LARGEST:].copy()
+
+
+def are_heavy(
+    values: NDArray[np.float64], n_points: NDArray[np.int64], near_poles: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """For each column of largest values, whether they come from a heavy tail."""
+    counts = np.minimum(n_points // POINTS_PER_LARGEST, N_LARGEST)
+    limits = np.where(near_poles, HEAVY_NEAR_POLES, HEAVY_IF_BOUNDED)
+    is_heavy, values = np.zeros(len(counts), bool), np.sort(values, axis=0)
+    for count in np.unique(counts[counts >= FEWEST_LARGEST]):
+        columns = counts == count
+        # With fewer values α is less certain, and has to be lower by its extra uncertainty.
+        caution = 1 - (count**-0.5 - N_LARGEST**-0.5)
+        is_heavy[columns] = tail_index(values[-count:, columns]) < caution * limits[columns]
+    return is_heavy
 
 
 def tail_index(values: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -58,25 +58,18 @@ class Tally:
             total[sums.outputs] += sums.modulus / (count * self.n_replicas)
         return total.reshape(self.shape)
 
-    def tail_index(self) -> NDArray[np.float64]:
-        """α of `tails` for each output, or infinity if the run is too short to tell."""
+    def has_heavy_tails(self) -> NDArray[np.bool_]:
+        """The outputs whose error bar cannot be trusted."""
         n_points = np.zeros(prod(self.shape), np.int64)
         largest = np.zeros((tails.N_LARGEST, len(n_points)))
+        near_poles = np.zeros(len(n_points), bool)
         for sums, count in self._in_order():
             shares = np.vstack([largest[:, sums.outputs], sums.largest / count])
             largest[:, sums.outputs] = tails.largest(shares)
+            near_poles[sums.outputs] |= sums.near_poles
             # A part that does not report its largest values cannot be judged.
             n_points[sums.outputs] += count * self.n_replicas if len(sums.largest) else 0
-        index = np.where(n_points < tails.FEWEST_POINTS, np.inf, tails.tail_index(largest))
-        return index.reshape(self.shape)
-
-    def has_heavy_tails(self) -> NDArray[np.bool_]:
-        """The outputs whose error bar cannot be trusted."""
-        near_poles = np.zeros(prod(self.shape), bool)
-        for sums, _ in self._in_order():
-            near_poles[sums.outputs] |= sums.near_poles
-        limit = np.where(near_poles, tails.HEAVY_NEAR_POLES, tails.HEAVY_IF_BOUNDED)
-        return self.tail_index() < limit.reshape(self.shape)
+        return tails.are_heavy(largest, n_points, near_poles).reshape(self.shape)
 
     def estimate(self) -> Estimate:
         """The estimate from the blocks so far. It is NaN until each part has one."""

@@ -186,6 +186,37 @@ def test_a_pinch_gets_a_warning(diagrams, k, z):
         sampled(diagrams, lambda k: square(k) + 0.6 * (k.shape[-1] == 1), k, z, 2**14)
 
 
+@pytest.mark.filterwarnings("ignore:the samples have heavy tails")
+@pytest.mark.parametrize(
+    ("diagrams", "k", "omega"),
+    [
+        (self_energy(2), [1.0], -2 * np.cos(1)),  # on shell, in a chain
+        (polarization(0), [2.0], -4 * np.sin(1)),
+        (polarization(0), [2.0, 1.0], 4 * np.sin(1) - 4 * np.sin(0.5)),  # a saddle point
+    ],
+)
+def test_a_divergence_gets_a_warning_however_few_samples_meet_it(diagrams, k, omega):
+    with pytest.warns(AccuracyWarning, match=f"threshold .* at ω = {omega:.6g}"):
+        sampled(diagrams, square, k, [omega, omega + 0.3], 256)
+    assert np.isfinite(sampled(diagrams, square, k, omega + 0.3, 256).value)
+
+
+@pytest.mark.filterwarnings("ignore:the samples have heavy tails")
+def test_a_screened_interaction_and_a_band_in_single_precision_reach_the_real_axis():
+    def screened(q):
+        return 1 / (5 + square(q))
+
+    def single(k):
+        return doped(k).astype(np.float32)
+
+    arguments = self_energy(2, interaction="general"), single, [np.pi / 2, 0]
+    at_gamma = integrate(*arguments, 1 + 0.6j, beta=2, interaction=screened, grid=24).value
+    omega = np.arange(-11.9, 12, 0.2)
+    spectrum = sampled(*arguments, omega, 2**12, beta=2, interaction=screened).replicas
+    values = spectrum @ (0.2 / (2j * np.pi * (omega - 1 - 0.6j)) * ((1 + 3.6j) / (omega + 3j)) ** 3)
+    assert abs(values.mean() - at_gamma) < 3.5 * values.std() / 4 < 0.3 * abs(at_gamma)
+
+
 def kinked(k):
     return 2 * abs(np.sin(k[..., 0] / 2)) - 1
 

@@ -26,8 +26,14 @@ MAX_TERMS = 1000
 """A longer series would cost more per point than the sums of most diagrams."""
 _FFT_LENGTHS = 8, 16, 32, 64, 128, 512, 2048
 _MOST_FFT_POINTS = 2**18
-_NEGLIGIBLE, _TOLERANCE = 2e-15, 1e-13
-"""Relative to the largest value: smaller amplitudes are rounding, and the fit must be this good."""
+_TOLERANCES = 1e-13, 3e-7
+"""How well a series must fit, relative to the largest value.
+
+The second serves if the first takes too many terms, as for a screened interaction, or for a band in
+single precision. It is far below the error of a run that needs so many terms.
+"""
+_NEGLIGIBLE = 0.02
+"""An amplitude below this share of the tolerance is left out."""
 _N_CHECKS = 512
 
 
@@ -56,6 +62,13 @@ class Series(NamedTuple):
 
 def fit(function: Callable[[Floats], Floats], dimension: int) -> Series | None:
     """The series of a real function of momenta in [0, 2π), or None if it has no short one."""
+    attempts = (_fit_within(function, dimension, tolerance) for tolerance in _TOLERANCES)
+    return next(filter(None, attempts), None)
+
+
+def _fit_within(
+    function: Callable[[Floats], Floats], dimension: int, tolerance: float
+) -> Series | None:
     checks = np.random.default_rng(1).random((_N_CHECKS, dimension))
     expected = function(2 * np.pi * checks)
     for length in _FFT_LENGTHS:
@@ -68,7 +81,7 @@ def fit(function: Callable[[Floats], Floats], dimension: int) -> Series | None:
         vectors = (sites + length // 2) % length - length // 2
         # R and −R make one cosine, so only the R whose first nonzero entry is positive is kept.
         leading = np.take_along_axis(vectors, (vectors != 0).argmax(axis=-1)[..., None], -1)
-        kept = (leading[..., 0] > 0) & (abs(coefficients) > _NEGLIGIBLE * scale)
+        kept = (leading[..., 0] > 0) & (abs(coefficients) > _NEGLIGIBLE * tolerance * scale)
         if kept.sum() > MAX_TERMS:
             break
         series = Series(
@@ -78,7 +91,7 @@ def fit(function: Callable[[Floats], Floats], dimension: int) -> Series | None:
             2 * abs(coefficients[kept]),
             np.angle(coefficients[kept]) / (2 * np.pi),
         )
-        if abs(real_value(series, 0, checks.T) - expected).max() <= _TOLERANCE * scale:
+        if abs(real_value(series, 0, checks.T) - expected).max() <= tolerance * scale:
             return series
     return None
 

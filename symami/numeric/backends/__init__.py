@@ -6,8 +6,8 @@ and ``arithmetic.error_bound``, and are written in terms of a ``Reals``. To add 
 1. Subclass ``arithmetic.reals.Reals`` with the six methods that it leaves open. Its values need
    ``+ − * /``, ``abs`` and comparisons, and its masks ``& | ~``. They may compute at once, as in
    ``arithmetic.doubles``, or write code, as in ``numba.vectors``: no formula branches on a value.
-   ``DoubleDoubles(your_reals)`` then gives 31 digits, provided that nothing reorders its sums or
-   fuses products into them.
+   ``reals_of(your_reals, stage.n_words)`` then gives 31 digits or more, provided that nothing
+   reorders its sums or fuses products into them.
 
 2. Write a ``points.Runner``, made from ``(plan, stage, scan, rtol)``. It converts the constants of
    ``error_bound.settings`` to its reals, makes an ``Operations``, and calls ``start``. It then

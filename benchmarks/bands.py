@@ -22,8 +22,8 @@ KERNEL_POINTS = 2**15
 CASES = [  # diagrams, order, orbitals, grid, samples
     ("general", 3, 2, 4, 2**12),
     ("general", 3, 3, 4, 2**10),
-    ("hubbard", 3, 2, 6, 2**14),
-    ("hubbard", 3, 3, 4, 2**12),
+    ("hubbard", 3, 2, 6, 2**16),
+    ("hubbard", 3, 3, 4, 2**13),
     ("general", 4, 2, 2, 2**9),
     ("hubbard", 4, 3, 2, 2**8),
 ]

@@ -5,7 +5,7 @@ import pytest
 
 from symami.diagrams import grand_potential, pair_response, polarization, self_energy
 from symami.errors import SymamiError
-from symami.lattice import Boson, integrate
+from symami.lattice import Boson, integrate, strategy
 from tests.lattice.models import BETA, Z, chain, cosine, form_factor
 
 FOCK = self_energy(1, interaction="general")
@@ -79,8 +79,9 @@ def test_pair_ladder_with_a_complex_form_factor_on_the_real_axis():
     assert_agrees(chi, -1.5 * bubble(form_factor) * bubble(lambda p: form_factor(p).conj()), 2e-3)
 
 
-def test_two_phonons_on_the_contour():
-    """Near the real axis the momenta are moved, and a fine grid still converges."""
+def test_two_phonons_on_the_contour(monkeypatch):
+    """The momenta are moved although Γ is so large that a fine grid still converges."""
+    monkeypatch.setattr(strategy, "_CONTOUR_NEEDED", 1)
     diagrams, band = self_energy(2, interaction="general"), cosine(0.5, -1)
     options = {"beta": 1, "interaction": [0.3, Boson(cosine(1.5, 0.1), 0.6)]}
     exact = integrate(diagrams, band, [0, 0], 0.4 + 0.35j, grid=20, **options).value

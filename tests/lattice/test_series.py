@@ -40,7 +40,7 @@ def test_tabulated_series(case):
         interaction = [interaction, Boson(**{a: function(b) for a, b in case["boson"].items()})]
     band = function(case.get("dispersion") or case["hamiltonian"])
     for order, expected in case["values"].items():
-        if order == "3" and "V(q)" in case["name"] and not os.environ.get("SYMAMI_LONG_TESTS"):
+        if order == "3" and "V(q)" in case["name"] and not os.environ.get("SYMAMI_ALL_SERIES"):
             continue  # these take several seconds each
         diagrams = getattr(sa.diagrams, case["diagrams"])(int(order), **case["options"])
         value = integrate(diagrams, band, interaction=interaction, **options).value

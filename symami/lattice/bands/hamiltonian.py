@@ -37,9 +37,10 @@ class Hamiltonian(UserFunction):
         values = self.values(momenta)
         is_single = self.dtype in (np.float32, np.complex64)
         share = _NOT_HERMITIAN_IN_SINGLE_PRECISION if is_single else _NOT_HERMITIAN
-        differences = abs(values - values.conj().swapaxes(-1, -2))
-        if differences.max() > share * self.scale:  # the probes may have underrated the scale
-            self.refuse(differences > share * abs(values).max(), "Hermitian", values, momenta)
+        difference = np.subtract(values, values.conj().swapaxes(-1, -2), order="C")
+        # A quick look first. The probes may have underrated the scale, so it is not the last word.
+        if abs(difference.view(float)).max() > share * self.scale:
+            self.refuse(abs(difference) > share * abs(values).max(), "Hermitian", values, momenta)
         return values
 
     def energies(self, momenta: Floats) -> Floats:

@@ -14,6 +14,9 @@ from symami.lattice.functions import Floats
 
 Complexes = NDArray[np.complex128]
 
+_TINY = np.finfo(float).tiny
+"""The reciprocal of a smaller number may overflow."""
+
 
 class States(NamedTuple):
     """The eigenstates at some momenta. The momenta come last, as NumPy is slow on short axes."""
@@ -42,12 +45,13 @@ def diagonalised(matrices: NDArray) -> States:
 
 def _of_two(first: Floats, second: Floats, hopping: Complexes) -> States:
     """H₀₀, H₁₁ and H₁₀ describe a spin in a field, whose states turn by half its polar angle."""
-    centre, along, across = (first + second) / 2, (first - second) / 2, abs(hopping)
-    field, half_angle = np.hypot(along, across), np.arctan2(across, along) / 2
-    phase = np.exp(1j * np.angle(hopping))
-    cosine, sine = np.cos(half_angle), np.sin(half_angle) * phase
-    vectors = np.array([[-sine.conj(), cosine], [cosine, sine]])
-    return States(np.array([centre - field, centre + field]), vectors)
+    centre, along = (first + second) / 2, (first - second) / 2
+    field = np.copysign(abs(along + 1j * abs(hopping)), along)  # so the angle is at most π/2
+    inverse = np.divide(1, field, out=np.zeros_like(field), where=abs(field) > _TINY)
+    cosine = np.sqrt(0.5 + 0.5 * np.where(inverse, along * inverse, 1))
+    sine = hopping * (0.5 * inverse / cosine)
+    vectors = np.array([[cosine, -sine.conj()], [sine, cosine]])
+    return States(np.array([centre + field, centre - field]), vectors)
 
 
 def _of_three(h: Complexes) -> States:
@@ -79,7 +83,7 @@ def _state_apart(h: Complexes) -> Complexes:
     b = h - unit * h[0, 0].real  # exactly 0 for a multiple of 1, which the mean need not give
     b -= unit * (np.trace(b).real / 3)
     size = abs(b).max(axis=(0, 1))
-    b *= 1 / np.maximum(size, np.finfo(float).tiny)  # in two steps, so that no square overflows
+    b *= 1 / np.maximum(size, _TINY)  # in two steps, so that no square overflows
     b[0, 1][size == 0] = b[1, 0][size == 0] = 1  # any vector will do
     b *= np.sqrt(6 / (b.real**2 + b.imag**2).sum(axis=(0, 1)))
     determinant = (b[0] * _cross(b[1], b[2])).sum(axis=0).real

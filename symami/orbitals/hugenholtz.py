@@ -84,12 +84,12 @@ def _shrunk(diagram: Diagram) -> tuple[Code, list[Numbering], Fraction]:
     """The code of a diagram's graph, its canonical numberings, and the prefactor of each."""
     wires = wiring(diagram)
     indices = interaction_indices(wires)
-    code, walks = _least_walks(indices, [line.dots for line in wires.fermions])
+    code, walks = least_walks(indices, [line.dots for line in wires.fermions])
     numberings = [_renumbered(indices, walk, len(wires.fermions)) for walk in walks]
     return code, numberings, Fraction(diagram.prefactor, len(walks))
 
 
-def _least_walks(indices: list[Indices], dots: list[int]) -> tuple[Code, list[_Walk]]:
+def least_walks(indices: list[Indices], dots: list[int]) -> tuple[Code, list[_Walk]]:
     """The least code, and the walks that give it. They start at the incoming leg, or anywhere."""
     target = {line: vertex for vertex, (_, b, _, d) in enumerate(indices) for line in (b, d)}
     incoming_leg = len(dots) + 1

@@ -12,16 +12,10 @@ factor for each interaction line:
 
 Here a leaves one end of the interaction and b enters it, and c and d do so at the other end. The
 legs of a self-energy stay in the orbital basis. A molecule is the case U = 1. On a lattice, U holds
-the eigenvectors of H(k) at the momentum of the line, and a sum over a batch of momenta reads
+the eigenvectors of H(k) at the momentum of the line. `symami.orbitals.summand` takes the sum for
+the one, and `symami.lattice.bands.vertices` for the other. This module has what they share.
 
-    choices = band_choices(n, n_lines)                         # (choice, line)
-    energies = bands[:, np.arange(n_lines), choices]           # (batch, choice, line)
-    sums = line_sum(diagram, "numpy", 1e-10)(energies, z, beta=beta)
-    weights = band_weights(diagram, [tensor] * diagram.order, eigenvectors)
-    values = diagram.prefactor * np.einsum("bc,bc...->b...", sums, weights)
-
-The lines are those of ``wiring(diagram).fermions``, in that order. The weight is linear in each
-tensor, so V(q) or the coupling of a boson is a factor in front of `density_tensor`.
+The lines are those of ``wiring(diagram).fermions``, in that order.
 """
 
 from collections.abc import Sequence
@@ -79,63 +73,6 @@ def line_sum(diagram: Diagram, backend: str, rtol: float | None) -> Evaluator:
     return integrand.sum().lambdify(backend=backend, rtol=rtol)
 
 
-def band_choices(n_bands: int, n_lines: int) -> NDArray[np.intp]:
-    """Every way to put the lines into bands, as (choice, line), in the order of `band_weights`."""
-    return np.indices((n_bands,) * n_lines).reshape(n_lines, -1).T
-
-
-def band_weights(
-    diagram: Diagram, tensors: Sequence[NDArray[np.inexact]], eigenvectors: NDArray[np.inexact]
-) -> NDArray[np.inexact]:
-    """The weight of each of the `band_choices`, without the diagram's prefactor.
-
-    ``tensors`` has (pq|rs) for each interaction line, with the shape (n, n, n, n) or
-    (batch, n, n, n, n). ``eigenvectors`` has the axes (batch, line, orbital, band), as from
-    ``numpy.linalg.eigh``. The result has the axes (batch, choice, p, q) for a self-energy, and
-    (batch, choice) otherwise. A response is that of the density or the pair summed over orbitals.
-    """
-    wires = wiring(diagram)
-    n_batch, n_lines, n, _ = eigenvectors.shape
-    legs = (n, n) if diagram.kind == "self-energy" else ()
-    bases = [*eigenvectors.swapaxes(0, 1), *(np.eye(n) for _ in legs)]
-
-    factors: list[tuple[NDArray[np.inexact], Sequence[int]]] = []
-    for tensor, (a, b, c, d) in zip(tensors, interaction_indices(wires), strict=True):
-        rotations = [bases[a].conj(), bases[b], bases[c].conj(), bases[d]]
-        factors.append((_rotated(tensor, rotations), (a, b, c, d)))
-    for vertex in () if legs else wires.legs:
-        entering, leaving = wires.vertices[vertex]
-        rotations = [bases[j].conj() for j in leaving] + [bases[j] for j in entering]
-        factors.append((_rotated(np.eye(n), rotations), leaving + entering))
-
-    # The factors with legs come last, as only they make the product n² times as large.
-    factors.sort(key=lambda factor: max(factor[1]))
-    weights: NDArray[np.inexact] = np.ones(n_batch)
-    for factor, lines in factors:
-        weights = weights * _along(factor, lines, len(bases))
-    return np.moveaxis(weights.reshape(n**n_lines, *legs, n_batch), -1, 0)
-
-
-def _rotated(
-    tensor: NDArray[np.inexact], rotations: Sequence[NDArray[np.inexact]]
-) -> NDArray[np.inexact]:
-    """Σ_pq… tensor[p, q, …] · first[p, a] · second[q, b] ⋯, with the axes (batch, a, b, …)."""
-    n, rank = tensor.shape[-1], len(rotations)
-    for rotation in rotations:  # each turn takes the first index, and puts its image last
-        tensor = tensor.reshape(-1, n, n ** (rank - 1)).swapaxes(1, 2) @ rotation
-    return tensor.reshape(-1, *(n,) * rank)
-
-
-def _along(factor: NDArray[np.inexact], lines: Sequence[int], n_axes: int) -> NDArray[np.inexact]:
-    """``factor`` with one axis for each line of the diagram, ready to be broadcast.
-
-    The batch goes last, because NumPy is slow if the innermost axis is short.
-    """
-    ordered = by_line(factor, [n_axes, *lines], [*sorted(set(lines)), n_axes])
-    absent = [axis for axis in range(n_axes) if axis not in lines]
-    return np.expand_dims(np.ascontiguousarray(ordered), absent)
-
-
 def by_line(factor: np.ndarray, lines: Sequence[int], wanted: Sequence[int]) -> np.ndarray:
     """``factor``, whose axes belong to ``lines``, with the axes ``wanted``. Others are summed.
 
@@ -143,18 +80,6 @@ def by_line(factor: np.ndarray, lines: Sequence[int], wanted: Sequence[int]) -> 
     """
     before, after = ("".join(ascii_letters[line] for line in axes) for axes in (lines, wanted))
     return np.einsum(f"{before}->{after}", factor)
-
-
-def density_tensor(n: int) -> NDArray[np.float64]:
-    """(pq|rs) = δ_pq δ_rs, which couples the total densities of n orbitals."""
-    return np.multiply.outer(np.eye(n), np.eye(n))
-
-
-def hubbard_tensor(n: int) -> NDArray[np.float64]:
-    """(pp|pp) = 1, and 0 elsewhere: a unit U within each of n orbitals."""
-    tensor = np.zeros((n,) * 4)
-    tensor[np.diag_indices(n, 4)] = 1
-    return tensor
 
 
 def checked_tensor(interaction: ArrayLike, n: int) -> NDArray[np.float64]:

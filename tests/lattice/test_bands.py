@@ -10,9 +10,8 @@ from symami.diagrams import Diagram, grand_potential, pair_response, polarizatio
 from symami.errors import AccuracyWarning, SymamiError, TooLargeError
 from symami.lattice import Boson, integrate
 from symami.lattice.bands import parts
-from symami.orbitals.weights import hubbard_tensor
 from tests.lattice.models import BETA, Z, chain, cosine, folded, form_factor, random_hamiltonian
-from tests.orbitals.exact import random_tensor
+from tests.orbitals.exact import hubbard_tensor, random_tensor
 
 ALL = {"interaction": "general", "mean_field": "none"}
 TWO, TENSOR = random_hamiltonian(2), random_tensor(2, seed=1)

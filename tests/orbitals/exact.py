@@ -15,6 +15,10 @@ def random_tensor(n, seed):
     return tensor
 
 
+def hubbard_tensor(n):
+    return np.einsum("pq,pr,ps->pqrs", *[np.eye(n)] * 3)
+
+
 def annihilators(n):
     """c[spin, orbital] as matrices, after Jordan and Wigner."""
     sign, lower, one = np.diag([1.0, -1]), np.array([[0.0, 1], [0, 0]]), np.eye(2)

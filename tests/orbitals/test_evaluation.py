@@ -12,7 +12,7 @@ import symami as sa
 from symami.diagrams import grand_potential, self_energy
 from symami.diagrams.wiring import wiring
 from symami.orbitals import choices, evaluate, read_fcidump, summand, weights
-from tests.orbitals.exact import random_tensor, series
+from tests.orbitals.exact import hubbard_tensor, random_tensor, series
 
 GENERAL = {"interaction": "general", "mean_field": "none"}
 MOLLER_PLESSET = {"interaction": "general", "mean_field": "hartree-fock"}
@@ -41,12 +41,13 @@ def test_each_diagram_alone_is_its_literal_sum():
     """Merged diagrams could hide errors that cancel, such as a transposed Σ."""
     levels = np.array([0.7, -0.5, 0.2])
     for diagram in self_energy(3, **GENERAL)[::2] + self_energy(1, **GENERAL):
-        n_lines = len(wiring(diagram).fermions)
-        energies = levels[weights.band_choices(3, n_lines)]
+        wires = wiring(diagram)
+        n_lines = len(wires.fermions)
+        energies = levels[np.stack(np.indices((3,) * n_lines), axis=-1)]
         sums = weights.line_sum(diagram, "numpy", 1e-10)(energies, Z, beta=4)
-        unit = np.tile(np.eye(3), (1, n_lines, 1, 1))
-        factors = weights.band_weights(diagram, [TENSOR] * diagram.order, unit)[0]
-        expected = diagram.prefactor * np.tensordot(sums, factors, 1)
+        vertices = [x for lines in weights.interaction_indices(wires) for x in (TENSOR, lines)]
+        legs = [n_lines, n_lines + 1]
+        expected = diagram.prefactor * np.einsum(sums, range(n_lines), *vertices, legs)
         close(evaluate(diagram, levels, TENSOR, Z, beta=4).value, expected)
 
 
@@ -117,7 +118,7 @@ def test_any_unit_of_energy(unit, beta, effort):
 def test_zeros_of_the_tensor_bring_many_orbitals_within_reach():
     """Ten molecules that do not interact have 20⁷ choices per diagram, and few that count."""
     levels, small, diagrams = LEVELS[:2], TENSOR[:2, :2, :2, :2], self_energy(4, **MOLLER_PLESSET)
-    tensor = np.kron(weights.hubbard_tensor(10), small)
+    tensor = np.kron(hubbard_tensor(10), small)
     found = evaluate(diagrams, np.tile(levels, 10), tensor, Z, beta=2, max_choices=10**5)
     close(found.value, np.kron(np.eye(10), evaluate(diagrams, levels, small, Z, beta=2).value))
 

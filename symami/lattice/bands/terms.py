@@ -19,7 +19,7 @@ from symami.diagrams import Diagram
 from symami.diagrams.wiring import FormFactors, Vertex, Wiring, wiring
 from symami.lattice.interactions import Exchange, Interaction
 from symami.lattice.summands import BAND, FunctionAt, Group, Kernel, Summand, statistics
-from symami.orbitals.hugenholtz import Code, _least_walks
+from symami.orbitals.hugenholtz import Code, least_walks
 from symami.orbitals.weights import Indices, interaction_indices
 
 
@@ -93,7 +93,7 @@ def _graph(wires: Wiring) -> tuple[Code, list[int]]:
             entering, leaving = wires.vertices[vertex]
             (a, c, *_), (b, d, *_) = (*leaving, outgoing, outgoing), (*entering, leg, leg)
             vertices.append((a, b, c, d))
-    code, walks = _least_walks(vertices, [line.dots for line in wires.fermions])
+    code, walks = least_walks(vertices, [line.dots for line in wires.fermions])
     return code, [line for line in walks[0].lines if line < n_lines]
 
 

@@ -1,5 +1,8 @@
 """What importing symami gives, and what it leaves unloaded."""
 
+import inspect
+import pkgutil
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -21,9 +24,21 @@ def test_the_core_loads_no_optional_dependency():
     assert OPTIONAL.isdisjoint(loaded)
 
 
-def test_every_public_name_exists_and_is_in_the_reference():
+def test_every_public_name_is_in_the_reference():
+    public = {
+        f"{module.__name__}.{name}"
+        for module in (sa, sa.diagrams, sa.lattice, sa.orbitals, symami.compat.pyami)
+        for name in module.__all__
+        if not inspect.ismodule(getattr(module, name))
+    }
+    assert public - names_in_the_reference() == set()
+
+
+def test_every_name_in_the_reference_exists():
+    for name in names_in_the_reference():
+        assert pkgutil.resolve_name(name) is not None
+
+
+def names_in_the_reference():
     reference = (Path(__file__).parents[1] / "docs" / "api.md").read_text(encoding="utf-8")
-    for module in sa, sa.diagrams, sa.lattice, sa.orbitals, symami.compat.pyami:
-        for name in module.__all__:
-            assert getattr(module, name) is not None
-            assert f"`{name}" in reference
+    return set(re.findall(r"\bsymami(?:\.\w+)+", reference))

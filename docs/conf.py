@@ -1,0 +1,57 @@
+"""Settings of the documentation site: ``sphinx-build -W docs docs/_build/html`` builds it.
+
+The build needs no network and runs no notebook. It writes docs/notebooks/ and docs/reference/,
+which git ignores.
+"""
+
+import sys
+import tomllib
+from pathlib import Path
+
+DOCS = Path(__file__).parent
+sys.path[:0] = [str(DOCS / "_ext"), str(DOCS.parent)]
+
+project = "symami"
+release = tomllib.loads((DOCS.parent / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+
+extensions = [
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "sphinx.ext.mathjax",
+    "sphinx.ext.napoleon",
+    "sphinx-mathjax-offline",
+    "sphinx_copybutton",
+    "outside_files",
+    "signatures",
+]
+exclude_patterns = ["_build", "_templates"]
+templates_path = ["_templates"]
+
+# Pages and notebooks
+myst_enable_extensions = ["amsmath", "dollarmath", "html_image"]
+myst_heading_anchors = 3
+nb_execution_mode = "off"  # The notebooks hold their outputs, and the tests run them.
+nb_merge_streams = True
+nb_render_markdown_format = "myst"
+smartquotes = False  # It would turn the prime of f' into a quotation mark.
+
+# The API reference
+default_role = "py:obj"  # In a docstring, `Terms.latex` becomes a link.
+autodoc_member_order = "bysource"
+autodoc_preserve_defaults = True
+autodoc_typehints = "none"  # The docstrings give the types in words.
+napoleon_google_docstring = False
+napoleon_use_ivar = True
+napoleon_use_rtype = False
+toc_object_entries_show_parents = "hide"
+
+# The look
+html_theme = "furo"
+html_title = f"symami {release}"
+html_static_path = ["_static"]
+html_css_files = ["symami.css"]
+html_copy_source = False
+html_show_copyright = False
+copybutton_prompt_text = r">>> |\.\.\. "
+copybutton_prompt_is_regexp = True

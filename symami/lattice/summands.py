@@ -118,7 +118,8 @@ class Group:
         terms = tuple((summand.coefficient, summand.lines) for summand in self.summands)
         evaluate = _evaluator(terms, first.bosonic, self.kernel)
         frequencies = [z] if len(first.bosonic) > self.n_loops else []
-        values = np.asarray(evaluate(energies[:, None], *frequencies, beta=beta), dtype=complex)
+        sums = np.asarray(evaluate(energies[:, None], *frequencies, beta=beta), dtype=complex)
+        values = sums if sums.flags.writeable else sums.copy()  # JAX's arrays cannot be changed
         weight = first.strength
         for factor in factors:
             weight = weight * factor[:, None]

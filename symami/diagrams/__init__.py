@@ -9,7 +9,8 @@ come from `self_energy`, `polarization`, `pair_response`, `grand_potential`, `re
 - `labelling` gives each line its frequency and momentum.
 - `contractions` lists the Wick contractions of one order, and `generation` picks the diagrams.
 - `files` holds the ``.graph`` format.
-- `layout` places a diagram on the page, and `drawing` paints it.
+- `layout` places the lines on the page, `picture` adds arrows and dots, and `captions` the labels.
+- `drawing` paints a picture with Matplotlib, `tikz` writes it for LaTeX, and `sheet` draws many.
 
 A model asks the internal function `symami.diagrams.wiring.wiring` for the rest of what it needs:
 
@@ -23,9 +24,11 @@ A model asks the internal function `symami.diagrams.wiring.wiring` for the rest 
 
 from symami.diagrams.diagram import Diagram, read, read_folder
 from symami.diagrams.generation import grand_potential, pair_response, polarization, self_energy
+from symami.diagrams.sheet import draw
 
 __all__ = [
     "Diagram",
+    "draw",
     "grand_potential",
     "pair_response",
     "polarization",

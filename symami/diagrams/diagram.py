@@ -31,9 +31,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symami.algebra.forms import Vector
-from symami.diagrams import drawing, files
+from symami.diagrams import drawing, files, tikz
 from symami.diagrams.arguments import Origin, whole_number
 from symami.diagrams.labelling import Labels, label
+from symami.diagrams.picture import Picture, compose
 from symami.diagrams.topology import (
     FERMION,
     INTERACTION,
@@ -374,7 +375,8 @@ class Diagram:
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
-            Where to draw. By default, a new figure is made to fit.
+            Where to draw. By default, a new figure is made to fit. On smaller axes the lines and
+            labels shrink with the diagram.
         labels : bool, default False
             Whether each fermion line shows which energy of `integrand` it has.
 
@@ -397,11 +399,36 @@ class Diagram:
         >>> len(ax.texts)
         3
         """
-        names = {
-            row: rf"$\epsilon_{{{self._distinct_momenta.index(momentum) + 1}}}$"
-            for row, momentum in self._labels.fermions.items()
-        }
-        return drawing.draw(self._edges, names if labels else {}, ax)
+        return drawing.draw([self._picture(labels)], ax)
+
+    def tikz(self, *, document: bool = False, labels: bool = False) -> str:
+        r"""Write the picture of `draw` in TikZ, for a paper. This needs no Matplotlib.
+
+        Parameters
+        ----------
+        document : bool, default False
+            Give a whole document for pdflatex, whose page just fits the diagram. By default the
+            result is a ``tikzpicture``, which needs ``\usepackage{tikz}`` and no TikZ library.
+        labels : bool, default False
+            Whether each fermion line shows which energy of `integrand` it has.
+
+        Returns
+        -------
+        str
+            The LaTeX source. The styles at its top set the colours and the widths of the lines.
+
+        Examples
+        --------
+        >>> from symami.diagrams import self_energy
+        >>> (sunset,) = self_energy(2)
+        >>> print(sunset.tikz(labels=True))
+        % This picture needs \usepackage{tikz}, and no TikZ library.
+        \begin{tikzpicture}[...]
+        ...
+        \node[energy] at (...) {$\epsilon_{3}$};
+        \end{tikzpicture}
+        """
+        return tikz.source(self._picture(labels), document=document)
 
     def write(self, path: str | os.PathLike[str]) -> None:
         """Save a ``.graph`` file, from which `read` gives back an equal diagram.
@@ -444,6 +471,13 @@ class Diagram:
         symmetry_factor = self._symmetry_factor if self.kind == "vacuum" else None
         return files.Settings(self._spin_factor, symmetry_factor, *self._origin)
 
+    def _picture(self, labels: bool) -> Picture:
+        energies = {
+            row: self._distinct_momenta.index(momentum) + 1
+            for row, momentum in self._labels.fermions.items()
+        }
+        return compose(self._edges, energies if labels else {})
+
     def _with_dots(self, dots: Counter[int]) -> "Diagram":
         edges = [edge._replace(dots=dots[row]) for row, edge in enumerate(self._edges)]
         return build(edges, self._settings)
@@ -466,7 +500,7 @@ class Diagram:
 
     def _repr_png_(self) -> bytes | None:
         try:
-            return drawing.png(self._edges)
+            return drawing.png(self._picture(labels=False))
         except ImportError:
             return None  # Jupyter then shows the text
 
@@ -478,6 +512,19 @@ def build(edges: Iterable[Edge], settings: files.Settings) -> Diagram:
     )
     diagram._origin = Origin(settings.interaction, settings.mean_field)
     return diagram
+
+
+def diagram_list(diagrams: Diagram | Iterable[Diagram]) -> list[Diagram]:
+    """The argument ``diagrams`` as a list, whether it is one diagram or several."""
+    several = isinstance(diagrams, Iterable) and not isinstance(diagrams, str)
+    listed: list = list(diagrams) if several else [diagrams]  # type: ignore[arg-type]
+    for item in listed:
+        if not isinstance(item, Diagram):
+            raise SymamiError(
+                f"diagrams must be a Diagram or a flat list of them, and {type(item).__name__} "
+                "is neither: get them from symami.diagrams, and join lists with +"
+            )
+    return listed
 
 
 def read(path: str | os.PathLike[str]) -> Diagram:

@@ -86,6 +86,16 @@ def trace(arc: Arc, fractions: NDArray[np.float64]) -> Points:
     return arc.start + (arc.end - arc.start) * progress
 
 
+def tangents(arc: Arc, fractions: NDArray[np.float64]) -> Points:
+    """The unit tangents at the given fractions of an arc's length."""
+    return np.exp(1j * (np.angle(arc.end - arc.start) + arc.bend * (1 - 2 * fractions)))
+
+
+def length(arc: Arc) -> float:
+    """The length along an arc."""
+    return float(abs(arc.end - arc.start) / np.sinc(arc.bend / np.pi))
+
+
 def arrange(edges: Sequence[Edge]) -> list[Arc]:
     """An arc for each edge. The same edges always give the same picture."""
     rng = np.random.default_rng(0)
@@ -308,10 +318,10 @@ def _clutter(curves: Points, drawn: Points) -> NDArray[np.float64]:
     crowding = (np.maximum(room - gap, 0) / CLEARANCE).mean(axis=2).sum(axis=1)
     end_gap = gap[:, :, [0, -1]]
     grazing = np.where(end_gap > _JOINED, np.maximum(1 - end_gap / CLEARANCE, 0), 0)
-    length = abs(np.diff(curves)).sum(axis=1)
+    lengths = abs(np.diff(curves)).sum(axis=1)
     return (
         CROSSING_COST * crossings.sum(axis=(1, 2, 3))
-        + CROWDING_COST * length * crowding
+        + CROWDING_COST * lengths * crowding
         + GRAZING_COST * grazing.sum(axis=(1, 2))
-        + LENGTH_COST * length
+        + LENGTH_COST * lengths
     )

@@ -16,14 +16,14 @@ release = tomllib.loads((DOCS.parent / "pyproject.toml").read_text("utf-8"))["pr
 
 extensions = [
     "myst_nb",
+    "numpydoc",
     "sphinx.ext.autodoc",
     "sphinx.ext.autosummary",
     "sphinx.ext.mathjax",
-    "sphinx.ext.napoleon",
     "sphinx-mathjax-offline",
     "sphinx_copybutton",
+    "api_reference",
     "outside_files",
-    "signatures",
 ]
 exclude_patterns = ["_build", "_templates"]
 templates_path = ["_templates"]
@@ -41,9 +41,7 @@ default_role = "py:obj"  # In a docstring, `Terms.latex` becomes a link.
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 autodoc_typehints = "none"  # The docstrings give the types in words.
-napoleon_google_docstring = False
-napoleon_use_ivar = True
-napoleon_use_rtype = False
+numpydoc_show_class_members = False  # The members follow in full.
 toc_object_entries_show_parents = "hide"
 
 # The look
@@ -53,5 +51,6 @@ html_static_path = ["_static"]
 html_css_files = ["symami.css"]
 html_copy_source = False
 html_show_copyright = False
+highlight_options = {"pycon": {"stripnl": True}}  # A doctest in Markdown ends in an empty line.
 copybutton_prompt_text = r">>> |\.\.\. "
 copybutton_prompt_is_regexp = True

@@ -20,6 +20,7 @@ a fixed order, and never on a clock. So a seed gives the same bits with any exec
 | `runs` | `exact_sum` and `sampled_sum`, and the `Effort` that the user asks for. |
 | `allocation` | How many samples each part gets. |
 | `tally`, `estimate` | The running sums, and the result. |
+| `tables`, `plots` | How an estimate is shown, as text and as curves. |
 | `tails` | Whether the error bar can be trusted. |
 | `arguments` | The checks of the diagrams, of β and of other numbers. |
 | `zero_modes` | The limit β → ∞ if some states lie at the chemical potential. |

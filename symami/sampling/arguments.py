@@ -4,20 +4,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from symami.diagrams import Diagram
+from symami.diagrams.diagram import Diagram, diagram_list
 from symami.errors import SymamiError
 
 
 def diagrams_of_one_kind(diagrams: Diagram | Iterable[Diagram]) -> list[Diagram]:
     """The diagrams as a list. Self-energies and responses do not add up."""
-    several = isinstance(diagrams, Iterable) and not isinstance(diagrams, str)
-    listed: list = list(diagrams) if several else [diagrams]  # type: ignore[arg-type]
-    for item in listed:
-        if not isinstance(item, Diagram):
-            raise SymamiError(
-                f"diagrams must be a Diagram or a flat list of them, and {type(item).__name__} "
-                "is neither: get them from symami.diagrams, and join lists with +"
-            )
+    listed = diagram_list(diagrams)
     kinds = sorted({diagram.kind for diagram in listed})
     if len(kinds) > 1:
         raise SymamiError(f"diagrams mixes {' and '.join(kinds)} diagrams, which do not add up")

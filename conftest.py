@@ -14,3 +14,5 @@ collect_ignore = [
     for path in (f"symami/numeric/backends/{library}.py", "docs/autodiff.md")
     if not find_spec(library)
 ]
+# A built site holds copies of the scripts that its pages link to.
+collect_ignore.append("docs/_build")

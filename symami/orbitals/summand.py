@@ -168,7 +168,7 @@ class Summand:
         def run(energies: Reals, rtol: float | None) -> Complexes:
             evaluate = line_sum(self._graph.diagram, options.backend, rtol)
             values = evaluate(energies[:, None, None], *frequencies, beta=options.betas[:, None])
-            return np.array(values, complex).reshape(-1, options.n_values)
+            return np.asarray(values).astype(complex).reshape(-1, options.n_values)
 
         values = run(levels[points.T], options.rtol)
         if options.rtol is None and (failed := ~np.isfinite(values.sum(axis=1))).any():

@@ -27,6 +27,7 @@ from symami.numeric.backends.c.tracing import Code, Variable
 from symami.numeric.inputs.formula_errors import Bounded, Evaluation
 from symami.numeric.points import DOUBLE_ROUNDOFF, SMALLEST_DOUBLE
 from symami.symbols.fermi_bose import Distribution, Fermi
+from symami.symbols.real_frequencies import FrequencySign
 from symami.symbols.roots import Root
 
 _LIBRARY_ERROR = 16 * DOUBLE_ROUNDOFF
@@ -170,8 +171,10 @@ class PrintedEvaluation(Evaluation):
             return self._logarithm(*call.args)
         if kind is sp.polygamma and call.args[0].is_Integer and call.args[0] >= 0:
             return self._polygamma(int(call.args[0]), self(call.args[1]))
+        if kind is FrequencySign:
+            return self(call.rewrite(sp.sign, deep=False))
         if kind is Root:
-            _refuse("the roots of a polynomial (RootSum)", call)
+            _refuse("the roots of a polynomial", call)
         if kind not in (*_ROUNDED, *_EXACT, sp.Max, sp.Min) and not isinstance(call, _MADE_OF_EXP):
             _refuse(kind.__name__, call)
 

@@ -21,7 +21,7 @@ DISTANCES = np.array([0.09, 0.13, 0.17])
 """From a line to the box. The larger ones clear an arrow or a counterterm."""
 FRACTIONS = 0.5 + 0.05 * np.array([0, -1, 1, -2, 2, -3, 3, -4, 4, -5, 5, -6, 6, -7, 7])
 """The places along a line, from its middle outwards."""
-HEAD_START = 0.08
+HEAD_START = 0.13
 """How much nearer a caption must be to its own line than to any other fermion line."""
 
 

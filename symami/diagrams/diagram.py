@@ -34,6 +34,7 @@ from symami.algebra.forms import Vector
 from symami.diagrams import drawing, files, tikz
 from symami.diagrams.arguments import Origin, whole_number
 from symami.diagrams.labelling import Labels, label
+from symami.diagrams.layout import Arc, arrange
 from symami.diagrams.picture import Picture, compose
 from symami.diagrams.topology import (
     FERMION,
@@ -466,6 +467,10 @@ class Diagram:
     def _distinct_momenta(self) -> list[Vector]:
         return list(dict.fromkeys(self._labels.fermions.values()))
 
+    @cached_property
+    def _layout(self) -> list[Arc]:
+        return arrange(self._edges)
+
     @property
     def _settings(self) -> files.Settings:
         symmetry_factor = self._symmetry_factor if self.kind == "vacuum" else None
@@ -476,7 +481,7 @@ class Diagram:
             row: self._distinct_momenta.index(momentum) + 1
             for row, momentum in self._labels.fermions.items()
         }
-        return compose(self._edges, energies if labels else {})
+        return compose(self._edges, self._layout, energies if labels else {})
 
     def _with_dots(self, dots: Counter[int]) -> "Diagram":
         edges = [edge._replace(dots=dots[row]) for row, edge in enumerate(self._edges)]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symami.diagrams.captions import Caption, corners, place_captions
-from symami.diagrams.layout import Arc, Points, arrange, length, tangents, trace
+from symami.diagrams.layout import Arc, Points, length, tangents, trace
 from symami.diagrams.topology import FERMION, Edge, find_legs
 
 INTERACTION_COLOUR = "#1f6fb4"
@@ -23,7 +23,9 @@ WAVELENGTH, AMPLITUDE = 0.2, 0.045
 ENOUGH_ROOM = 0.2
 """An arrow that is this far from all other lines gains nothing by moving further."""
 ENLARGEMENTS = 1.2 ** np.arange(8)
-"""A diagram that has no room for its captions is enlarged by the first of these that makes some."""
+"""A diagram is enlarged by the first of these that gives room to its captions and counterterms."""
+COUNTERTERM_SPACING = 0.2
+"""The length of line that keeps a counterterm clear of the next one, and of the arrow."""
 STEP = 0.03
 """The distance of the points along a fermion line: less than the gap that a caption keeps."""
 POINTS_PER_WAVE, POINTS_PER_DISC = 16, 24
@@ -64,16 +66,16 @@ class Picture(NamedTuple):
         return complex(x.min(), y.min()), complex(x.max(), y.max())
 
 
-def compose(edges: Sequence[Edge], energies: Mapping[int, int]) -> Picture:
+def compose(edges: Sequence[Edge], layout: Sequence[Arc], energies: Mapping[int, int]) -> Picture:
     """The picture of ``edges``, with the caption ε_i beside each row that has an energy i."""
-    layout = arrange(edges)
     fermion_rows = [row for row, edge in enumerate(edges) if edge.statistics == FERMION]
     for scale in ENLARGEMENTS:
         arcs = [Arc(scale * arc.start, scale * arc.end, arc.bend) for arc in layout]
         picture = _without_captions(edges, arcs)
         lines = {row: solid_line(arcs[row]) for row in fermion_rows}
         captions, all_fit = place_captions(energies, arcs, lines, picture.ink())
-        if all_fit:
+        spacing = min(length(arcs[row]) / (edges[row].dots + 2) for row in fermion_rows)
+        if all_fit and spacing >= COUNTERTERM_SPACING:
             break
     return picture._replace(captions=captions)
 

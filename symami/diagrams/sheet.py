@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MAX_DIAGRAMS = 1000
-"""So many diagrams make a poster of some square metres, and take minutes to lay out."""
+"""So many diagrams make a poster, and take minutes to lay out."""
 USUAL_COLUMNS = 3
-"""So many diagrams fit across a notebook at their full size."""
+"""With more diagrams in a row, a notebook would shrink the labels too far."""
 
 
 def draw(

@@ -139,7 +139,7 @@ def test_real_external_frequency():
         (sp.besselj(0, a), "besselj"),
         (sp.gamma(a), "gamma"),
         (sp.asin(q + a), "asin of a complex number"),
-        (1 / (z**3 + a * z + 1), "RootSum"),
+        (1 / (z**3 + a * z + 1), "roots of a polynomial"),
     ],
 )
 def test_other_functions_are_refused_by_name(formula, named):

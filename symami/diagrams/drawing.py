@@ -43,8 +43,8 @@ def draw(
     ax.set(xlim=(0, size.real), ylim=(-size.imag, 0), aspect="equal")
     ax.set_axis_off()
     # Text and lines are sized in points. On small axes they must shrink, or they would overlap.
-    width, height = ax.get_window_extent().size / ax.figure.dpi
-    inches_per_unit = min(width / size.real, height / size.imag)
+    pixels = ax.get_window_extent()
+    inches_per_unit = min(pixels.width / size.real, pixels.height / size.imag) / ax.figure.dpi
     zoom = min(1, inches_per_unit / INCHES_PER_UNIT)
     for picture, shift in zip(pictures, shifts, strict=True):
         _paint(ax, picture, shift, zoom)

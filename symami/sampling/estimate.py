@@ -165,7 +165,7 @@ class Estimate:
         elif len(self.replicas) > 1:
             remarks = [f"Sampled at {points}. The errors are standard errors."]
         else:
-            remarks = [f"Exact sum over a grid of {points}, with no sampling error."]
+            remarks = [f"Exact sum over the grid or the orbitals ({points}): no sampling error."]
         shape, size = np.shape(self.value), np.size(self.value)
         if size > tables.MAX_ROWS:
             remarks.append(f"The shape is {shape}, and {tables.MAX_ROWS} entries are shown.")

@@ -1,9 +1,11 @@
 """The stress test: awkward points on every back end, against the sum over trees in many digits.
 
-python -m tests.numeric.stress [--sums 100] [--points 1000]
+python -m tests.numeric.stress [--sums 100] [--points 1000] [back end ...]
 
-It needs Numba, JAX, PyTorch and a C compiler, and takes about half an hour. JAX and C compile each
-sum, so it draws few sums with many points each. It stops at the first value that is outside its
+It needs Numba, JAX, PyTorch and a C compiler. JAX and C compile each sum, so it draws few sums
+with many points each, and JAX still takes most of the time.
+
+It stops at the first value that is outside its
 error bound, or whose bound is above rtol. C takes real energies only, and may give a larger bound.
 """
 
@@ -27,16 +29,18 @@ ARRAYS = {
 }
 
 
-def results(solution, energies, frequencies, beta):
+def results(backends, solution, energies, frequencies, beta):
     """For each back end, the points that it took, their values and their error bounds."""
     is_complex = energies.imag.any(axis=1)
     real, others = np.flatnonzero(~is_complex), np.flatnonzero(is_complex)
-    for backend, array in ARRAYS.items():
-        f = solution.lambdify(backend=backend)
+    for backend in sorted(ARRAYS.keys() & backends):
+        f, array = solution.lambdify(backend=backend), ARRAYS[backend]
         for rows, given in (real, energies.real), (others, energies):
             arguments = map(array, (given[rows], *frequencies[rows].T.copy()))
             found = f(*arguments, beta=array(beta[rows]), return_error=True)
             yield backend, rows, *map(np.asarray, found)
+    if "C" not in backends:
+        return
     f = compiled(solution.source(), "-O1")
     found = [f(energies[row].real, *frequencies[row], beta=beta[row]) for row in real]
     yield "C", real, *zip(*found, strict=True)
@@ -46,6 +50,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sums", type=int, default=100)
     parser.add_argument("--points", type=int, default=1000, help="for each sum")
+    parser.add_argument("backends", nargs="*", default=[*ARRAYS, "C"])
     options = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     relative, ratios, flagged = defaultdict(list), defaultdict(list), 0
@@ -55,7 +60,7 @@ def main():
         points = [random_point(rng, problem) for _ in range(options.points)]
         exact = [problem.exact(*point) for point in points]
         columns = (np.array(column) for column in zip(*points, strict=True))
-        for backend, *found in results(problem.solution(), *columns):
+        for backend, *found in results(options.backends, problem.solution(), *columns):
             for row, value, bound in zip(*found, strict=True):
                 error, size = float(abs(value - exact[row])), float(abs(value))
                 if not bound <= RTOL * size + UNDERFLOW:

@@ -30,19 +30,16 @@ def square_lattice(k: np.ndarray) -> np.ndarray:
     return -2 * np.cos(k).sum(axis=-1)
 
 
-def plot_self_energy(real: plt.Axes, imaginary: plt.Axes, **settings: object) -> None:
-    for order in (2, 4):
+def plot_self_energy(axes: np.ndarray, **settings: object) -> None:
+    for order, ax in zip((2, 4), axes, strict=True):
         diagrams = sa.diagrams.self_energy(order)
         sigma = sa.lattice.integrate(diagrams, square_lattice, K, OMEGA, **settings)
         print(
             f"order {order}: Σ(ω = {OMEGA[3]:g}) = {sigma.value[3]:.4f} ± {sigma.error[3]:.4f}; "
             f"largest value {abs(sigma.value).max():.3f}, largest error {sigma.error.max():.4f}"
         )
-        for ax, part in ((real, sigma.value.real), (imaginary, sigma.value.imag)):
-            ax.errorbar(OMEGA, part, sigma.error, fmt=".-", capsize=2, label=f"order {order}")
-    real.set(xlabel="ω", ylabel="Re Σ", title="k = (π, 0)")
-    imaginary.set(xlabel="ω", ylabel="Im Σ", title="k = (π, 0)")
-    real.legend()
+        sigma.plot(OMEGA, ax=ax, label="Σ", marker=".")
+        ax.set(xlabel="ω", title=f"k = (π, 0), order {order}")
 
 
 def plot_spectral_function(ax: plt.Axes, **settings: object) -> None:
@@ -72,7 +69,7 @@ def main() -> None:
     with ProcessPoolExecutor() as pool:
         backend = "numba" if find_spec("numba") else "numpy"
         settings = {"beta": BETA, "interaction": U, "seed": 1, "executor": pool, "backend": backend}
-        plot_self_energy(*axes[:2], samples=options.samples, **settings)
+        plot_self_energy(axes[:2], samples=options.samples, **settings)
         plot_spectral_function(axes[2], samples=max(options.samples // 128, 64), **settings)
     figure.suptitle(f"The half-filled Hubbard model on the real axis, U = {U:g}, β = {BETA:g}")
     figure.savefig(options.output, dpi=150)

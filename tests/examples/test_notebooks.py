@@ -40,3 +40,18 @@ def test_notebook_is_stored_with_clean_outputs(path):
     pictures = [output.get("data", {}).pop("image/png", None) for output in stored]
     assert any(pictures)
     assert not re.search(r"site-packages|/(home|tmp|Users)/", json.dumps(stored))
+
+
+@each_notebook
+def test_notebook_has_one_title_and_its_links_lead_somewhere(path):
+    cells = nbformat.read(path, as_version=4).cells
+    text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    assert [title.start() for title in re.finditer(r"^# ", text, re.MULTILINE)] == [0]
+    targets = re.findall(r"\]\(([\w./]+\.(?:md|ipynb))", text)
+    assert [target for target in targets if not (path.parent / target).exists()] == []
+
+
+def test_the_tour_points_to_every_other_notebook():
+    (tour,) = [path for path in NOTEBOOKS if path.stem == "tour"]
+    linked = set(re.findall(r"\]\((\w+\.ipynb)\)", tour.read_text("utf-8")))
+    assert linked == {path.name for path in NOTEBOOKS if path != tour}

@@ -12,7 +12,6 @@ from symami.lattice.outputs import Outputs
 from symami.sampling import zero_modes
 from symami.sampling.estimate import Estimate
 from symami.sampling.runs import Effort, exact_sum, sampled_sum
-from symami.sampling.tally import ROUNDING
 from symami.sampling.workers import Workers
 
 _SITES_AT_ONCE = 2**14
@@ -50,7 +49,7 @@ def on_grid(
         "the grid has momenta on the Fermi surface: use a finite beta, or a grid or a chemical "
         "potential that avoids them"
     )
-    return zero_modes.limit(estimate, max(rtol or 0, ROUNDING) * tally.mean_modulus(), cause)
+    return zero_modes.limit(estimate, tally.mean_modulus(), rtol, cause)
 
 
 def _frozen_betas(model: Model, grid: Grid) -> NDArray[np.float64] | None:

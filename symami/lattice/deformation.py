@@ -21,11 +21,10 @@ from numpy.typing import NDArray
 
 from symami.algebra.linear import rank
 from symami.lattice.fermi_surface import minimum
+from symami.lattice.functions import Floats
 from symami.lattice.sampler.contour import Contour
 from symami.lattice.sampler.fourier import Series, real_value
 from symami.lattice.summands import BAND, Group
-
-Floats = NDArray[np.float64]
 
 # The first three were tuned on the square lattice, where the optimum is flat.
 _LONGEST = 0.75

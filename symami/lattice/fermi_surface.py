@@ -21,9 +21,8 @@ from symami.diagrams import Diagram
 from symami.diagrams.wiring import wiring
 from symami.errors import AccuracyWarning, SymamiError, warn
 from symami.lattice.arguments import Legs
-from symami.lattice.functions import ROUNDING
+from symami.lattice.functions import ROUNDING, Floats
 
-Floats = NDArray[np.float64]
 Band = Callable[[Floats], Floats]
 Region = Callable[[Floats], NDArray[np.bool_]]
 """Tells which of some momenta lie in a region of the zone."""

@@ -10,6 +10,7 @@ first loop momentum visits only one site of each orbit, with the size of the orb
 
 from collections.abc import Sequence
 from contextlib import suppress
+from decimal import Decimal
 from itertools import permutations, product
 from math import log10
 from typing import NamedTuple
@@ -17,6 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from symami.diagrams import Diagram
+from symami.diagrams.wiring import wiring
 from symami.errors import SymamiError, TooLargeError
 from symami.lattice.functions import ROUNDING, MomentumFunction
 from symami.lattice.outputs import Outputs
@@ -28,6 +31,8 @@ Integers = NDArray[np.int64]
 
 MAX_GRID_POINTS = 10**12
 """More would take a core some days at the least."""
+MAX_CHOICES = 10**11
+"""The default of ``max_choices`` with several bands. These take a core some hours at least."""
 _K_TOLERANCE = 3e-7
 """This allows for an external momentum in single precision."""
 _LARGEST_TABLE = 2**15
@@ -63,6 +68,21 @@ class Grid(NamedTuple):
                 "samples="
             )
         return int(self.n_sites**n_loops)
+
+    def check_choices(self, diagrams: Sequence[Diagram], n_bands: int, limit: int | None) -> None:
+        """Refuse a sum over more choices of momenta and bands than the user's ``max_choices``."""
+        if limit is None and n_bands == 1:
+            return
+        limit = MAX_CHOICES if limit is None else limit
+        lines = (wiring(diagram).fermions for diagram in diagrams)
+        size = sum(self.n_sites ** (len(own[0].label) - 1) * n_bands ** len(own) for own in lines)
+        if size > limit:
+            raise TooLargeError(
+                f"the exact sum has {Decimal(size):.1e} choices of momenta and bands for "
+                f"{len(diagrams)} diagram(s) and {n_bands} band(s), and max_choices is "
+                f"{Decimal(limit):.1e}: use a smaller grid, sample with samples=2**20 or "
+                "tolerance= in place of grid=, or raise max_choices"
+            )
 
     def site_of(self, k: NDArray[np.float64]) -> Integers:
         """The coordinates of the external momentum."""

@@ -17,8 +17,7 @@ from symami.lattice.functions import MomentumFunction, OfMomentum, UserFunction
 from symami.lattice.grid import Grid
 from symami.lattice.interactions import Interaction, Interactions
 from symami.lattice.model import Model, OneBand
-from symami.lattice.summands import Kernel
-from symami.sampling.arguments import diagrams_of_one_kind, inverse_temperature, real_number
+from symami.sampling.arguments import Kernel, diagrams_of_one_kind, inverse_temperature, real_number
 from symami.sampling.estimate import Estimate
 from symami.sampling.runs import Effort
 from symami.sampling.workers import Workers
@@ -35,6 +34,7 @@ def integrate(
     samples: int | None = None,
     tolerance: float | None = None,
     seed: int | None = None,
+    max_choices: int | None = None,
     interaction: Interactions = 1.0,
     form_factor: complex | OfMomentum | None = None,
     dimension: int | None = None,
@@ -73,6 +73,9 @@ def integrate(
         Sample until every error is below this. ``samples`` is then the most that may be used.
     seed : int, optional
         Makes a sampled run reproducible.
+    max_choices : int, optional
+        The most choices of momenta and bands that the sum on a grid may visit, for all diagrams
+        together. By default it is 10¹¹ with several bands, and one band has no such limit.
     interaction : float, callable, array_like, Boson, or a list of these
         U, a function V(q) of the transferred momentum, the tensor (pq|rs) within a cell, or a
         `Boson`. A list is their sum. With several bands, U and V(q) act within each orbital in
@@ -104,7 +107,7 @@ def integrate(
     SymamiError
         If an argument cannot be used, or if samples would miss a δ function at ``beta=inf``.
     TooLargeError
-        If the grid or the number of samples is beyond its limit.
+        If the grid is beyond ``max_choices`` or 10¹² points, or the samples are beyond their limit.
 
     Warns
     -----
@@ -146,10 +149,13 @@ def integrate(
             listed, dispersion, interaction, form_factor, counterterm, legs.dimension, kernel
         )
         orbitals = matrix if kind == "self-energy" else ()
+        if max_choices is not None:
+            max_choices = whole_number(max_choices, "max_choices", least=1)
         if grid is None:
             effort = Effort.checked(samples, tolerance, seed)
             return averages.by_sampling(model, legs, orbitals, beta, effort, workers)
         lattice = Grid(whole_number(grid, "grid", least=1), legs.dimension)
+        lattice.check_choices(listed, matrix[0] if matrix else 1, max_choices)
         return averages.on_grid(model, legs, orbitals, beta, lattice, rtol, workers)
 
 

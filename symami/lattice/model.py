@@ -22,7 +22,8 @@ from symami.lattice.grid import Grid, GridPart, Integers
 from symami.lattice.interactions import Interaction
 from symami.lattice.outputs import Outputs
 from symami.lattice.strategy import Strategy
-from symami.lattice.summands import BAND, FunctionAt, Kernel, Summand, grouped, statistics
+from symami.lattice.summands import BAND, FunctionAt, Summand, grouped, statistics
+from symami.sampling.arguments import Kernel
 from symami.sampling.parts import Part
 from symami.sampling.runs import Effort
 

@@ -19,19 +19,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symami.lattice import deformation, density, singularities
-from symami.lattice.functions import MomentumFunction
+from symami.lattice.functions import Floats, MomentumFunction
 from symami.lattice.outputs import Outputs
 from symami.lattice.sampled import PlainPart, SeriesPart
 from symami.lattice.sampler.fourier import Series
 from symami.lattice.sampler.importance import Importance
 from symami.lattice.sampler.point import POINTS_PER_CHANNEL, Sampler
 from symami.lattice.singularities import is_static
-from symami.lattice.summands import BAND, Group, Kernel, Summand, grouped
+from symami.lattice.summands import BAND, Group, Summand, grouped
+from symami.sampling.arguments import Kernel
 from symami.sampling.runs import MIN_REPLICAS, Effort
 from symami.sampling.tally import Tally
 from symami.sampling.workers import Workers, power_of_two_within
-
-Floats = NDArray[np.float64]
 
 # Γ, as a share of the width of the band.
 _CONTOUR_NEEDED = 0.015

@@ -23,6 +23,7 @@ from symami.algebra.forms import Form, Product, Vector
 from symami.algebra.linear import unit
 from symami.diagrams import Diagram
 from symami.numeric import Evaluator, lambdify_products
+from symami.sampling.arguments import Kernel
 from symami.symbols.variables import Variables
 
 BAND = 0
@@ -57,19 +58,6 @@ def statistics(diagram: Diagram) -> tuple[bool, ...]:
     """`Summand.bosonic` of a diagram. All its loop frequencies are fermionic."""
     external = {"self-energy": [False], "vacuum": []}.get(diagram.kind, [True])
     return (*[False] * (diagram.momenta.shape[1] - 1), *external)
-
-
-class Kernel(NamedTuple):
-    """The arguments of `Solution.lambdify`."""
-
-    backend: str
-    rtol: float | None
-
-    @classmethod
-    def checked(cls, backend: str, rtol: float | None) -> "Kernel":
-        """Refuse bad options here, and not in a worker."""
-        lambdify_products([], Variables((), (), (), (), ()), backend=backend, rtol=rtol)
-        return cls(backend, rtol)
 
 
 class Group:

@@ -12,11 +12,10 @@ for any sample to find, so the critical values E₀ are found here, by Newton's 
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
+from symami.lattice.functions import Floats
 from symami.lattice.sampler.fourier import Series
 
-Floats = NDArray[np.float64]
 Cut = tuple[tuple[int, int], ...]
 """For each line, its function and y = ±1."""
 

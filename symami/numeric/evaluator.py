@@ -13,7 +13,6 @@ that fail there take these steps. ``backends/__init__.py`` says how to add a bac
 
 from __future__ import annotations
 
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from math import log10, prod
@@ -24,7 +23,7 @@ import mpmath
 import numpy as np
 from mpmath.libmp import prec_to_dps
 
-from symami.errors import AccuracyWarning, SymamiError
+from symami.errors import AccuracyWarning, SymamiError, warn
 from symami.extras import require
 from symami.numeric.accuracy import diagnosis, zero_temperature
 from symami.numeric.accuracy.stages import BEST_RTOL, ErrorControl
@@ -187,9 +186,9 @@ class Evaluator:
                 f"rtol={self._rtol:g} cannot be met in double precision, whose limit is "
                 f'{BEST_RTOL:g}; backend="mpmath" gives more digits'
             )
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
+            warn(message, AccuracyWarning)
         if failures is not None:
-            diagnosis.warn(failures)
+            diagnosis.report(failures)
         results = [result.reshape((*result.shape[:-1], *self._shape))[()] for result in results]
         return tuple(results) if return_error else results[0]
 
@@ -311,7 +310,7 @@ class Evaluator:
         """The values and errors at the points that JAX or PyTorch cannot settle on its device."""
         results, failures = self._results(energies, frequencies, beta, return_error=True)
         if failures is not None:
-            diagnosis.warn(failures)
+            diagnosis.report(failures)
         return results
 
     def _block_evaluator(

@@ -17,11 +17,10 @@ from symami.orbitals.hugenholtz import merged
 from symami.orbitals.model import Model
 from symami.orbitals.parts import ExactGraph, SampledGraph
 from symami.orbitals.summand import Options
-from symami.orbitals.weights import checked_tensor, line_sum
+from symami.orbitals.weights import checked_tensor
 from symami.sampling import arguments, zero_modes
 from symami.sampling.estimate import Estimate
 from symami.sampling.runs import Effort, exact_sum, sampled_sum
-from symami.sampling.tally import ROUNDING
 from symami.sampling.workers import Workers
 
 MAX_ORDER = 10
@@ -136,14 +135,11 @@ def evaluate(
             None if frequencies is None else frequencies.ravel(),
             np.array([model.beta]),
             arguments.real_number(counterterm, "counterterm"),
-            backend,
-            rtol,
+            arguments.Kernel.checked(backend, rtol),
         )
         shape = () if frequencies is None else (*frequencies.shape, *tensor.shape[:2])
         workers = Workers(executor, max_pending, progress)
         max_choices = whole_number(max_choices, "max_choices", least=1)
-        if listed:  # so that a wrong backend or rtol shows here, and not in a worker
-            line_sum(listed[0], backend, rtol)
 
         if is_sampled:
             effort = Effort.checked(samples, tolerance, seed)
@@ -179,9 +175,8 @@ def _exact(
         n_lines = max(graph.n_lines for graph, _ in censuses)
         estimate = replace(estimate, n_points=len(model.energies) ** n_lines)
     if has_zero_mode:
-        rounding = max(options.rtol or 0, ROUNDING) * tally.mean_modulus()
         cause = "a level lies exactly at μ: use a finite beta, or move μ into a gap"
-        return zero_modes.limit(estimate, rounding, cause)
+        return zero_modes.limit(estimate, tally.mean_modulus(), options.kernel.rtol, cause)
     return estimate
 
 

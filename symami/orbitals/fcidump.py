@@ -4,13 +4,13 @@
 """
 
 import os
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from symami.errors import warn
 from symami.orbitals.fcidump_text import parse
 from symami.orbitals.fock import MAX_OFF_DIAGONAL, find_filling, fock_matrix, largest_off_diagonal
 
@@ -95,11 +95,10 @@ def read_fcidump(path: str | os.PathLike[str]) -> Molecule:
     )
     fock = fock_matrix(one_body, interaction, filling)
     if (largest := largest_off_diagonal(fock)) >= MAX_OFF_DIAGONAL:
-        warnings.warn(
+        warn(
             f"{path} does not hold canonical Hartree–Fock orbitals: with the first "
             f"{header.n_electrons // 2} filled, the Fock matrix has elements up to {largest:.2g} "
-            "off its diagonal, which the energies leave out",
-            stacklevel=2,
+            "off its diagonal, which the energies leave out"
         )
     order = np.argsort(-filling, kind="stable")
     if np.any(np.diff(order) < 0):

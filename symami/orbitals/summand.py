@@ -22,6 +22,7 @@ from symami.orbitals.choices import Nodes
 from symami.orbitals.hugenholtz import Graph, Pairing
 from symami.orbitals.model import Model
 from symami.orbitals.weights import Indices, line_sum
+from symami.sampling.arguments import Kernel
 
 Reals = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -46,8 +47,7 @@ class Options(NamedTuple):
     """Flat, or None for the grand potential."""
     betas: Reals
     counterterm: float
-    backend: str
-    rtol: float | None
+    kernel: Kernel
 
     @property
     def n_values(self) -> int:
@@ -166,12 +166,12 @@ class Summand:
         frequencies = () if options.z is None else (options.z,)
 
         def run(energies: Reals, rtol: float | None) -> Complexes:
-            evaluate = line_sum(self._graph.diagram, options.backend, rtol)
+            evaluate = line_sum(self._graph.diagram, options.kernel.backend, rtol)
             values = evaluate(energies[:, None, None], *frequencies, beta=options.betas[:, None])
             return np.asarray(values).astype(complex).reshape(-1, options.n_values)
 
-        values = run(levels[points.T], options.rtol)
-        if options.rtol is None and (failed := ~np.isfinite(values.sum(axis=1))).any():
+        values = run(levels[points.T], options.kernel.rtol)
+        if options.kernel.rtol is None and (failed := ~np.isfinite(values.sum(axis=1))).any():
             values[failed] = run(levels[points.T[failed]], _RTOL_OF_LIMITS)
         return values[copies]
 

@@ -1,11 +1,27 @@
 """Check the arguments that all sums share, so that a mistake shows before any work starts."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from symami.diagrams.diagram import Diagram, diagram_list
 from symami.errors import SymamiError
+from symami.numeric import lambdify_products
+from symami.symbols.variables import Variables
+
+
+class Kernel(NamedTuple):
+    """The arguments of `Solution.lambdify`."""
+
+    backend: str
+    rtol: float | None
+
+    @classmethod
+    def checked(cls, backend: str, rtol: float | None) -> "Kernel":
+        """Refuse bad options here, and not in a worker."""
+        lambdify_products([], Variables((), (), (), (), ()), backend=backend, rtol=rtol)
+        return cls(backend, rtol)
 
 
 def diagrams_of_one_kind(diagrams: Diagram | Iterable[Diagram]) -> list[Diagram]:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from symami.errors import DivergenceWarning, warn
 from symami.sampling.estimate import Estimate
+from symami.sampling.tally import ROUNDING
 
 _FROZEN = 64.0
 """With βε above this, exp(−βε) is negligible even after a factor (βε)⁸."""
@@ -22,14 +23,16 @@ def two_betas(gap: float) -> NDArray[np.float64]:
     return _FROZEN / gap * np.array([1.0, 2.0])
 
 
-def limit(estimate: Estimate, rounding: NDArray[np.float64], cause: str) -> Estimate:
+def limit(
+    estimate: Estimate, moduli: NDArray[np.float64], rtol: float | None, cause: str
+) -> Estimate:
     """The limit from an estimate at the two β, which lie along its first axis.
 
-    ``rounding`` bounds the rounding error of each value. ``cause`` ends the warning that is given
-    if there is no limit.
+    ``moduli`` holds the sum of the moduli of each value's terms, which are known to ``rtol``.
+    ``cause`` ends the warning that is given if there is no limit.
     """
     cold, colder = estimate.value
-    grows = abs(colder - cold) > rounding.sum(axis=0)
+    grows = abs(colder - cold) > max(rtol or 0, ROUNDING) * moduli.sum(axis=0)
     if grows.any():
         warn(f"the sum of these diagrams grows with beta, as {cause}", DivergenceWarning)
     value = np.where(grows, complex(np.nan, np.nan), cold)

@@ -202,6 +202,16 @@ def test_a_sum_that_is_too_large():
         integrate(self_energy(4), random_hamiltonian(6), [0], Z, beta=BETA, grid=50)
 
 
+@pytest.mark.parametrize(("band", "n_choices"), [(chain, 4**2), (TWO, 4**2 * 2**3)])
+def test_max_choices_counts_momenta_and_bands(band, n_choices):
+    arguments, options = (self_energy(2), band, [0], Z), {"beta": BETA, "grid": 4}
+    assert integrate(*arguments, max_choices=n_choices, **options).complete
+    with pytest.raises(TooLargeError, match="raise max_choices"):
+        integrate(*arguments, max_choices=n_choices - 1, **options)
+    with pytest.raises(SymamiError, match="max_choices must be at least 1"):
+        integrate(*arguments, max_choices=0, **options)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

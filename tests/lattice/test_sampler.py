@@ -10,7 +10,8 @@ from symami.lattice import integrate
 from symami.lattice.functions import MomentumFunction
 from symami.lattice.sampler import drawing, fourier
 from symami.lattice.strategy import Strategy
-from symami.lattice.summands import BAND, FunctionAt, Kernel, Summand, statistics
+from symami.lattice.summands import BAND, FunctionAt, Summand, statistics
+from symami.sampling.arguments import Kernel
 from symami.sampling.runs import Effort
 from symami.sampling.sequences import Block
 

@@ -164,7 +164,7 @@ def test_bad_arguments_are_named(energies, frequencies, beta, named, backend):
 
 @pytest.mark.parametrize(
     "option",
-    [{"backend": "torch"}, {"rtol": 0}, {"rtol": np.nan}, {"rtol": "1e-3"}, {"threads": 0}],
+    [{"backend": "cuda"}, {"rtol": 0}, {"rtol": np.nan}, {"rtol": "1e-3"}, {"threads": 0}],
 )
 def test_bad_options_are_named(option):
     with pytest.raises(sa.SymamiError, match=next(iter(option))):

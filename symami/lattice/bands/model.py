@@ -2,14 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from decimal import Decimal
 from functools import cached_property
 
 import numpy as np
 
 from symami.diagrams import Diagram
-from symami.diagrams.wiring import wiring
-from symami.errors import AccuracyWarning, TooLargeError, warn
+from symami.errors import AccuracyWarning, warn
 from symami.lattice import fermi_surface
 from symami.lattice.arguments import Legs
 from symami.lattice.bands.hamiltonian import Hamiltonian
@@ -20,12 +18,11 @@ from symami.lattice.functions import Floats, UserFunction
 from symami.lattice.grid import Grid, Integers
 from symami.lattice.interactions import Interaction
 from symami.lattice.outputs import Outputs
-from symami.lattice.summands import BAND, Kernel
+from symami.lattice.summands import BAND
+from symami.sampling.arguments import Kernel
 from symami.sampling.parts import Part
 from symami.sampling.runs import Effort
 
-MAX_CHOICES = 10**11
-"""The most choices of momenta and bands in an exact sum. They take a core some hours at least."""
 _TERMS_IN_A_PART = 32
 """More would share their eigenvectors hardly better, and make the blocks of work slow to send."""
 _SEARCH_ERROR = 1e-6
@@ -59,7 +56,6 @@ class SeveralBands:
         return self._hamiltonian.energies(momenta)
 
     def grid_parts(self, grid: Grid, externals: Sequence[tuple[Integers, Outputs]]) -> list[Part]:
-        self._check_size(grid)
         return [
             GridPart(terms, self._functions, outputs, grid, site)
             for terms in self._groups
@@ -92,18 +88,6 @@ class SeveralBands:
             for terms in by_order.values()
             for start in range(0, len(terms), _TERMS_IN_A_PART)
         ]
-
-    def _check_size(self, grid: Grid) -> None:
-        n = self._hamiltonian.n_orbitals
-        lines = (wiring(diagram).fermions for diagram in self.diagrams)
-        size = sum(grid.n_sites ** (len(own[0].label) - 1) * n ** len(own) for own in lines)
-        if size > MAX_CHOICES:
-            raise TooLargeError(
-                f"the exact sum has {Decimal(size):.1e} choices of momenta and bands, for "
-                f"{len(self.diagrams)} diagram(s) and {n} bands, and the limit is "
-                f"{MAX_CHOICES:.0e}: use a smaller grid, or sample it with samples=2**20 or "
-                "tolerance= in place of grid="
-            )
 
     def _nearest_band(self, momenta: Floats) -> Floats:
         """The energy that is nearest to the chemical potential."""

@@ -18,9 +18,10 @@ from symami.algebra.linear import unit
 from symami.diagrams import Diagram
 from symami.diagrams.wiring import FormFactors, Vertex, Wiring, wiring
 from symami.lattice.interactions import Exchange, Interaction
-from symami.lattice.summands import BAND, FunctionAt, Group, Kernel, Summand, statistics
+from symami.lattice.summands import BAND, FunctionAt, Group, Summand, statistics
 from symami.orbitals.hugenholtz import Code, least_walks
 from symami.orbitals.weights import Indices, interaction_indices
+from symami.sampling.arguments import Kernel
 
 
 class InteractionVertex(NamedTuple):

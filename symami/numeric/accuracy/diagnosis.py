@@ -4,11 +4,9 @@ Each block counts its points by their status, and the counts of all blocks are a
 is put down to a zero mode if a bosonic occupation has zero energy there, and else to a pole.
 """
 
-import warnings
-
 import numpy as np
 
-from symami.errors import AccuracyWarning, DivergenceWarning
+from symami.errors import AccuracyWarning, DivergenceWarning, warn
 from symami.numeric.points import INACCURATE, NO_LIMIT, POLE, ZERO_MODE, Arguments, Array
 from symami.numeric.programs import Programs
 
@@ -17,8 +15,6 @@ _CAUSES = {
     ZERO_MODE: "a bosonic line, or the argument of a Bose function, has zero energy",
     NO_LIMIT: "there is no zero-temperature limit, as a line has zero energy",
 }
-_CALLER = 3
-"""The stack level of the user's code, above ``warn`` and the callable."""
 
 
 def count_failures(programs: Programs, arguments: Arguments, status: Array) -> Array | None:
@@ -34,15 +30,15 @@ def count_failures(programs: Programs, arguments: Arguments, status: Array) -> A
     return np.bincount(status.ravel(), minlength=NO_LIMIT + 1)
 
 
-def warn(counts: Array) -> None:
-    """Report the counts of a whole call."""
+def report(counts: Array) -> None:
+    """Warn of the counts of a whole call."""
     causes = [f"at {counts[key]:,} point(s) {text}" for key, text in _CAUSES.items() if counts[key]]
     if causes:
         message = f"the sum diverges, and is NaN: {'; '.join(causes)}"
-        warnings.warn(message, DivergenceWarning, stacklevel=_CALLER)
+        warn(message, DivergenceWarning)
     if counts[INACCURATE]:
         message = (
             f"rtol is not met at {counts[INACCURATE]:,} point(s), where the value overflows or "
             "too many digits cancel; return_error=True shows which"
         )
-        warnings.warn(message, AccuracyWarning, stacklevel=_CALLER)
+        warn(message, AccuracyWarning)

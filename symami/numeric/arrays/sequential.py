@@ -46,7 +46,7 @@ class Sequential(Executor):
                 single_term = kinds[results[0]] is Kind.SINGLE_TERM
                 values[rows[results[0]]] = self.operations.multiply(args[0], args[1], single_term)
             elif operands:
-                form = args[0] if weights == (1,) else _sum_of_forms(args, weights)
+                form = args[0] if weights == (1,) else sum_of_forms(args, weights)
                 computed = self.function(instruction, form, last_value)
                 for value, x in zip(results, computed, strict=True):
                     values[rows[value]] = x
@@ -80,7 +80,8 @@ class Sequential(Executor):
         return operations.number([np.stack(arrays) for arrays in stacked])
 
 
-def _sum_of_forms(forms: Sequence[LinearForm], weights: Sequence[int]) -> LinearForm:
+def sum_of_forms(forms: Sequence[LinearForm], weights: Sequence[int]) -> LinearForm:
+    """Σ weight · form."""
     re, im = _combine([x.re for x in forms], weights), _combine([x.im for x in forms], weights)
     return LinearForm(re, im or None)
 

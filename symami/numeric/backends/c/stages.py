@@ -30,7 +30,7 @@ from symami.numeric.arithmetic.operations import Operations
 from symami.numeric.arithmetic.plan import Kind, Plan
 from symami.numeric.arithmetic.reals import Reals
 from symami.numeric.arrays.executor import Executor
-from symami.numeric.arrays.sequential import _sum_of_forms
+from symami.numeric.arrays.sequential import sum_of_forms
 from symami.numeric.backends.c.formulas import PrintedEvaluation
 from symami.numeric.backends.c.tracing import Code, Variable
 from symami.numeric.inputs.formula_errors import Bounded
@@ -149,7 +149,7 @@ class _Steps(Executor):
         return [self.source(op, data)]
 
     def add_forms(self, weights: tuple[int, ...], *forms: LinearForm) -> list[Any]:
-        return [_sum_of_forms(forms, weights)]
+        return [sum_of_forms(forms, weights)]
 
     def apply(self, what: Instruction, form: LinearForm, last: LinearForm | None) -> list[Any]:
         return list(self.function(what, form, last))

@@ -11,7 +11,6 @@ One compiled function, ``_evaluate``, serves all callables. A table of integers 
     the coefficients of each combination of frequencies that may need snapping to zero.
 """
 
-import warnings
 from collections.abc import Callable
 from inspect import signature
 from typing import Any
@@ -23,7 +22,7 @@ from numba.core.cgutils import alloca_once
 from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic, overload
 
-from symami.errors import SymamiError
+from symami.errors import SymamiError, warn
 from symami.numeric.accuracy.stages import ErrorControl
 from symami.numeric.backends.numba.cache import cached_function
 from symami.numeric.backends.numba.runner import NumbaRunner, flat, readonly_doubles, sweep
@@ -158,7 +157,7 @@ def _value_or_nan(function: Callable[..., Any], *arguments: Any, **keywords: Any
         return complex(function(*arguments, **keywords))
     except SymamiError as error:
         # In a prange loop Numba drops an exception, and with it the thread's remaining points.
-        warnings.warn(f"scalar gives NaN: {error}", RuntimeWarning, stacklevel=2)
+        warn(f"scalar gives NaN: {error}", RuntimeWarning)
         return complex(np.nan, np.nan)
 
 

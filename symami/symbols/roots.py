@@ -6,10 +6,15 @@ Their values come from the Weierstrass iteration (Durand, 1960; Kerner, 1966),
 
 which starts from the eigenvalues of the companion matrix. The discs of radius n·|W_k| around the
 x_k hold all the roots, and a disc that touches no other holds exactly one.
+
+Towards m roots that nearly meet, the iteration gains only about one bit per step. So such a cluster
+gets new starts. Its centre is the simple root of P⁽ᵐ⁻¹⁾ nearby, and the Taylor polynomial of degree
+m around that centre has nearly the same m roots, which are far apart in units of their own size.
 """
 
 from collections.abc import Sequence
 from functools import lru_cache
+from math import comb
 from typing import Any
 
 import mpmath
@@ -22,8 +27,10 @@ from numpy.typing import NDArray
 TILT = 1 / (1000 * np.pi)
 # The iteration needs distinct starts, and would never leave the real axis from real ones.
 _SCATTER = 1e-9 * (0.4 + 0.9j)
-# At a multiple root the iteration gains only about one bit of P per step.
+# This is enough at a multiple root even if no new start helps.
 _STEPS_PER_BIT = 4
+# Roots whose discs still touch after so many steps are a cluster.
+_STEPS_TO_SEPARATE = 4
 # The roundings in P(x), for each coefficient.
 _ROUNDINGS = 8
 _GUARD_BITS = 16
@@ -123,25 +130,34 @@ def _all_roots(context: Any, bits: int, coefficients: tuple[Any, ...]) -> list[A
     if not coefficients[0] or not all(map(context.isfinite, coefficients)):
         return [context.nan] * n
     monic = [c / coefficients[0] for c in coefficients]
-    # In units of the largest root, every coefficient is in the range of a double.
-    unit = max(context.root(abs(c), k) for k, c in enumerate(monic) if k)
     if not monic[-1]:
         roots = [context.zero, *(_all_roots(context, bits, coefficients[:-1]) if n > 1 else [])]
     else:
-        starts = roots_numpy([complex(c / unit**k) for k, c in enumerate(monic)])
-        roots = [unit * (complex(x) + _SCATTER * 1j ** (k / n)) for k, x in enumerate(starts)]
-        roots = _merged(context, *_iterated(context, monic, roots), monic)
+        roots = _merged(context, *_iterated(context, monic), monic)
     return sorted(roots, key=lambda x: x.real + TILT * x.imag)
 
 
-def _iterated(context: Any, monic: list[Any], roots: list[Any]) -> tuple[list[Any], list[Any]]:
+def _starts(context: Any, monic: list[Any]) -> list[Any]:
+    """Distinct guesses for the roots, from double precision."""
+    # In units of the largest root, every coefficient is in the range of a double.
+    unit = max(context.root(abs(c), k) for k, c in enumerate(monic) if k)
+    roots = roots_numpy([complex(c / unit**k) for k, c in enumerate(monic)])
+    return [unit * (complex(x) + _SCATTER * 1j ** (k / len(roots))) for k, x in enumerate(roots)]
+
+
+def _iterated(context: Any, monic: list[Any]) -> tuple[list[Any], list[Any]]:
     """The roots at which P is rounding noise, and the radius of the disc around each."""
-    sizes, radii = list(map(abs, monic)), [context.inf] * len(roots)
-    for _ in range(_STEPS_PER_BIT * context.prec):
+    roots = _starts(context, monic)
+    radii, restart = [context.inf] * len(roots), _STEPS_TO_SEPARATE
+    for step in range(_STEPS_PER_BIT * context.prec):
+        if step == restart:
+            # A cluster may hold a tighter one. Ever rarer restarts let the iteration finish.
+            restart *= 2
+            clusters = ([roots[k] for k in group] for group in _touching(roots, radii))
+            roots = [x for cluster in clusters for x in _restarted(context, monic, cluster)]
         is_done = True
         for k, x in enumerate(roots):
-            value = _horner(monic, x)
-            noise = _ROUNDINGS * len(monic) * context.eps * _horner(sizes, abs(x))
+            value, noise = _horner(monic, x), _noise(context, monic, x)
             gaps = context.fprod(x - other for j, other in enumerate(roots) if j != k)
             radii[k] = len(roots) * (abs(value) + noise) / abs(gaps)
             if abs(value) > noise:
@@ -151,15 +167,44 @@ def _iterated(context: Any, monic: list[Any], roots: list[Any]) -> tuple[list[An
     return [context.nan] * len(roots), radii
 
 
-def _merged(context: Any, roots: list[Any], radii: list[Any], monic: list[Any]) -> list[Any]:
-    """One value for each group of discs that touch, which is real where it can be."""
+def _noise(context: Any, coefficients: list[Any], x: Any) -> Any:
+    """A bound on the rounding error of a polynomial at ``x``."""
+    size = _horner(list(map(abs, coefficients)), abs(x))
+    return _ROUNDINGS * len(coefficients) * context.eps * size
+
+
+def _restarted(context: Any, monic: list[Any], cluster: list[Any]) -> list[Any]:
+    """Better guesses for a cluster of roots."""
+    if (m := len(cluster)) == 1:
+        return cluster
+    rising = list(enumerate(reversed(monic)))
+    # The polynomials P⁽ʲ⁾/j!, from j = m down to 0.
+    taylor = [[comb(k, j) * c for k, c in reversed(rising[j:])] for j in range(m, -1, -1)]
+    centre = context.fsum(cluster) / m
+    for _ in range(context.prec.bit_length()):  # Each of Newton's steps doubles the digits.
+        if not (top := _horner(taylor[0], centre)):
+            return cluster
+        centre -= _horner(taylor[1], centre) / (m * top)
+    local = [_horner(polynomial, centre) for polynomial in taylor]
+    # Roots that meet exactly start as far apart as the rounding of P leaves them.
+    local[-1] += _noise(context, monic, centre) / _ROUNDINGS
+    return [centre + x for x in _starts(context, [context.one, *(c / top for c in local[1:])])]
+
+
+def _touching(roots: list[Any], radii: list[Any]) -> list[list[int]]:
+    """The indices of each group of discs that touch."""
     groups: list[list[int]] = []
     for k, x in enumerate(roots):
         near = [g for g in groups if any(abs(x - roots[j]) <= radii[k] + radii[j] for j in g)]
         groups = [g for g in groups if g not in near] + [[k, *(j for g in near for j in g)]]
+    return groups
+
+
+def _merged(context: Any, roots: list[Any], radii: list[Any], monic: list[Any]) -> list[Any]:
+    """One value for each group of discs that touch, which is real where it can be."""
     is_real = not any(c.imag for c in monic)
     merged = []
-    for group in groups:
+    for group in _touching(roots, radii):
         mean = context.fsum(roots[k] for k in group) / len(group)
         is_on_axis = is_real and abs(mean.imag) <= max(radii[k] for k in group)
         merged += [mean.real if is_on_axis else mean] * len(group)

@@ -8,7 +8,8 @@ f(x) = 1/(exp(βx) + 1) depends on βx alone, and x may itself depend on β. The
 - β Re x stays finite while β Im x grows, as for a pole on the imaginary axis. The function
   oscillates for ever, and has no limit.
 
-A symbol is taken as real unless it was declared complex.
+A symbol is taken as real unless it was declared complex, and the root of a sum of squares as
+positive.
 """
 
 from functools import lru_cache
@@ -36,6 +37,9 @@ def step(occupation: Distribution) -> sp.Expr | None:
         return -sign * delta / beta ** (power * order)
     if real_part != x:
         return sign * sp.Heaviside(-energy, sp.nan)  # At Re x = 0 it oscillates.
+    gapped = _with_open_gaps(energy)
+    if gapped != energy and (gapped.is_positive or gapped.is_negative):
+        return sign * sp.Heaviside(-gapped)
     return sign * sp.Heaviside(-energy, _on_the_step(occupation, x - energy * beta**power))
 
 
@@ -74,6 +78,13 @@ def _with_real_symbols(expr: sp.Expr) -> sp.Expr:
     symbols = expr.atoms(sp.Symbol, sp.Indexed)
     undeclared = [x for x in symbols if x.is_complex is None and x.is_real is None]
     return with_fractions(expr).xreplace({x: sp.Dummy(real=True) for x in undeclared})
+
+
+def _with_open_gaps(energy: sp.Expr) -> sp.Expr:
+    """``energy`` with a positive symbol for each root like √(ξ² + Δ²)."""
+    roots = (x for x in energy.atoms(sp.Pow) if x.exp == sp.S.Half and x.base.is_Add)
+    gaps = [x for x in roots if _with_real_symbols(x.base).is_nonnegative]
+    return energy.xreplace({x: sp.Dummy(positive=True) for x in gaps})
 
 
 def _real_part(x: sp.Expr) -> sp.Expr:

@@ -21,6 +21,7 @@ from symami.symbols.fermi_bose import Distribution, beta
 from symami.symbols.roots import Root
 
 _LOG_BETA = sp.Dummy("log_beta")
+_LOG_TWO_PI = sp.log(2 * sp.pi)
 
 
 class Stirling:
@@ -37,6 +38,8 @@ class Stirling:
                 total += summand
                 continue
             for power, coefficient in _expansion(summand, denominator):
+                if power == _LOG_BETA:  # These add up to zero, and cancel the 2π in each log y.
+                    total += coefficient * _LOG_TWO_PI
                 if power == 1:
                     total += coefficient
                 elif power.as_coeff_exponent(beta)[1] >= 0:
@@ -60,12 +63,15 @@ def _functions(expr: sp.Expr) -> list[sp.Expr]:
 
 
 def _energy(logarithm: sp.Expr) -> sp.Expr | None:
-    """The ε of log(1 ± exp(−βε)), or None for any other logarithm."""
-    sign, boltzmann = (logarithm.args[0] - 1).as_coeff_Mul()
-    if abs(sign) != 1 or not isinstance(boltzmann, sp.exp):
+    """The ε of log (1 ± exp(−βε))ᵏ, or None for any other logarithm."""
+    base, power = logarithm.args[0].as_base_exp()
+    sign, boltzmann = (base - 1).as_coeff_Mul()
+    if abs(sign) != 1 or not isinstance(boltzmann, sp.exp) or not power.is_Integer:
         return None
     energy = sp.expand_mul(-boltzmann.args[0] / beta, deep=False)
-    return None if energy.has(beta) else energy
+    # An occupation in the energy, as in the RPA, becomes a step with the rest of the term.
+    steps = (x for x in energy.atoms(Distribution) if not x.args[0].has(beta))
+    return None if energy.xreplace({x: sp.Dummy() for x in steps}).has(beta) else energy
 
 
 def _expansion(summand: sp.Expr, denominator: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr]]:
@@ -73,14 +79,16 @@ def _expansion(summand: sp.Expr, denominator: sp.Expr) -> Iterator[tuple[sp.Expr
     functions = _functions(summand)
     function = functions[0] if functions else sp.S.One
     weight = (summand / function).xreplace({sp.log(beta): _LOG_BETA})
-    masks = {x: sp.Dummy() for x in weight.atoms(Distribution)}
+    masks = {x: sp.Dummy() for x in summand.atoms(Distribution)}
     constant, moving = weight.xreplace(masks).as_independent(beta, _LOG_BETA, as_Add=False)
     growth = leading_term(moving)
     if denominator.has(beta) or growth is None or needs_stirling(weight):
         raise _no_limit(summand)
     series = _series(function, max(0, int(growth[1]))) if functions else [sp.S.One]
     for term in series:
-        coefficient, power = (moving * term).as_independent(beta, _LOG_BETA, as_Add=False)
+        coefficient, power = (moving * term.xreplace(masks)).as_independent(
+            beta, _LOG_BETA, as_Add=False
+        )
         if power.as_coeff_exponent(beta)[0].has(beta):
             raise _no_limit(summand)
         yield power, (constant * coefficient).xreplace({v: k for k, v in masks.items()})
@@ -91,23 +99,25 @@ def _series(function: sp.Expr, order: int) -> list[sp.Expr]:
     if isinstance(function, sp.log):
         energy = _energy(function)
         assert energy is not None
-        if energy.is_Pow and energy.exp == sp.S.Half:
+        if isinstance(energy, sp.Abs) or (energy.is_Pow and energy.exp == sp.S.Half):
             return []
         real_part = sp.re(energy) if energy.has(sp.I, Root) else energy
-        return [-beta * energy * sp.Heaviside(-real_part)]
+        power = function.args[0].as_base_exp()[1]
+        return [-power * beta * energy * sp.Heaviside(-real_part)]
     argument = function.args[-1]
     y = argument.diff(beta)
     c = sp.expand(argument - beta * y)
     derivatives = function.args[0] + 1 if isinstance(function, sp.polygamma) else sp.S.Zero
     if y.has(beta) or y.is_negative or not derivatives.is_Integer:
         raise _no_limit(function)
-    x, log_y = sp.Dummy(positive=True), sp.Dummy()
-    series = (x + c - sp.S.Half) * sp.log(x) - x + sp.log(2 * sp.pi) / 2
+    x, log_energy = sp.Dummy(positive=True), sp.Dummy()
+    series = (x + c - sp.S.Half) * sp.log(x) - x + _LOG_TWO_PI / 2
     for j in range(1, order + 1):
         series += (-1) ** (j + 1) * sp.bernoulli(j + 1, c) / (j * (j + 1) * x**j)
-    series = series.diff(x, derivatives).xreplace({sp.log(x): _LOG_BETA + log_y})
-    terms = sp.Add.make_args(sp.expand(series))
-    return [term.xreplace({log_y: sp.log(y), x: beta * y}) for term in terms]
+    log_x = _LOG_BETA + log_energy - _LOG_TWO_PI
+    series = series.diff(x, derivatives).xreplace({sp.log(x): log_x})
+    terms = sp.Add.make_args(sp.expand(series, log=False))
+    return [term.xreplace({log_energy: sp.log(2 * sp.pi * y), x: beta * y}) for term in terms]
 
 
 def _no_limit(expr: sp.Expr) -> NoLimitError:

@@ -301,7 +301,8 @@ def matsubara_sum(
     if not frequencies and not any(map(has_infinite_sum, entries)):
         raise SymamiError(
             "name the frequencies to sum over, as in matsubara_sum(expr, z), or write the sum as "
-            "T*Sum(term, (n, -oo, oo)). A Sum with finite ends needs only its own doit()"
+            "T*Sum(term, (n, -oo, oo)). A Sum with finite ends needs only its own doit(), and "
+            "an infinite Product is the exp of the Sum of its logarithms"
         )
     if skip_zero_mode and not frequencies:
         raise SymamiError(

@@ -5,7 +5,8 @@ an odd number and bosonic if c is whole. Any such c is right. We take the one th
 spells, as in (2n + 1)πT or 2π(n − ½)T, so that no multiple of πT is left over.
 
 A sum that starts at some integer is the sum over ν > 0, give or take a few terms. That is half of
-the whole sum if the terms are even, and the whole sum of θ(ν) times the terms if they are not.
+the whole sum if the terms are even, and the whole sum of θ(ν) times the terms if they are not. In
+that case, terms with (−1)ⁿ are first added up in pairs.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -19,7 +20,7 @@ from symami.reading.probes import Probe, digits_for, new_context
 from symami.reading.sizes import can_expand
 from symami.reading.zeros import is_numerically_zero
 from symami.symbols.fermi_bose import Distribution, beta
-from symami.symbols.frequencies import bosonic, fermionic, is_bosonic
+from symami.symbols.frequencies import Frequency, bosonic, fermionic, is_bosonic
 from symami.symbols.real_frequencies import STEPS
 
 FrequencySum = Callable[[sp.Expr, Sequence[sp.Symbol], bool], sp.Expr]
@@ -58,6 +59,28 @@ def read_temperature(temperature: Any) -> tuple[dict[sp.Expr, sp.Expr], dict[sp.
 def has_infinite_sum(expr: sp.Expr) -> bool:
     """Whether ``expr`` holds a Sum that runs to infinity."""
     return any(_is_infinite(limit) for total in expr.atoms(sp.Sum) for limit in total.limits)
+
+
+def with_finite_sums_written_out(expr: sp.Expr) -> sp.Expr:
+    """``expr`` with the terms of each Sum over a few lines, such as the levels of a bath."""
+
+    def is_over_lines(x: sp.Basic) -> bool:
+        return isinstance(x, sp.Sum) and x.has(Frequency)
+
+    def written_out(total: sp.Sum) -> sp.Expr:
+        term = total.function
+        for integer, first, last in total.limits:
+            if isinstance(integer, Frequency):
+                raise SymamiError(
+                    f"a Sum runs over whole numbers, and {integer} is a Matsubara frequency: write "
+                    f"matsubara_sum(term, {integer}), which includes the factor T"
+                )
+            is_finite = (last - first).is_Integer
+            limit = integer, first, last
+            term = _written_out(term, *limit) if is_finite else sp.Sum(term, limit)
+        return term
+
+    return expr.replace(is_over_lines, written_out) if expr.has(sp.Sum) else expr
 
 
 def with_sums_done(expr: sp.Expr, frequency_sum: FrequencySum) -> sp.Expr:
@@ -247,6 +270,10 @@ def _is_phase(expr: sp.Expr) -> bool:
     return bool(expr.is_Pow and expr.base == -1)
 
 
+def _alternates(term: sp.Expr, n: sp.Symbol) -> bool:
+    return any(_is_phase(x) and x.has(n) for x in term.atoms(sp.Pow))
+
+
 def _one_sided(term: sp.Expr, limits: _Range, frequency_sum: FrequencySum) -> sp.Expr:
     n, first, last = limits
     if first == -sp.oo:
@@ -257,6 +284,10 @@ def _one_sided(term: sp.Expr, limits: _Range, frequency_sum: FrequencySum) -> sp
     c = offsets[n]
     gaps = (term.xreplace({n: k}) - term.xreplace({n: -k - 2 * c}) for k in map(sp.S, _SAMPLES))
     is_even = all(map(is_numerically_zero, gaps))
+    if not is_even and _alternates(term, n) and _falls_off(term, n):
+        pair = sp.Add(*(term.xreplace({n: first + 2 * n + k}) for k in (0, 1)))
+        if not _alternates(pair, n):
+            return _one_sided(pair, _Range(n, sp.S.Zero, sp.oo), frequency_sum)
     # The frequencies start where the Sum does, unless its terms tie them to their own zero.
     left_out = (
         term.xreplace({n: sp.S(k)}) for k in range(sp.floor(-c) + 1, first)[:MAX_WRITTEN_TERMS]

@@ -44,6 +44,11 @@ def logarithms_apart(summand: sp.Expr, variables: Variables) -> tuple[Logarithms
     masked, logarithms = summand.xreplace(names), {}
     for logarithm, name in names.items():
         coefficient = masked.diff(name)
+        if any(x.has(*summed) for x in coefficient.atoms(sp.exp)):
+            raise SymamiError(
+                f"cannot sum {variables.as_typed(logarithm)} with an exponential. If that is the "
+                "convergence factor exp(z 0⁺), leave it out, as every sum includes it"
+            )
         if coefficient.has(*summed, *names.values()) or len(summed) > 1:
             raise SymamiError(
                 f"cannot sum {variables.as_typed(logarithm)} here: a logarithm has a closed sum "
@@ -141,9 +146,13 @@ class LogarithmSums(NamedTuple):
                     f"the logarithm is infinite at {self.variables.as_typed(frequency)} = 0. To "
                     "leave out the zero of a summed bosonic frequency, pass skip_zero_mode=True"
                 )
-            yield power / beta, sp.log(1 + (-1 if is_boson else 1) * sp.exp(-beta * energy))
+            # log(ν² + ε²) is real for either sign of ε, so its two lines share one logarithm.
+            is_paired = powers[line._replace(energy=-line.energy)] == power
+            k = 2 if is_boson and is_paired and _may_be_negative(energy) else 1
+            boltzmann = (-1 if is_boson else 1) * sp.exp(-beta * energy)
+            yield power / (k * beta), sp.log((1 + boltzmann) ** k)
             if self.skip_zero_mode:
-                yield -power / beta, sp.log(at_zero)
+                yield -power / (k * beta), sp.log(at_zero**k)
         if self.skip_zero_mode:
             yield -1 / beta, sp.log(_without_phase(constant))
 
@@ -221,6 +230,13 @@ def _with_positive_real_part(
     if not others:
         return energy if slope.could_extract_minus_sign() else -energy
     return sp.sqrt(sp.Pow(energy, 2)) if is_boson else energy
+
+
+def _may_be_negative(energy: sp.Expr) -> bool:
+    """Whether a value of its symbols could give ``energy`` a negative real part."""
+    number, rest = energy.as_coeff_Mul()
+    is_root = number > 0 and rest.is_Pow and rest.exp == sp.S.Half
+    return not (is_root or energy.is_number or sp.re(energy).is_nonnegative)
 
 
 def _apparent_sign(energy: sp.Expr) -> int:

@@ -1,10 +1,14 @@
 """Matrices in a user's input: the entries of a whole one, and traces and determinants of others."""
 
+from math import prod
 from typing import Any
 
 import sympy as sp
+from sympy.matrices.exceptions import NonInvertibleMatrixError
 
 from symami.errors import SymamiError
+from symami.reading.rational import MAX_POWER
+from symami.symbols.decimals import with_fractions
 
 
 def is_matrix(expr: Any) -> bool:
@@ -20,8 +24,25 @@ def explicit(matrix: Any) -> Any:
         raise SymamiError(
             f"the matrix {min(symbols, key=str)} has no entries: write it as a sympy.Matrix"
         )
-    matrix = matrix.replace(lambda x: isinstance(x, sp.Identity), lambda x: x.as_explicit()).doit()
+    # With floats, SymPy would round while it inverts, and poles that should cancel would remain.
+    matrix = with_fractions(matrix)
+    matrix = matrix.replace(lambda x: isinstance(x, sp.Identity), lambda x: x.as_explicit())
+    matrix = matrix.replace(_is_whole_power, _power).doit()
     return matrix if isinstance(matrix, sp.MatrixBase) else matrix.as_explicit()
+
+
+def _is_whole_power(expr: sp.Basic) -> bool:
+    return isinstance(expr, sp.MatPow) and bool(expr.exp.is_Integer and abs(expr.exp) <= MAX_POWER)
+
+
+def _power(power: sp.MatPow) -> sp.ImmutableMatrix:
+    """An inverse or a power. SymPy's own methods simplify the entries, which can take minutes."""
+    base = explicit(power.base)
+    try:
+        factor = base.inv(method="LU") if power.exp < 0 else base
+    except NonInvertibleMatrixError:
+        raise SymamiError(f"the matrix {power.base} has no inverse") from None
+    return sp.ImmutableMatrix(prod([factor] * abs(power.exp), start=sp.eye(base.rows)))
 
 
 def without_matrices(expr: sp.Expr) -> sp.Expr:

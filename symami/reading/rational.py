@@ -34,6 +34,7 @@ MAX_PRODUCTS = 2_000
 MAX_DEGREE = 2 * MAX_POWER
 # Products that add up to fewer still take time to form.
 _MAX_UNMERGED_PRODUCTS = 10 * MAX_PRODUCTS
+_WITHOUT_ZERO_MODE = "To leave out the zero of a bosonic frequency, pass skip_zero_mode=True"
 
 
 class Line(NamedTuple):
@@ -136,14 +137,24 @@ def _fractions(expr: sp.Expr, variables: Variables) -> Fractions:
         once = _fractions(base, variables) if exponent > 0 else _reciprocal(base, variables)
         return reduce(_multiply, [once] * abs(int(exponent)))
     if isinstance(expr, sp.KroneckerDelta):
-        raise SymamiError(f"cannot sum {expr}: do all the sums in one call, on the first summand")
+        raise SymamiError(
+            f"cannot sum {as_typed(expr)}. If an inner sum left it, do all the sums in one call, "
+            f"on the first summand. {_WITHOUT_ZERO_MODE}"
+        )
     raise _not_rational(expr, summed)
 
 
 def _not_rational(expr: sp.Expr, summed: Sequence[sp.Symbol]) -> SymamiError:
     z = next(z for z in summed if expr.has(z))
     name, parts = typed_symbol(z), [x for x in expr.atoms(sp.Pow, sp.Function) if x.has(z)]
-    if any(x.is_Pow and not x.exp.is_Integer and not x.exp.has(z) for x in parts):
+    if any(x.has(z) for x in expr.atoms(sp.Sum, sp.Integral)):
+        advice = (
+            "Sum over the frequency first, and put the result into the Sum or Integral. One that "
+            "stands in a denominator must be done first"
+        )
+    elif any(x.has(z) for x in expr.atoms(sp.Eq, sp.Ne)):
+        advice = _WITHOUT_ZERO_MODE
+    elif any(x.is_Pow and not x.exp.is_Integer and not x.exp.has(z) for x in parts):
         advice = (
             "A root or a symbolic power has a branch cut, and its sum no closed form. If it comes "
             "from an integral over an energy, do the sum before that integral"

@@ -6,6 +6,7 @@ from typing import Any
 import sympy as sp
 
 from symami.errors import SymamiError
+from symami.reading.integer_sums import with_finite_sums_written_out
 from symami.reading.matrices import without_matrices
 from symami.symbols.decimals import with_fractions
 from symami.symbols.fermi_bose import as_expression, beta
@@ -16,7 +17,7 @@ from symami.symbols.variables import Variables
 
 def exact(value: Any, name: str) -> sp.Expr:
     """``value`` as a SymPy expression, with each float read as the decimal that it prints as."""
-    expr = without_matrices(as_expression(value, name))
+    expr = with_finite_sums_written_out(without_matrices(as_expression(value, name)))
     if expr.has(sp.nan, sp.zoo):
         raise SymamiError(f"{name} is not finite: {expr}")
     if not expr.is_commutative:

@@ -63,6 +63,8 @@ def test_textbook_results(summand, frequency, expected):
     [
         (Sum(1 / n**2, (n, 1, oo)), pi**2 / 6),
         (Sum((-1) ** n / (2 * n + 1), (n, 0, oo)), pi / 4),
+        (Sum((-1) ** n / n, (n, 1, oo)), -log(2)),
+        (Sum((-1) ** n / (n + 1) ** 3, (n, -oo, -2)), -3 * sp.zeta(3) / 4),
         (Sum(1 / (n**2 - 1), (n, 2, oo)), sp.Rational(3, 4)),
         (T * Sum(1 / (NU_N**2 + E**2), (n, -oo, oo)), sp.tanh(E / (2 * T)) / (2 * E)),
         (
@@ -80,7 +82,7 @@ def test_textbook_results(summand, frequency, expected):
             T * f(a, order=1) / E**2,
         ),
     ],
-    ids=range(6),
+    ids=range(8),
 )
 def test_known_series(total, expected):
     found = sa.matsubara_sum(total, temperature=T if total.has(Gamma, a) else None)
@@ -151,6 +153,55 @@ def test_zero_temperature(summand):
     assert call(solution, values=AT | {beta: np.inf}) == pytest.approx(expected)
 
 
+def test_zero_temperature_is_as_short_as_in_a_textbook():
+    def cold(summand, frequency):
+        return solve(summand, frequency).zero_temperature().expr
+
+    assert cold(1 / (nu**2 + a**2 + Delta**2), nu) == 1 / (2 * sp.sqrt(a**2 + Delta**2))
+    assert cold(1 / (z - h - sp.sqrt(a**2 + Delta**2)), z).has(sp.Heaviside)
+    assert cold(damped(nu, a), nu).atoms(log) == {log(Gamma - I * a), log(Gamma + I * a)}
+    assert not cold(log(damped(nu, a) / damped(nu, b)), nu).has(log(2), log(2 * pi))
+
+
+@pytest.mark.parametrize("frequency", [z, p])
+def test_zero_temperature_with_an_occupation_in_a_logarithm(frequency):
+    solution = solve(log(1 - h * (f(a) - f(b)) / (frequency + a - b)), frequency)
+    expected = call(solution, values=AT | {beta: 200})
+    assert value(solution.zero_temperature().expr) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("skip", [False, True])
+@pytest.mark.parametrize("energy", [-0.7, 0.7])
+def test_a_real_logarithm_is_real_for_either_sign_of_a_plain_energy(energy, skip):
+    x = sp.Symbol("x")
+    solution = solve(log((Om**2 + x**2) / (Om**2 + E**2)), Om, skip_zero_mode=skip)
+    # The product formula of sinh, at β = 2.
+    expected = np.log(np.sinh(0.7) / np.sinh(0.9)) - skip * np.log(0.7 / 0.9)
+    assert value(solution.expr.subs(x, energy)) == pytest.approx(expected)
+    assert call(solution, values=AT | {x: energy}) == pytest.approx(expected, rel=1e-10)
+    assert value(solution.zero_temperature().expr.subs(x, energy)) == pytest.approx(0.7 - 0.9)
+
+
+def test_a_bath_that_is_typed_as_a_sum():
+    level = 1 / (z - a - Sum(h**2 / (z - n * b), (n, 1, 2)))
+    assert call(solve(level, z)) == pytest.approx(value(sa.matsubara_sum(level.doit(), z)))
+
+
+def test_an_inverse_that_is_left_to_us_is_exact():
+    tau_1, tau_3, one = sp.Matrix([[0, 1], [1, 0]]), sp.diag(1, -1), sp.eye(2)
+    kron = sp.kronecker_product
+    H = kron(0.3 * tau_3 + 0.4 * tau_1, one) - 0.1 * kron(one, tau_1)
+    G = sp.Inverse(sp.ImmutableMatrix(z * sp.eye(4) - H))
+    expected = sum(2 * f(sp.Rational(k, 5), order=1) for k in (2, 3))
+    assert sa.matsubara_sum(sp.Trace(sp.MatPow(G, 2)), z) == expected
+
+
+def test_the_callable_at_a_triple_root():
+    level = solve(1 / (z - a - h**2 / (z - b) - h**2 / (z - E)), z)
+    uncoupled = AT | {a: 0.5, b: 0.5, E: 0.5, h: 0}
+    assert call(level, values=uncoupled) == pytest.approx(1 / (np.e + 1), rel=1e-10)
+
+
 @pytest.mark.parametrize("shift", [0, 2.0**-51, -1e-9])
 def test_the_callable_holds_its_tolerance_where_roots_meet(shift):
     function = solve(1 / (z**3 - a * z + b), z).lambdify()
@@ -219,8 +270,14 @@ def test_forms_that_need_plain_lines_refuse_by_name(summand, form):
         (Sum(1 / sp.factorial(n), (n, 0, oo)), [], "not rational"),
         (Sum(1 / n**2, (n, m, oo)), [], "Shift the integer"),
         (1 / (n**2 + 1), [n], r"T\*Sum"),
+        (T * Sum(1 / (nu**2 + E**2), (nu, -oo, oo)), [], r"matsubara_sum\(term, nu\)"),
+        (exp(z * tau) * log(a - z), [z], "convergence factor .* leave it out"),
+        ((1 - sp.KroneckerDelta(Om, 0)) / (Om**2 + E**2), [Om], r"\(0, Om\).*skip_zero_mode"),
+        (sp.Piecewise((0, sp.Eq(Om, 0)), (1 / Om**2, True)), [Om], "skip_zero_mode"),
+        (sp.Integral(1 / (nu**2 + a**2), (a, 0, E)), [nu], "over the frequency first"),
+        (sp.Inverse(sp.ImmutableMatrix([[z, z], [z, z]])), [z], "no inverse"),
     ],
-    ids=range(13),
+    ids=range(19),
 )
 def test_refusals_say_what_to_type(expr, frequencies, message):
     with pytest.raises(sa.SymamiError, match=message):

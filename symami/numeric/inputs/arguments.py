@@ -20,6 +20,7 @@ from symami.numeric.inputs.mpmath_functions import Context, evaluable
 from symami.numeric.inputs.precise_formulas import fixed_context, precise_values
 from symami.numeric.points import Array
 from symami.symbols.fermi_bose import beta as beta_symbol
+from symami.symbols.real_frequencies import typed_symbol
 from symami.symbols.variables import Variables
 
 _SPARE_DIGITS = 800
@@ -55,8 +56,9 @@ def checked_arguments(
             else "energies must be [], as this sum has none"
         )
     if len(frequencies) != len(external):
+        typed = tuple(map(typed_symbol, external))
         raise SymamiError(
-            f"frequencies: the sum takes {len(external)}, {external}, and "
+            f"frequencies: the sum takes {len(external)}, {typed}, and "
             f"{len(frequencies)} were given; each is an argument of its own, and beta a keyword"
         )
     arrays = [_numbers("frequencies", z, digits) for z in frequencies]

@@ -155,7 +155,7 @@ class Evaluation(Arithmetic):
         """Any other function, in doubles. Each argument is moved to see how its error spreads."""
         if isinstance(call, Root):
             return self._root(call)
-        if isinstance(call, sp.log) and (logarithm := self._log_of_one_plus(call.args[0] - 1)):
+        if isinstance(call, sp.log) and (logarithm := self._log_of_one_plus(call.args[0])):
             return logarithm
         operands = sp.flatten(call.args, cls=sp.Tuple)
         bounded = [self(operand) for operand in operands]
@@ -177,8 +177,10 @@ class Evaluation(Arithmetic):
             error = error + change
         return Bounded(self._from_doubles(result), error)
 
-    def _log_of_one_plus(self, small: sp.Expr) -> Bounded | None:
-        """log(1 ± exp(x)) for a real x, without rounding the sum."""
+    def _log_of_one_plus(self, argument: sp.Expr) -> Bounded | None:
+        """log(1 ± exp(x)) or log (1 ± exp(x))² for a real x, without rounding the sum."""
+        power = 2 if argument.is_Pow and argument.exp == 2 else 1
+        small = (argument.base if power == 2 else argument) - 1
         if not isinstance(small.as_coeff_Mul()[1], sp.exp):
             return None
         x, error = self(small)
@@ -186,7 +188,7 @@ class Evaluation(Arithmetic):
             return None
         result, error = np.log1p(y), error + DOUBLE_ROUNDOFF * abs(y)
         error = error / np.maximum(0, 1 + y - error) + 8 * DOUBLE_ROUNDOFF * abs(result)
-        return Bounded(self._from_doubles(result), error)
+        return Bounded(self._from_doubles(power * result), power * error)
 
     def _root(self, call: Root) -> Bounded:
         """All roots of a polynomial at once, with the discs of `symami.symbols.roots` as bounds."""

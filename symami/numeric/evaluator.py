@@ -189,7 +189,10 @@ class Evaluator:
             warn(message, AccuracyWarning)
         if failures is not None:
             diagnosis.report(failures)
-        results = [result.reshape((*result.shape[:-1], *self._shape))[()] for result in results]
+        if self._shape:
+            results = [x.reshape((*x.shape[:-1], *self._shape)) for x in results]
+        else:
+            results = [x[..., 0][()] for x in results]
         return tuple(results) if return_error else results[0]
 
     @property

@@ -23,11 +23,15 @@ from symami.orbitals.weights import Indices
 
 Nodes = NDArray[np.int16]
 """The axes are (line, node)."""
+Ends = tuple[tuple[int, int], ...]
+"""The source and the target of each line."""
 
 _CENSUS_NODES = 2**11
 """The nodes of each level from which the size of the next is judged, to about a tenth."""
 _NODES_AT_ONCE = 2**18
 """This bounds the memory of each level."""
+_GRAPHS_KEPT = 4
+"""Each block builds its tree anew. The roots of so many graphs are kept: 40 MB each at order 10."""
 _LEAST_CYCLIC_SHARE = 0.02
 """Roots with a cycle are sampled at least this often, relative to the others. Their sums may be
 much larger than a Boltzmann factor suggests, by powers of β."""
@@ -53,9 +57,8 @@ class Tree:
             )
             for roles, lines in _in_turn(graph.vertices, n_lines)
         ]
-        roots = np.indices((2,) * n_lines, np.int16).reshape(n_lines, -1)
-        roots = roots[:, np.isin(roots, model.sides).all(axis=0)]
-        is_cyclic = _has_cycle(graph, roots)
+        sides = tuple(sorted(set(model.sides.tolist())))
+        roots, is_cyclic = _roots(len(graph.vertices), graph.ends, sides)
         if model.beta == np.inf and model.gap > 0:
             roots, is_cyclic = roots[:, ~is_cyclic], is_cyclic[~is_cyclic]
         self.roots: Nodes = roots
@@ -192,12 +195,20 @@ def _roles(lines: Indices, chosen: set[int], n_lines: int) -> Roles:
     return Roles(first_places, known, new, legs)
 
 
-def _has_cycle(graph: Graph, roots: Nodes) -> NDArray[np.bool_]:
+@lru_cache(maxsize=_GRAPHS_KEPT)
+def _roots(n_vertices: int, ends: Ends, sides: tuple[int, ...]) -> tuple[Nodes, NDArray[np.bool_]]:
+    """All ways to put each line on one of these sides, and which of them hold a cycle."""
+    ways = np.indices((len(sides),) * len(ends), np.int16).reshape(len(ends), -1)
+    roots = np.array(sides, np.int16)[ways]
+    return roots, _has_cycle(n_vertices, ends, roots)
+
+
+def _has_cycle(n_vertices: int, ends: Ends, roots: Nodes) -> NDArray[np.bool_]:
     """Take away the vertices that nothing precedes, again and again. A cycle is what remains."""
-    remains = np.ones((len(graph.vertices), roots.shape[1]), bool)
-    for _ in graph.vertices:
+    remains = np.ones((n_vertices, roots.shape[1]), bool)
+    for _ in range(n_vertices):
         is_preceded = np.zeros_like(remains)
-        for (source, target), side in zip(graph.ends, roots, strict=True):
+        for (source, target), side in zip(ends, roots, strict=True):
             is_preceded[target] |= remains[source] & (side == PARTICLE)
             # A hole that returns at once is the density, and needs no time to do so.
             if source != target:

@@ -40,10 +40,11 @@ class _GraphPart:
         """Rounding and tails are judged from the size of a whole matrix, for all its elements."""
         totals, sizes = self._summand.totals(choices, factors)
         sizes, n_elements = sizes.reshape(-1, sizes.shape[2]), totals[0, 0].size
+        largest = tails.largest(sizes) if self._model.is_sampled else sizes[:0]
         return Sums(
             totals.reshape(len(totals), -1),
             sizes.sum(axis=0).repeat(n_elements),
-            tails.largest(sizes).repeat(n_elements, axis=1),
+            largest.repeat(n_elements, axis=1),
             near_poles=self._near_poles.repeat(n_elements),
         )
 

@@ -74,9 +74,11 @@ class Summand:
         ``factors`` has the axes (replica, choice), and ``choices`` has those two as one. The sums
         have the axes (replica, value, p, q), and the sizes (replica, choice, value).
         """
-        sums = np.zeros((factors.size, self._options.n_values), complex)
-        counts = factors.ravel() != 0
-        sums[counts] = self._matsubara_sums(choices.compress(counts, axis=1))
+        if (counts := factors.ravel() != 0).all():
+            sums = self._matsubara_sums(choices)
+        else:  # a sampled walk has met a dead end
+            sums = np.zeros((factors.size, self._options.n_values), complex)
+            sums[counts] = self._matsubara_sums(choices.compress(counts, axis=1))
         sums = sums.reshape(*factors.shape, sums.shape[1]) * factors[..., None]
 
         orbitals = choices.astype(np.intp).reshape(len(choices), *factors.shape)
@@ -116,7 +118,8 @@ class Summand:
             direct, exchanged = _entries(tensor, incoming, orbitals[:, *piece])
             lefts = _entries(tensor, outgoing, orbitals[:, *piece])
             for x, left in zip((False, True), lefts, strict=True):
-                right = rest[x, False][piece] * direct + rest[x, True][piece] * exchanged
+                right = rest[x, False][piece] * direct
+                right += rest[x, True][piece] * exchanged
                 total = total + _bilinear(sums[piece], left, right)
         return total
 
@@ -157,7 +160,7 @@ class Summand:
         """S, as (choice, value). Choices that differ only within degenerate levels share a call."""
         model, options = self._model, self._options
         levels, level_of = np.unique(model.energies, return_inverse=True)
-        points = level_of[choices[list(self._graph.columns)]]
+        points = level_of.take(choices[list(self._graph.columns)])
         copies: NDArray[np.intp] | slice = slice(None)
         if len(levels) < len(level_of) and len(levels) ** len(points) <= np.iinfo(np.intp).max:
             keys = np.ravel_multi_index(tuple(points), (len(levels),) * len(points))
@@ -170,7 +173,7 @@ class Summand:
             values = evaluate(energies[:, None, None], *frequencies, beta=options.betas[:, None])
             return np.asarray(values).astype(complex).reshape(-1, options.n_values)
 
-        values = run(levels[points.T], options.kernel.rtol)
+        values = run(levels.take(points.T), options.kernel.rtol)
         if options.kernel.rtol is None and (failed := ~np.isfinite(values.sum(axis=1))).any():
             values[failed] = run(levels[points.T[failed]], _RTOL_OF_LIMITS)
         return values[copies]
@@ -209,14 +212,11 @@ def _bilinear(sums: Complexes, left: Reals, right: Reals) -> Complexes:
     """Σ_c sums[r, c, v] · left[r, c, p] · right[r, c, q], in real matrix products."""
     n_replicas, n_choices, n = left.shape
     parts = sums.view(float)
-
-    def outer(first: Reals, second: Reals) -> Reals:
-        products = np.einsum("rci,rcj->rcij", first, second)
-        return products.reshape(n_replicas, n_choices, first.shape[2] * n)
-
     if parts.shape[2] < n:  # whichever outer product is the smaller
-        total = outer(parts, left).swapaxes(1, 2) @ right
+        weighted = np.einsum("rcv,rcp->rvcp", parts, left, order="C")
+        total = weighted.swapaxes(2, 3) @ right[:, None]
     else:
-        total = parts.swapaxes(1, 2) @ outer(left, right)
-    real, imaginary = np.moveaxis(total.reshape(n_replicas, -1, 2, n, n), 2, 0)
-    return real + 1j * imaginary
+        products = np.einsum("rcp,rcq->rcpq", left, right)
+        total = parts.swapaxes(1, 2) @ products.reshape(n_replicas, n_choices, n * n)
+    total = total.reshape(n_replicas, -1, 2, n, n)
+    return total[:, :, 0] + 1j * total[:, :, 1]

@@ -42,6 +42,7 @@ _BOTH = INACCURATE, DEGENERATE
 BEST_RTOL = 5e-16
 """A complex double can promise no more."""
 
+_FIRST_PASS, _UNCHECKED = Stage(), Stage(checked=False)
 _DOUBLE_DOUBLE = Stage(doubled=True)
 _CONFLUENT_DOUBLE_DOUBLE = Stage(doubled=True, gap_order=4)
 """To fourth order in the gaps, it also covers denominators that are small but not zero."""
@@ -131,7 +132,12 @@ class ErrorControl:
             for target, part in zip(out, found, strict=True):
                 target[rows, columns] = part[:, 0]
             return
-        self._run(Stage(checked=self._is_checked or want_error), arguments, out, want_error)
+        self._run(
+            _FIRST_PASS if self._is_checked or want_error else _UNCHECKED,
+            arguments,
+            out,
+            want_error,
+        )
         if not self._is_checked:
             out.status[...] = ACCURATE
         elif np.count_nonzero(out.status):

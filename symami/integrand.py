@@ -174,7 +174,7 @@ class Integrand:
         return self._problem.summed + tuple(map(typed_symbol, self._problem.variables.external))
 
     def sum(self, *, skip_zero_mode: bool = False) -> Solution:
-        """``T^n Σ…Σ`` over the summed frequencies, each with its convergence factor.
+        """Do the sum T Σ over each summed frequency, with its convergence factor.
 
         Parameters
         ----------
@@ -234,7 +234,7 @@ def matsubara_sum(
     skip_zero_mode: bool = False,
     temperature: sp.Expr | None = None,
 ) -> Any:
-    """``T^n Σ…Σ expr`` over ``frequencies``, first to last, in the textbook form.
+    """Do the sum T Σ of ``expr`` over each frequency in turn, and give the textbook form.
 
     Parameters
     ----------

@@ -65,7 +65,7 @@ class _FirstTrees(Sequence[Group]):
 
 
 class Solution:
-    """``T^n Σ…Σ`` of an integrand. Each form is built when it is first asked for, and kept.
+    """A Matsubara sum that has been done. Each form is built when it is first asked for, and kept.
 
     Get one from `Integrand.sum`.
 

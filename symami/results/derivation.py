@@ -67,7 +67,7 @@ class Pole:
 
 
 class Step(NamedTuple):
-    """One sum. The residues of its poles add up to the summand of the next.
+    """The sum over one frequency. The residues of its poles add up to the summand of the next.
 
     Attributes
     ----------

@@ -20,7 +20,7 @@ from symami.numeric.inputs.mpmath_functions import Context, evaluable
 from symami.numeric.inputs.precise_formulas import fixed_context, precise_values
 from symami.numeric.points import Array
 from symami.symbols.fermi_bose import beta as beta_symbol
-from symami.symbols.real_frequencies import typed_symbol
+from symami.symbols.real_frequencies import TimesI, typed_symbol
 from symami.symbols.variables import Variables
 
 _SPARE_DIGITS = 800
@@ -70,6 +70,8 @@ def checked_arguments(
 
 def complex_frequencies(variables: Variables, frequencies: Sequence[Any]) -> list[Any]:
     """The iν that a program takes, from the values of the symbols in arrays of any library."""
+    if TimesI not in map(type, variables.external):
+        return list(frequencies)
     pairs = zip(frequencies, variables.takes_real, strict=True)
     return [_times_i(z) if is_real else z for z, is_real in pairs]
 
@@ -108,6 +110,8 @@ def _time_function(time: sp.Expr, symbols: tuple[sp.Symbol, ...]) -> Any:
 
 
 def _checked_beta(given: Any, digits: int | None) -> Array:
+    if type(given) is float and given > 0:  # the usual β of a call with one point
+        return np.array(given)
     beta = _numbers("beta", given, digits)
     if beta.dtype.kind == "c" or (beta.dtype == object and any(x.imag for x in beta.flat)):
         raise SymamiError("beta must be real")

@@ -159,7 +159,7 @@ def test_special_functions_and_times(tmp_path):
         1 / (abs(nu) + gamma) ** 2: r"\psi'\biggl(\tfrac{1}{2} + \frac{\beta\,\Gamma}{2\,\pi}",
         sp.log(xi - z): r"1 + e^{-\beta\,\xi}",
         sp.exp(-z * tau) / (xi - z): r"for $0 < \tau < \beta$.",
-        1 / (z**3 - xi * z + gamma): r"\operatorname{root}_{0}(x^{3} - x\,\xi + \Gamma)",
+        1 / (z**3 - xi * z - gamma): r"\operatorname{root}_{0}(x^{3} - x\,\xi - \Gamma)",
     }
     for summand, part in expected.items():
         solution = sa.Integrand.from_expr(summand, [z if summand.has(z) else nu]).sum()

@@ -126,7 +126,9 @@ def test_labels_are_clear_of_counterterms_tadpoles_and_legs(diagram):
 
 @pytest.mark.parametrize("size", [(1, 5), (5, 0.7)])
 def test_labels_are_clear_on_small_axes(size):
-    assert_texts_are_clear(self_energy(3)[0].draw(ax=axes(*size), labels=True))
+    ax = axes(*size)
+    ax.figure.dpi = 300  # Matplotlib 3.8 pads the box of a text by whole pixels
+    assert_texts_are_clear(self_energy(3)[0].draw(ax=ax, labels=True))
 
 
 def test_many_counterterms_do_not_touch():

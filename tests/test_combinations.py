@@ -23,6 +23,11 @@ from tests.references.literal import literal
 slow = pytest.mark.skipif(not STRESS, reason="set SYMAMI_STRESS")
 
 
+def slow_except(names, *quick):
+    cases = [name if name in quick else pytest.param(name, marks=slow) for name in names]
+    return pytest.mark.parametrize("name", cases)
+
+
 @pytest.fixture(params=["numpy", "numba", "mpmath"])
 def host_backend(request):
     pytest.importorskip(request.param)
@@ -104,7 +109,7 @@ def test_summands_on_the_host(name, host_backend):
         assert_is_the_gradient(f.gradient(*arguments, beta=BETA), name)
 
 
-@each_summand
+@slow_except(SUMMANDS, "real frequencies", "sign", "time")
 def test_summands_on_a_device(name, library):  # noqa: F811
     solution, (energies, *frequencies) = solved(name)
     f = solution.lambdify(backend=library.name)
@@ -125,9 +130,7 @@ def test_summands_in_compiled_loops(name):
     assert_is_the_sum(numba.njit(lambda point: scalar(*point))((*arguments, BETA)), name)
 
 
-@pytest.mark.parametrize(
-    "name", [name if name in NOT_IN_C else pytest.param(name, marks=slow) for name in SUMMANDS]
-)
+@slow_except(SUMMANDS, *NOT_IN_C)
 def test_summands_in_c(name):
     solution, arguments = solved(name)
     if name in NOT_IN_C:
@@ -315,6 +318,6 @@ def test_models_on_the_host(name, host_backend):
     assert_works_with(host_backend, name)
 
 
-@each_model
+@slow_except(MODELS, "phonons")
 def test_models_on_a_device(name, library):  # noqa: F811
     assert_works_with(library.name, name)

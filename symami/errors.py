@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from collections.abc import Collection
 
 
 class SymamiError(ValueError):
@@ -73,6 +74,13 @@ class AccuracyWarning(RuntimeWarning):
     Traceback (most recent call last):
     symami.errors.AccuracyWarning: ...
     """
+
+
+def one_of(value: object, name: str, choices: Collection[str]) -> str:
+    """``value``, which must be among ``choices``. All options are refused in these words."""
+    if not isinstance(value, str) or value not in choices:
+        raise SymamiError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return value
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -11,14 +11,14 @@ import sympy as sp
 from numpy.typing import ArrayLike
 
 from symami import printing
-from symami.errors import SymamiError
+from symami.errors import SymamiError, warn
 from symami.reading.integer_sums import (
     has_infinite_sum,
     read_temperature,
     with_sums_done,
 )
 from symami.reading.matrices import explicit, is_matrix
-from symami.reading.misuse import warn, warn_if_used_as_real
+from symami.reading.misuse import warn_if_used_as_real
 from symami.reading.problem import Problem, read_expression, read_product
 from symami.reading.symbols import exact, find_variables
 from symami.reading.times import is_plain_time, range_note, read_convergence

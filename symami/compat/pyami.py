@@ -16,7 +16,6 @@ the energies are negated. docs/libami.md lists what differs from pyami.
 -0.036929+0.056593j
 """
 
-import warnings
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from typing import Any
@@ -35,7 +34,7 @@ from symami.compat.containers import (
 from symami.compat.factorisation import factorise, regrouped
 from symami.compat.results import Constructed
 from symami.compat.structs import P_t, R_ref_t, R_t, S_t, g_prod_t, pole_array_t, terms
-from symami.errors import SymamiError
+from symami.errors import SymamiError, warn
 
 __all__ = [
     "AmiBase",
@@ -297,7 +296,7 @@ def _first(count: int, values: list[complex], name: str) -> list[complex]:
         raise SymamiError(f"{name} has {len(values)} entries, and the lines need {count}")
     if any(values[count:]):
         message = f"{name} has {len(values)} entries, and the lines use only the first {count}"
-        warnings.warn(message, stacklevel=4)
+        warn(message)
     return values[:count]
 
 

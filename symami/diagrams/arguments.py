@@ -1,6 +1,5 @@
-"""This module names the options of generated diagrams, and checks integer and text arguments."""
+"""This module names the options of generated diagrams, and checks integer arguments."""
 
-from collections.abc import Collection
 from numbers import Integral
 from typing import NamedTuple
 
@@ -26,10 +25,3 @@ def whole_number(value: object, name: str, *, least: int | None = None) -> int:
     if least is not None and number < least:
         raise SymamiError(f"{name} must be at least {least}, not {number}")
     return number
-
-
-def one_of(value: object, name: str, choices: Collection[str]) -> str:
-    """``value``, which must be among ``choices``."""
-    if not isinstance(value, str) or value not in choices:
-        raise SymamiError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
-    return value

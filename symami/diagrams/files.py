@@ -14,9 +14,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from symami.diagrams.arguments import INTERACTIONS, MEAN_FIELDS, one_of, whole_number
+from symami.diagrams.arguments import INTERACTIONS, MEAN_FIELDS, whole_number
 from symami.diagrams.topology import Edge
-from symami.errors import SymamiError, TooLargeError
+from symami.errors import SymamiError, TooLargeError, one_of
 
 VERSION = 2
 """The latest version of the format."""

@@ -15,7 +15,7 @@ line has an insertion of higher order stays, as it corrects the mean field.
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from symami.diagrams.arguments import INTERACTIONS, MEAN_FIELDS, Origin, one_of, whole_number
+from symami.diagrams.arguments import INTERACTIONS, MEAN_FIELDS, Origin, whole_number
 from symami.diagrams.contractions import (
     DOWN,
     UP,
@@ -29,7 +29,7 @@ from symami.diagrams.diagram import Diagram, build
 from symami.diagrams.files import Settings
 from symami.diagrams.labelling import label
 from symami.diagrams.topology import FERMION, INTERACTION, Edge, first_unconnected
-from symami.errors import TooLargeError
+from symami.errors import TooLargeError, one_of
 
 MAX_ORDER = {"hubbard": 8, "general": 7}
 """The highest order of the self-energy and the grand potential, as each takes 10 to 20 times as

@@ -23,7 +23,7 @@ import mpmath
 import numpy as np
 from mpmath.libmp import prec_to_dps
 
-from symami.errors import AccuracyWarning, SymamiError, warn
+from symami.errors import AccuracyWarning, SymamiError, one_of, warn
 from symami.extras import require
 from symami.numeric.accuracy import diagnosis, zero_temperature
 from symami.numeric.accuracy.stages import BEST_RTOL, ErrorControl
@@ -75,8 +75,7 @@ class Evaluator:
     def __init__(
         self, specification: Specification, backend: str, rtol: float | None, threads: int | None
     ) -> None:
-        if not isinstance(backend, str) or backend not in BACKENDS:
-            raise SymamiError(f"backend must be one of {BACKENDS}, not {backend!r}")
+        one_of(backend, "backend", BACKENDS)
         if rtol is not None and not (isinstance(rtol, Real) and 0 < float(rtol) < 1):
             raise SymamiError(f"rtol must lie between 0 and 1, or be None, not {rtol!r}")
         if threads is not None and not (isinstance(threads, Integral) and threads > 0):

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symami.errors import SymamiError
+from symami.errors import SymamiError, one_of
 from symami.printing.arrangement import Factor, Ratio, arrange, arrange_residue, arrange_term
 from symami.printing.layout import latex_rows
 from symami.printing.layout import width as width_of
@@ -303,9 +303,7 @@ def _where(roots: Shorthand) -> list[Row]:
 
 
 def _paper(document: bool, width: str = "page") -> _Paper:
-    if not isinstance(width, str) or (width, False) not in _PAPERS:
-        raise SymamiError(f'width must be "page" or "column", not {width!r}')
-    return _PAPERS[width, bool(document)]
+    return _PAPERS[one_of(width, "width", ("page", "column")), bool(document)]
 
 
 def _row_break(row: Row, following: Row) -> str:

@@ -5,19 +5,14 @@ the poles on the imaginary axis, where the lines of a diagram have none. A dampe
 1/(z − a + iΓ) or 1/((z − a)² + Γ²), is off that axis and raises no warning.
 """
 
-import warnings
-from inspect import currentframe
-from pathlib import Path
-from traceback import walk_stack
-
 import sympy as sp
 
+from symami.errors import warn
 from symami.reading.sizes import can_expand
 from symami.symbols.frequencies import Frequency, RealFrequency, is_bosonic
 
 # A denominator that was copied from a paper is short.
 _MAX_TERMS = 200
-_PACKAGE = str(Path(__file__).parents[1])
 
 
 def warn_if_used_as_real(summand: sp.Expr) -> None:
@@ -78,10 +73,3 @@ def _looks_positive(term: sp.Expr) -> bool:
         factor.is_nonnegative or (exponent.is_even and not base.has(sp.I))
         for base, exponent, factor in powers
     )
-
-
-def warn(message: str) -> None:
-    """Warn at the user's own line, because Python shows a warning only once for each line."""
-    files = (frame.f_code.co_filename for frame, _ in walk_stack(currentframe()))
-    level = next((i for i, name in enumerate(files, 1) if not name.startswith(_PACKAGE)), 1)
-    warnings.warn(message, stacklevel=level)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from symami.algebra.forms import Vector
-from symami.errors import SymamiError
+from symami.errors import SymamiError, one_of
 from symami.symbols.decimals import with_decimals
 from symami.symbols.fermi_bose import beta
 from symami.symbols.variables import Variables
@@ -30,9 +30,7 @@ class TimeFactor(NamedTuple):
 
 def read_convergence(convergence: Any) -> tuple[int, ...]:
     """The signs s of the factors exp(s·z 0⁺) over which each sum is averaged."""
-    if not isinstance(convergence, str) or convergence not in _CONVERGENCE_SIGNS:
-        raise SymamiError(f'convergence must be "+", "-" or "symmetric", not {convergence!r}')
-    return _CONVERGENCE_SIGNS[convergence]
+    return _CONVERGENCE_SIGNS[one_of(convergence, "convergence", _CONVERGENCE_SIGNS)]
 
 
 def with_exponentials(expr: sp.Expr, variables: Variables) -> sp.Expr:

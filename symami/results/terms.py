@@ -16,7 +16,7 @@ import sympy as sp
 
 from symami import printing
 from symami.algebra.forms import Monomial
-from symami.errors import SymamiError, TooLargeError
+from symami.errors import SymamiError, TooLargeError, one_of
 from symami.reading.symbols import exact
 from symami.results.zero_temperature import Quotient, zero_temperature_limit
 from symami.symbols.decimals import is_long, with_decimals
@@ -419,8 +419,7 @@ class Terms(Sequence[Term]):
         """
         from symami.numeric import lambdify_monomials
 
-        if part not in ("term", "numerator"):
-            raise SymamiError(f'part must be "term" or "numerator", not {part!r}')
+        one_of(part, "part", ("term", "numerator"))
         if isinstance(self, _ZeroTemperatureTerms) or self._notation.continuation:
             raise SymamiError(
                 "this form is for reading: for numbers, lambdify the original one and call it "

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from symami.errors import SymamiError, warn
+from symami.errors import SymamiError, one_of, warn
 from symami.sampling import plots, tables
 
 if TYPE_CHECKING:
@@ -125,8 +125,7 @@ class Estimate:
         """
         real, imaginary = self._components()
         choices = {"both": [real, imaginary], "real": [real], "imag": [imaginary]}
-        if not isinstance(part, str) or part not in choices:
-            raise SymamiError(f"part must be one of 'both', 'real', 'imag', not {part!r}")
+        one_of(part, "part", choices)
         try:
             chosen = [c._replace(value=c.value[index], error=c.error[index]) for c in choices[part]]
         except (IndexError, TypeError) as error:

@@ -16,9 +16,10 @@ import symami as sa
 from symami.diagrams import grand_potential, pair_response, polarization, self_energy
 from tests.lattice.models import BETA, Z, chain, form_factor
 from tests.numeric.backends.c.compiled import compiled
-from tests.numeric.backends.libraries import STRESS, as_complex, library  # noqa: F401
+from tests.numeric.backends.libraries import as_complex, library  # noqa: F401
 from tests.references import textbook_models as textbook
 from tests.references.literal import literal
+from tests.stress import STRESS
 
 slow = pytest.mark.skipif(not STRESS, reason="set SYMAMI_STRESS")
 

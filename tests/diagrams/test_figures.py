@@ -1,9 +1,8 @@
 """Figures are measured as they come out: the artists of Matplotlib, and the TikZ source.
 
-SYMAMI_ALL_FIGURES=1 adds the larger families of diagrams, which take some minutes.
+SYMAMI_STRESS=1 adds the larger families of diagrams, which take some minutes.
 """
 
-import os
 import re
 import shutil
 import subprocess
@@ -16,6 +15,7 @@ import pytest
 from symami.diagrams import draw, grand_potential, pair_response, polarization, self_energy
 from symami.diagrams.labelling import label
 from symami.errors import SymamiError, TooLargeError
+from tests.stress import STRESS
 
 Figure = pytest.importorskip("matplotlib.figure").Figure
 FigureCanvasAgg = pytest.importorskip("matplotlib.backends.backend_agg").FigureCanvasAgg
@@ -29,7 +29,7 @@ ASSORTED = [
     polarization(4)[30],
 ]
 FAMILIES = [(self_energy, {}), (grand_potential, {"mean_field": "hartree-fock"})]
-if os.environ.get("SYMAMI_ALL_FIGURES"):
+if STRESS:
     FAMILIES += [
         (self_energy, {"interaction": "general"}),
         (self_energy, {"mean_field": "none"}),

@@ -1,7 +1,6 @@
 """Perturbation series of small rings, against exact diagonalisation."""
 
 import json
-import os
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +11,7 @@ from symami.diagrams import grand_potential, pair_response, polarization, self_e
 from symami.lattice import Boson, integrate
 from tests.lattice.models import BETA, Z, chain, form_factor, random_hamiltonian
 from tests.orbitals.exact import annihilators, random_tensor, series
+from tests.stress import STRESS
 
 # Taylor coefficients from exact diagonalisation. {R: c} is Σ c exp(ikR), and c is [re, im].
 CASES = json.loads((Path(__file__).parents[1] / "data/lattice_series.json").read_text("utf-8"))
@@ -40,7 +40,7 @@ def test_tabulated_series(case):
         interaction = [interaction, Boson(**{a: function(b) for a, b in case["boson"].items()})]
     band = function(case.get("dispersion") or case["hamiltonian"])
     for order, expected in case["values"].items():
-        if order == "3" and "V(q)" in case["name"] and not os.environ.get("SYMAMI_ALL_SERIES"):
+        if order == "3" and "V(q)" in case["name"] and not STRESS:
             continue  # these take several seconds each
         diagrams = getattr(sa.diagrams, case["diagrams"])(int(order), **case["options"])
         value = integrate(diagrams, band, interaction=interaction, **options).value

@@ -1,9 +1,7 @@
 """Summands of each kind, drawn at random and compared with the literal sum.
 
-Set SYMAMI_EXAMPLES to draw more of each.
+Set SYMAMI_STRESS to draw more of each.
 """
-
-import os
 
 import numpy as np
 import pytest
@@ -14,6 +12,7 @@ from sympy import I, oo, pi
 
 import symami as sa
 from tests.references.literal import literal
+from tests.stress import STRESS
 
 a, b, c = sp.symbols("a b c", real=True)
 E, Gamma, T, tau, tau2 = sp.symbols("E Gamma T tau tau2", positive=True)
@@ -23,7 +22,7 @@ EXTERNAL = sa.fermionic("omega", real=True), sa.bosonic("Q", real=True)
 
 
 def random_test(test):
-    examples = int(os.environ.get("SYMAMI_EXAMPLES", "5"))
+    examples = 50 if STRESS else 5
     options = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
     drawn = given(st.randoms(use_true_random=True))(test)
     return seed(11)(settings(max_examples=examples, phases=[Phase.generate], **options)(drawn))

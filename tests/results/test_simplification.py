@@ -1,7 +1,5 @@
 """`simplify` knows the identities of f and n, keeps every value, and lengthens nothing."""
 
-import os
-
 import pytest
 import sympy as sp
 from hypothesis import given, settings
@@ -10,6 +8,7 @@ from sympy import cosh, coth, exp, log, sinh, tanh
 
 import symami as sa
 from tests.references.symbolic import INTEGRANDS
+from tests.stress import STRESS
 
 a, b, x, tau = sp.symbols("a b x tau", real=True)
 W, T = sp.symbols("W T", positive=True)
@@ -133,7 +132,7 @@ def grown(parts):
 @settings(
     derandomize=True,
     deadline=None,
-    max_examples=int(os.environ.get("SYMAMI_SIMPLIFY_EXAMPLES", "100")),
+    max_examples=1000 if STRESS else 100,
 )
 @given(grown(grown(st.one_of(leaves, grown(leaves)))), st.sampled_from([0, sp.Rational(3, 7)]))
 def test_the_value_stays_and_the_length_does_not_grow(expr, frequency):

@@ -1,12 +1,11 @@
 """JAX and PyTorch behind the same few names, so that one test serves both."""
 
-import os
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-STRESS = bool(os.environ.get("SYMAMI_STRESS"))
+from tests.stress import STRESS
 
 
 @pytest.fixture(params=["jax", "torch"])

@@ -14,7 +14,7 @@ import sympy as sp
 import symami as sa
 from symami.numeric.backends.device.function import DeviceFunction
 from tests.numeric.accuracy.helpers import BUBBLE, a, assert_close, b, c, q, summed, z
-from tests.numeric.backends.libraries import STRESS, as_complex, library  # noqa: F401
+from tests.numeric.backends.libraries import as_complex, library  # noqa: F401
 from tests.references.differences import (
     SUMMANDS,
     assert_within_rtol,
@@ -23,6 +23,7 @@ from tests.references.differences import (
     read_case,
 )
 from tests.references.symbolic import CASES
+from tests.stress import STRESS
 
 # ruff: noqa: F811
 SOLUTION = summed(BUBBLE)

@@ -1,6 +1,5 @@
 """The compiled function: its values, and that ``error`` bounds the true error at every point."""
 
-import os
 from functools import cache
 
 import numpy as np
@@ -11,10 +10,9 @@ import symami as sa
 from tests.numeric.backends.c.compiled import AS_CXX, NATIVE, compiled
 from tests.references.random_sums import NO_GRAPH, Sum, random_point, random_sum
 from tests.references.symbolic import CASES
+from tests.stress import STRESS
 
-N_SUMS = int(os.environ.get("SYMAMI_C_SUMS", "3"))
-"""A long run sets this, and then also takes the stored cases of all orders."""
-IS_LONG = "SYMAMI_C_SUMS" in os.environ
+N_SUMS = 100 if STRESS else 3
 FLOOR = 1e-279
 
 BUBBLE = Sum(np.array([[1, 0], [1, 1]]), np.eye(2, dtype=int), 1, "FB")
@@ -45,7 +43,7 @@ def has_no_value(result):
     [
         case
         for case in CASES
-        if case["kind"] != "complex_energy" and (IS_LONG or case["n_internal"] == 4)
+        if case["kind"] != "complex_energy" and (STRESS or case["n_internal"] == 4)
     ],
     ids=lambda case: f"{case['kind']}-{case['n_internal']}",
 )
@@ -62,7 +60,7 @@ def test_error_bounds_the_true_error_at_random_awkward_points():
     for seed in range(N_SUMS):
         rng = np.random.default_rng(seed)
         problem = random_sum(rng)
-        f = compiled(problem.solution().source(), *(NATIVE if IS_LONG and seed % 2 else []))
+        f = compiled(problem.solution().source(), *(NATIVE if STRESS and seed % 2 else []))
         for _ in range(8):
             energies, frequencies, beta = random_point(rng, problem)
             if np.iscomplexobj(energies):

@@ -18,6 +18,8 @@ import symami as sa
 U, BETA = 3.0, 5.0
 K = (np.pi, 0.0)
 OMEGA = np.linspace(0.5, 7, 14)
+TOLERANCES = {2: 0.001, 4: 0.02}
+"""The largest error at each order. The second is 3% of the largest value of Σ."""
 CORNERS = {"Γ": (0, 0), "X": (np.pi, 0), "M": (np.pi, np.pi), "Γ ": (0, 0)}
 STEPS = 16
 """The momenta on each leg of the path."""
@@ -31,9 +33,11 @@ def square_lattice(k: np.ndarray) -> np.ndarray:
 
 
 def plot_self_energy(axes: np.ndarray, **settings: object) -> None:
-    for order, ax in zip((2, 4), axes, strict=True):
+    for (order, tolerance), ax in zip(TOLERANCES.items(), axes, strict=True):
         diagrams = sa.diagrams.self_energy(order)
-        sigma = sa.lattice.integrate(diagrams, square_lattice, K, OMEGA, **settings)
+        sigma = sa.lattice.integrate(
+            diagrams, square_lattice, K, OMEGA, tolerance=tolerance, **settings
+        )
         print(
             f"order {order}: Σ(ω = {OMEGA[3]:g}) = {sigma.value[3]:.4f} ± {sigma.error[3]:.4f}; "
             f"largest value {abs(sigma.value).max():.3f}, largest error {sigma.error.max():.4f}"
@@ -61,7 +65,7 @@ def plot_spectral_function(ax: plt.Axes, **settings: object) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=2**23, help="points per diagram")
+    parser.add_argument("--samples", type=int, default=2**23, help="the most points per diagram")
     parser.add_argument("--output", default="hubbard_self_energy.png", help="where the plot goes")
     options = parser.parse_args()
 

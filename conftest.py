@@ -14,5 +14,7 @@ collect_ignore = [
     for path in (f"symami/numeric/backends/{library}.py", "docs/autodiff.md")
     if not find_spec(library)
 ]
+# The stress test is a script, which needs both libraries.
+collect_ignore.append("tests/numeric/stress.py")
 # A built site holds copies of the scripts that its pages link to.
 collect_ignore.append("docs/_build")

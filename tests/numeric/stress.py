@@ -51,10 +51,11 @@ def main():
     parser.add_argument("--sums", type=int, default=100)
     parser.add_argument("--points", type=int, default=1000, help="for each sum")
     parser.add_argument("backends", nargs="*", default=[*ARRAYS, "C"])
+    parser.add_argument("--first", type=int, default=0, help="the number of the first sum")
     options = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     relative, ratios, flagged = defaultdict(list), defaultdict(list), 0
-    for seed in range(options.sums):
+    for seed in range(options.first, options.first + options.sums):
         rng = np.random.default_rng([1, seed])
         problem = random_sum(rng)
         points = [random_point(rng, problem) for _ in range(options.points)]

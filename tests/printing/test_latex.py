@@ -147,7 +147,7 @@ def test_one_column_of_revtex(name, tmp_path):
 
 @pytest.mark.parametrize("width", ["wide", 246, None, ["column"]])
 def test_an_unknown_width(width):
-    with pytest.raises(sa.SymamiError, match='"page" or "column"'):
+    with pytest.raises(sa.SymamiError, match="width must be one of 'page', 'column'"):
         bcs_bubble().sum().latex(width=width)
 
 

@@ -7,7 +7,8 @@ combination Σ cⱼzⱼ that the sum depends on counts as zero if its real part 
     |Σ cⱼνⱼ| < ROUNDINGS · Σ |cⱼνⱼ|·uⱼ,
 
 where uⱼ is the roundoff of the type in which zⱼ = ωⱼ + iνⱼ came. All such relations of a point are
-then solved together, for some of the νⱼ in terms of the others.
+then solved together, for some of the νⱼ in terms of the others. Frequencies that obey
+them exactly stay as they are.
 """
 
 from collections.abc import Sequence
@@ -23,6 +24,8 @@ from symami.numeric.points import DOUBLE_BITS, Array
 ROUNDINGS = 16
 """Allows for the few operations, such as (2n + 1)·π/β, that made each frequency."""
 _SINGLE_BITS = 24
+COARSE_BITS = 44
+"""Frequencies cut to this many bits of the largest add exactly, and so do the parts cut off."""
 
 
 def combinations(frequency_sums: Sequence[Vector]) -> Array:
@@ -48,6 +51,8 @@ def snap(re: Array, im: Array, forms: Array, roundoff: Any) -> Array:
     allowed = ROUNDINGS * (abs(im) * roundoff) @ abs(forms).T
     vanishing = (abs(im @ forms.T) < allowed) & (re @ forms.T == 0)
     rows = np.flatnonzero(vanishing.any(axis=1))
+    if len(rows) and im.dtype != object:
+        rows = rows[(vanishing[rows] & (_exact_sums(im[rows], forms) != 0)).any(axis=1)]
     if not len(rows):
         return im
     im = im.copy()
@@ -64,6 +69,13 @@ def snap(re: Array, im: Array, forms: Array, roundoff: Any) -> Array:
             multiples = np.rint(im[cells][:, free] / (spacing * denominator)).astype(np.int64)
             im[cells] = multiples @ solution * spacing
     return im
+
+
+def _exact_sums(im: Array, forms: Array) -> Array:
+    """Σ cⱼνⱼ with a single rounding, so that it is 0 only if the combination vanishes exactly."""
+    spacing = np.spacing(abs(im).max(axis=1, keepdims=True)) * 2.0 ** (DOUBLE_BITS - COARSE_BITS)
+    coarse = np.rint(im / spacing) * spacing
+    return coarse @ forms.T + (im - coarse) @ forms.T
 
 
 @lru_cache(1024)

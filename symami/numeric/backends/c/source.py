@@ -250,6 +250,7 @@ class _File:
             templates.SNAP,
             n_combinations=len(rows),
             combinations=_indent((f"{{{', '.join(map(str, row))}}}," for row in rows), 2),
+            coarse_bits=snapping.COARSE_BITS,
             allowed=literal(snapping.ROUNDINGS * DOUBLE_ROUNDOFF),
         )
 

@@ -188,7 +188,7 @@ $combinations
     };
     double rows[n][n] = {{0.0}}; /* rows[p] gives frequency p, unless rows[p][p] is 0 */
     double largest = 0.0, denominator = 1.0, spacing;
-    int is_involved[n] = {0}, c, j, p, q, exponent;
+    int is_involved[n] = {0}, is_exact = 1, c, j, p, q, exponent;
     for (c = 0; c < $n_combinations; c++) {
         double row[n], re = 0.0, im = 0.0, size = 0.0, weight;
         for (j = 0; j < n; j++) {
@@ -198,7 +198,16 @@ $combinations
             size += fabs(row[j] * z[2 * j + 1]);
         }
         if (re != 0.0 || !(fabs(im) < $allowed * size)) continue;
-        for (j = 0; j < n; j++) is_involved[j] |= row[j] != 0.0;
+        /* Coarse parts and what is cut off them both add exactly. */
+        (void)frexp(size, &exponent);
+        spacing = ldexp(1.0, exponent - $coarse_bits);
+        for (j = 0, re = im = 0.0; j < n; j++) {
+            const double coarse = row[j] != 0.0 ? rint(z[2 * j + 1] / spacing) * spacing : 0.0;
+            re += row[j] * coarse;
+            im += row[j] * (z[2 * j + 1] - coarse);
+            is_involved[j] |= row[j] != 0.0;
+        }
+        is_exact &= re + im == 0.0;
         for (p = 0; p < n; p++)
             if (rows[p][p] != 0.0 && (weight = row[p]) != 0.0)
                 for (j = 0; j < n; j++) row[j] = row[j] * rows[p][p] - rows[p][j] * weight;
@@ -209,7 +218,15 @@ $combinations
                 for (j = 0; j < n; j++) rows[p][j] = rows[p][j] * row[q] - row[j] * weight;
         for (j = 0; j < n; j++) rows[q][j] = row[j];
     }
+    if (is_exact) return;
     for (j = 0; j < n; j++) {
+        double common = 0.0, rest, other; /* Euclid's algorithm keeps the move as small as can be */
+        for (p = 0; p < n; p++)
+            for (other = fabs(rows[j][p]); other != 0.0; other = rest) {
+                rest = fmod(common, other);
+                common = other;
+            }
+        for (p = 0; p < n && common != 0.0; p++) rows[j][p] /= common;
         if (is_involved[j]) largest = fmax(largest, fabs(z[2 * j + 1]));
         if (rows[j][j] != 0.0) denominator *= fabs(rows[j][j]);
     }

@@ -165,3 +165,23 @@ def test_a_long_first_pass_is_a_table_too(monkeypatch):
     for energies in [0.3, -0.8], [0.3, 0.3]:
         value, error = compiled(source)(energies, 0, beta=2)
         assert abs(value - BUBBLE.exact(energies, [0], 2)) <= error <= 1e-10 * abs(value)
+
+
+def test_frequencies_that_obey_a_relation_exactly_are_not_moved():
+    """Moving them onto a common grid would change the sum by more than its bound."""
+    problem = Sum(np.array([[1, 0, 0], [1, 3, -1]]), np.eye(2, dtype=int), 1, "FBB")
+    solution = problem.solution()
+    in_c, in_python = compiled(solution.source(), "-O1"), solution.lambdify(rtol=1e-15)
+    exact = problem.exact([0.3, 0.3], [0j, 0j], 2.0)
+    for nu in (
+        255.22938537597656,
+        0.1,
+        np.pi,
+    ):  # 3ν is exact for the first, and rounded for the others
+        assert in_c([0.3, 0.3], 1j * nu, 3j * nu, beta=2)[0] == pytest.approx(complex(exact))
+    rng = np.random.default_rng([1, 70])
+    problem = random_sum(rng)
+    energies, frequencies, beta = [random_point(rng, problem) for _ in range(59)][-1]
+    value, error = compiled(problem.solution().source())(energies, *frequencies, beta=beta)
+    assert abs(value - problem.exact(energies, frequencies, beta)) <= error
+    assert in_python([0.3, 0.3], 0.1j, 3 * 0.1j, beta=2) == pytest.approx(complex(exact))

@@ -63,6 +63,8 @@ def main():
         columns = (np.array(column) for column in zip(*points, strict=True))
         for backend, *found in results(options.backends, problem.solution(), *columns):
             for row, value, bound in zip(*found, strict=True):
+                if abs(value - exact[row]) > bound:  # the reference's own shift may be too coarse
+                    exact[row] = problem.exact(*points[row], digits=300)
                 error, size = float(abs(value - exact[row])), float(abs(value))
                 if not bound <= RTOL * size + UNDERFLOW:
                     assert backend == "C", (backend, seed, row)

@@ -36,6 +36,7 @@ from symami.sampling.workers import Workers, power_of_two_within
 _CONTOUR_NEEDED = 0.015
 """Below this, a trial of real momenta would miss their peaks, and so underrate their variance."""
 _CONTOUR_LIKELY = 0.03
+"""Below this, the contour is the choice unless a trial shows real momenta to be better."""
 _CONTOUR_USELESS = 0.1
 """Above this, the poles of f leave the contour no room to gain anything."""
 

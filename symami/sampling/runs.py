@@ -34,6 +34,8 @@ _FIRST_ROUND = 2**8
 """The points in each replica with which a run to a tolerance starts."""
 _PATIENCE, _FAR_OFF = 2**16, 3
 """From this many points per replica on, heavy tails end a run that is this factor from its goal."""
+_LARGEST_MISS = 1e9
+"""The ratio of error to tolerance is capped at this, so that its square cannot overflow."""
 _MOST_GROWTH = 4
 """A round multiplies the points by at most this, as the error may fall faster than 1/√N."""
 
@@ -119,7 +121,7 @@ def sampled_sum(
                     AccuracyWarning,
                 )
                 break
-            needed = min(length * min(error / effort.tolerance, 1e9) ** 2, effort.length)
+            needed = min(length * min(error / effort.tolerance, _LARGEST_MISS) ** 2, effort.length)
             workers.expect((max(needed, 2 * length) - length) * points_per_length, error)
             growth = min(_MOST_GROWTH, max(2, power_of_two_within(int(needed / length))))
             length = min(length * growth, effort.length)
@@ -160,8 +162,9 @@ def _error_above(tally: Tally, tolerance: float) -> float:
 def _is_hopeless(tally: Tally, tolerance: float) -> bool:
     """Whether the errors that are left are far off, and have tails too heavy for them to fall."""
     error = np.asarray(tally.estimate().error)
-    is_stuck = tally.has_heavy_tails() & (error > _FAR_OFF * tolerance)
-    return bool(is_stuck.any() and (tally.has_heavy_tails() | ~(error > tolerance)).all())
+    is_heavy = tally.has_heavy_tails()
+    is_stuck = is_heavy & (error > _FAR_OFF * tolerance)
+    return bool(is_stuck.any() and (is_heavy | ~(error > tolerance)).all())
 
 
 def _warn_of_tails(tally: Tally, explain: Callable[[NDArray[np.bool_]], str]) -> None:

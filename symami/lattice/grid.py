@@ -99,8 +99,12 @@ class Grid(NamedTuple):
 
     def momenta(self, sites: Integers) -> NDArray[np.float64]:
         """The momenta of some sites, along a new last axis."""
-        coordinates = np.unravel_index(sites, (self.length,) * self.dimension)
-        return np.stack(coordinates, axis=-1, dtype=float) * (2 * np.pi / self.length)
+        return self.coordinates(sites) * (2 * np.pi / self.length)
+
+    def coordinates(self, sites: Integers) -> Integers:
+        """The digits of some sites in the base L, along a new last axis."""
+        # Not np.unravel_index: NumPy 2.4 corrupts long arrays of the shape (N, 1) in it.
+        return sites[..., None] // self.length ** np.arange(self.dimension)[::-1] % self.length
 
     def sites(self, points: Integers, labels: Integers, external: Integers) -> Integers:
         """The site of each label, with the axes (point, label).
@@ -135,7 +139,7 @@ class Grid(NamedTuple):
         if self.n_sites > _LARGEST_TABLE or self.dimension > _HIGHEST_SYMMETRIC_DIMENSION:
             return None
         shape, sites = (self.length,) * self.dimension, np.arange(self.n_sites)
-        coordinates = np.array(np.unravel_index(sites, shape))
+        coordinates = self.coordinates(sites).T
         try:
             tables = [(function(self.momenta(sites)), function.scale) for function in functions]
         except SymamiError:  # the sum raises it again if it needs that site

@@ -10,7 +10,7 @@ import harness
 import numpy as np
 
 from symami.numeric.arithmetic.doubles import ArrayReals
-from symami.numeric.arithmetic.error_bound import Settings, State
+from symami.numeric.arithmetic.error_bound import RunConstants, State
 from symami.numeric.arithmetic.operations import Operations
 from symami.numeric.arrays.tiles import Tiler
 from symami.numeric.points import Points, Stage
@@ -49,7 +49,7 @@ class Counting(ArrayReals):
 
 def count_flops(name: str) -> int:
     plan = harness.solve(name).lambdify()._programs.plan(False, Stage())
-    constants = Settings(*[Counted()] * len(Settings._fields))
+    constants = RunConstants(*[Counted()] * len(RunConstants._fields))
     shapes = (1, plan.program.n_inputs[0]), (1, 3), (1, 1, 2)
     points = Points(*(np.full(shape, Counted()) for shape in shapes), complex_energies=False)
     # So large a number keeps the instructions apart, with no padding to be counted.

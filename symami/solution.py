@@ -25,7 +25,7 @@ from symami.algebra.routes.residues import (
 from symami.algebra.routes.trees import count_trees, tree_terms
 from symami.errors import SymamiError
 from symami.reading.problem import Problem
-from symami.reading.summand import Part
+from symami.reading.summand import SummandTerm
 from symami.reading.times import range_note
 from symami.results.compact import textbook_groups
 from symami.results.derivation import Derivation, derive
@@ -36,7 +36,7 @@ from symami.results.spr import SPR
 from symami.results.summation import finite_terms, sum_by_residues, sum_by_trees
 from symami.results.terms import Terms
 from symami.results.time_ordered import goldstone_groups
-from symami.symbols.notation import Group, Notation, for_arrays, in_range
+from symami.symbols.notation import Notation, ShownTerm, for_arrays, in_range
 from symami.symbols.real_frequencies import typed_symbol
 
 if TYPE_CHECKING:
@@ -49,10 +49,10 @@ _MAX_SHOWN_MONOMIALS = 3_000
 _PREVIEWED_TREES = 32
 
 
-class _FirstTrees(Sequence[Group]):
+class _FirstTrees(Sequence[ShownTerm]):
     """Stands for the terms of all trees in a preview, which reads only the first few."""
 
-    def __init__(self, part: Part, count: int) -> None:
+    def __init__(self, part: SummandTerm, count: int) -> None:
         first = islice(tree_terms(part.product), _PREVIEWED_TREES)
         self._first = [((part.prefactor, monomial),) for _, monomial in first]
         self._count = count
@@ -250,7 +250,7 @@ class Solution:
             raise SymamiError(f"{form} cannot show a sum with {obstacle}: use {instead}")
 
     @cached_property
-    def _residues(self) -> list[tuple[Part, Residues]]:
+    def _residues(self) -> list[tuple[SummandTerm, Residues]]:
         self._refuse("spr and derivation", self._problem.beyond_lines)
         if self._problem.has_meeting_shifts:
             raise SymamiError(
@@ -260,7 +260,7 @@ class Solution:
         return [(part, take_residues(part.product)) for part in self._problem.parts]
 
     @cached_property
-    def _graphs(self) -> list[tuple[Part, Residues, Node]]:
+    def _graphs(self) -> list[tuple[SummandTerm, Residues, Node]]:
         return [(part, residues, without_shifts(residues)) for part, residues in self._residues]
 
     def lambdify(

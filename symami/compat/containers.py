@@ -4,7 +4,7 @@ What is put into a container is copied. What is read from it is a reference, thr
 changed. Two things are added to that:
 
 - A vector can be filled lazily. A sum may have a million terms, which scripts seldom look at.
-- All that one call has filled shares an `Origin`, which notes any change. Until there is one,
+- All that one call has filled shares an `Provenance`, which notes any change. Until there is one,
   ``evaluate`` can use symami's own callable and need not read the containers at all.
 """
 
@@ -19,7 +19,7 @@ from typing import Any, ClassVar, Self
 
 
 @dataclass(eq=False)
-class Origin:
+class Provenance:
     """What one call filled its containers from, and whether the user has changed any since."""
 
     source: Any
@@ -33,7 +33,7 @@ class Later(partial[Any]):
 class _Value:
     """What vectors and records share: they report each change to their origin."""
 
-    _origin: Origin | None = None
+    _origin: Provenance | None = None
 
     def _note_edit(self) -> None:
         if self._origin is not None:
@@ -43,7 +43,7 @@ class _Value:
         raise NotImplementedError
 
 
-def set_origin(value: Any, origin: Origin | None) -> None:
+def set_origin(value: Any, origin: Provenance | None) -> None:
     """Let ``value``, and all that it holds so far, report to ``origin``."""
     if origin is not None and isinstance(value, _Value):
         vars(value)["_origin"] = origin
@@ -59,7 +59,7 @@ def unedited_source(containers: Sequence[_Value]) -> Any:
     return origin.source
 
 
-class Vector(_Value, MutableSequence[Any]):
+class StdVector(_Value, MutableSequence[Any]):
     """A ``std::vector``: a list of one type of item, which copies what it is given."""
 
     _copy_item: ClassVar[Any]
@@ -75,12 +75,12 @@ class Vector(_Value, MutableSequence[Any]):
         vector._produce = produce
         return vector
 
-    def _refill(self, produce: Callable[[], Iterable[Any]], origin: Origin) -> None:
+    def _refill(self, produce: Callable[[], Iterable[Any]], origin: Provenance) -> None:
         self._list, self._produce, self._origin = [], produce, origin
 
     def _assign(self, items: Iterable[Any]) -> None:
         """Become a copy of ``items``. What has not been made yet stays so in the copy."""
-        if isinstance(items, Row) and (intact := items._intact_vector()) is not None:
+        if isinstance(items, References) and (intact := items._intact_vector()) is not None:
             items = intact
         if isinstance(items, type(self)):
             self._list, self._produce = self._copies(items._list), items._produce
@@ -134,7 +134,7 @@ class Vector(_Value, MutableSequence[Any]):
         self._note_edit()
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Vector | Row | list) and list(self) == list(other)
+        return isinstance(other, StdVector | References | list) and list(self) == list(other)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (list(self),)
@@ -143,18 +143,18 @@ class Vector(_Value, MutableSequence[Any]):
         return f"{type(self).__name__}{list(self)}"
 
 
-class Row(UserList[Any]):
+class References(UserList[Any]):
     """A list of references to the items of a vector, as pyami gives for ``R[i]``.
 
     A change to the list leaves the vector as it is, but a change to an item reaches it. This is not
     a built-in list only so that it can wait with making its items until they are read.
     """
 
-    _vector: Vector | None = None
+    _vector: StdVector | None = None
     _index: int | None = None  # the i of R[i]
 
     @classmethod
-    def _of(cls, vector: Vector, index: int) -> Self:
+    def _of(cls, vector: StdVector, index: int) -> Self:
         row = cls()
         row._vector, row._index = vector, index
         del row.data
@@ -166,7 +166,7 @@ class Row(UserList[Any]):
         self.data = self._vector._items.copy()
         return self.data
 
-    def _intact_vector(self) -> Vector | None:
+    def _intact_vector(self) -> StdVector | None:
         """The vector behind this list, unless the list has come to hold anything else."""
         if self._vector is None or "data" not in vars(self):
             return self._vector
@@ -181,12 +181,12 @@ class Row(UserList[Any]):
         return list, (self.data,)
 
 
-class VectorOfRows(Vector):
+class VectorOfRows(StdVector):
     """A vector of vectors whose own type pyami lacks, so that it hands them out as lists."""
 
     def __getitem__(self, index: Any) -> Any:
         item = super().__getitem__(index)
-        return item if isinstance(index, slice) else Row._of(item, range(len(self))[index])
+        return item if isinstance(index, slice) else References._of(item, range(len(self))[index])
 
 
 class Record(_Value):
@@ -221,7 +221,7 @@ class Record(_Value):
         if name not in self._fields:
             self.__getattr__(name)
         field = vars(self)[name]
-        if isinstance(field, Vector):
+        if isinstance(field, StdVector):
             field._assign(value)  # in place, so that references to the field see the new items
         else:
             vars(self)[name] = self._fields[name][0](value)
@@ -245,7 +245,7 @@ class Record(_Value):
         return f"{type(self).__name__}({fields})"
 
 
-class VectorInt(Vector):
+class VectorInt(StdVector):
     """A list of integers, such as the ``alpha_`` or the ``eps_`` of a line.
 
     Parameters
@@ -266,7 +266,7 @@ class VectorInt(Vector):
     _copy_item = operator.index
 
 
-class VectorDouble(Vector):
+class VectorDouble(StdVector):
     """A list of real numbers, such as the signs ``S[i][j]``.
 
     Parameters
@@ -282,7 +282,7 @@ class VectorDouble(Vector):
     _copy_item = float
 
 
-class VectorComplex(Vector):
+class VectorComplex(StdVector):
     """A list of complex numbers, such as the ``energy_`` or the ``frequency_`` of a point.
 
     Parameters

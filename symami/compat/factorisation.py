@@ -15,10 +15,10 @@ from symami.compat.edited import TermParts
 from symami.compat.structs import R_ref_t, g_prod_t, g_struct
 from symami.errors import SymamiError
 
-Table = list[list[tuple[int, int]]]
+IndexTable = list[list[tuple[int, int]]]
 
 
-def factorise(products: Iterable[g_prod_t]) -> tuple[list[g_struct], Table, Table]:
+def factorise(products: Iterable[g_prod_t]) -> tuple[list[g_struct], IndexTable, IndexTable]:
     """The tables ``unique_g``, ``Rref`` and ``eval_list``, given the product of each term."""
     unique_g: list[g_struct] = []
     position_of: dict[tuple[object, ...], int] = {}

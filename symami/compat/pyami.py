@@ -22,9 +22,9 @@ from typing import Any
 
 from symami.compat import edited, structs
 from symami.compat.containers import (
-    Origin,
-    Row,
-    Vector,
+    Provenance,
+    References,
+    StdVector,
     VectorComplex,
     VectorDouble,
     VectorInt,
@@ -160,7 +160,7 @@ class AmiBase:
         (1, [(0, 1)], [(0, 1), (1, -1)])
         """
         key = None
-        if isinstance(Rn, Row) and (level := Rn._intact_vector()) is not None:
+        if isinstance(Rn, References) and (level := Rn._intact_vector()) is not None:
             result = unedited_source([level])
             key = result and result.key(Rn._index)
         _fill_tables(outputs, structs.Ri_t(Rn), key)
@@ -264,7 +264,7 @@ def _are(values: Sequence[Any], *kinds: type) -> bool:
     return len(values) == len(kinds) and all(map(isinstance, values, kinds))
 
 
-def _leave_the_sum_as_it_is(tables: Sequence[Vector], result: Constructed, n_sums: int) -> bool:
+def _leave_the_sum_as_it_is(tables: Sequence[StdVector], result: Constructed, n_sums: int) -> bool:
     """Whether the tables of a factorisation hold the lines that ``result`` has after its sums."""
     key = result.key(n_sums)
     # Empty tables count as none, as in libami. Asking for the origin first keeps them lazy.
@@ -276,7 +276,7 @@ def _leave_the_sum_as_it_is(tables: Sequence[Vector], result: Constructed, n_sum
     fresh = factorise(result.products()[n_sums])
     if any(table != expected for table, expected in zip(tables, fresh, strict=True)):
         return False
-    origin = Origin(key)
+    origin = Provenance(key)
     for table in tables:
         set_origin(table, origin)
     return True
@@ -300,8 +300,8 @@ def _first(count: int, values: list[complex], name: str) -> list[complex]:
     return values[:count]
 
 
-def _refill(outputs: Sequence[Vector], fills: Sequence[Callable[[], Any]], source: Any) -> None:
-    origin = Origin(source)
+def _refill(outputs: Sequence[StdVector], fills: Sequence[Callable[[], Any]], source: Any) -> None:
+    origin = Provenance(source)
     for output, fill in zip(outputs, fills, strict=True):
         output._refill(fill, origin)
 

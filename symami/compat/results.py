@@ -15,7 +15,7 @@ from typing import Any
 from symami.algebra.forms import Form, Product
 from symami.algebra.linear import negated
 from symami.algebra.routes.residues import Branch, Node, paths, take_residues, without_shifts
-from symami.compat.containers import Later, Vector
+from symami.compat.containers import Later, StdVector
 from symami.compat.structs import (
     BOSONIC_TYPES,
     DOUBLE_OCCUPANCY,
@@ -124,10 +124,10 @@ class Constructed:
     def _scale(self) -> Fraction:
         return self._graph[1]
 
-    def _level(self, kind: type[Vector], row: Callable[[Node, int], Any], depth: int) -> Any:
+    def _level(self, kind: type[StdVector], row: Callable[[Node, int], Any], depth: int) -> Any:
         """One level of an array: a lazy ``row`` for each product after ``depth`` sums."""
 
-        def rows() -> Iterable[Vector]:
+        def rows() -> Iterable[StdVector]:
             nodes = [self._root]
             for _ in range(depth):
                 nodes = [branch.rest for node in nodes for branch in node.branches]

@@ -16,7 +16,7 @@ from typing import Any, ClassVar
 
 from symami.compat.containers import (
     Record,
-    Vector,
+    StdVector,
     VectorComplex,
     VectorDouble,
     VectorInt,
@@ -109,7 +109,7 @@ class pole_struct(Record):
     }
 
 
-class g_prod_t(Vector):
+class g_prod_t(StdVector):
     """A product of Green's functions, such as the summand that ``construct`` takes.
 
     Parameters
@@ -127,7 +127,7 @@ class g_prod_t(Vector):
     _copy_item = g_struct._copy
 
 
-class pole_array_t(Vector):
+class pole_array_t(StdVector):
     """A list of poles: those of one product in P, or the factors of a term's numerator.
 
     Parameters
@@ -249,7 +249,7 @@ class ami_vars(Record):
     }
 
 
-class terms(Vector):
+class terms(StdVector):
     """A sum as a list of terms, which ``construct(N_INT, R0, terms)`` fills.
 
     Parameters
@@ -269,19 +269,19 @@ class terms(Vector):
     _copy_item = term._copy
 
 
-class Si_t(Vector):
+class Si_t(StdVector):
     """The signs of one sum, ``S[i]``."""
 
     _copy_item = VectorDouble
 
 
-class Pi_t(Vector):
+class Pi_t(StdVector):
     """The poles of one sum, ``P[i]``."""
 
     _copy_item = pole_array_t
 
 
-class Ri_t(Vector):
+class Ri_t(StdVector):
     """The products that are left after i sums, ``R[i]``."""
 
     _copy_item = g_prod_t
@@ -343,7 +343,7 @@ class R_t(VectorOfRows):
     _copy_item = Ri_t
 
 
-class R_ref_t(Vector):
+class R_ref_t(StdVector):
     """A table of a factorisation, whose rows are lists of pairs ``(position, sign)``.
 
     Parameters

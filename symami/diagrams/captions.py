@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from symami.diagrams.layout import Arc, Points, tangents, trace
+from symami.diagrams.layout import Arc, Positions, tangents, trace
 
 HEIGHT, LETTER_WIDTH, DIGIT_WIDTH = 0.23, 0.11, 0.09
 """The box of a caption holds it at 9 points, in the fonts of both Matplotlib and LaTeX."""
@@ -33,13 +33,13 @@ class Caption(NamedTuple):
     half_diagonal: complex
 
 
-def corners(caption: Caption) -> Points:
+def corners(caption: Caption) -> Positions:
     """The lower left and the upper right corner of the box."""
     return caption.centre + caption.half_diagonal * np.array([-1, 1])
 
 
 def place_captions(
-    energies: Mapping[int, int], arcs: list[Arc], fermions: Mapping[int, Points], ink: Points
+    energies: Mapping[int, int], arcs: list[Arc], fermions: Mapping[int, Positions], ink: Positions
 ) -> tuple[list[Caption], bool]:
     """A caption for each row of ``energies``, and whether all of them found a free spot.
 
@@ -69,7 +69,7 @@ def place_captions(
     return [captions[row] for row in energies], all_fit
 
 
-def _spots(arc: Arc, half_diagonal: complex) -> Points:
+def _spots(arc: Arc, half_diagonal: complex) -> Positions:
     """The centres that a box may have beside an arc, the best first: the outer side leads."""
     sides = np.array([1j, -1j]) if arc.bend > 0 else np.array([-1j, 1j])
     # The axes are: the place along the line, the side, the distance.
@@ -78,7 +78,7 @@ def _spots(arc: Arc, half_diagonal: complex) -> Points:
     return (trace(arc, FRACTIONS)[:, None, None] + normal * (reach + DISTANCES)).ravel()
 
 
-def _gap(centres: Points, half_diagonal: complex, points: Points) -> NDArray[np.float64]:
+def _gap(centres: Positions, half_diagonal: complex, points: Positions) -> NDArray[np.float64]:
     """By how much the box at each of ``centres`` could grow before it holds one of ``points``."""
     across = abs(centres.real[:, None] - points.real) - half_diagonal.real
     up = abs(centres.imag[:, None] - points.imag) - half_diagonal.imag
@@ -86,7 +86,7 @@ def _gap(centres: Points, half_diagonal: complex, points: Points) -> NDArray[np.
 
 
 def _lead_over_other_lines(
-    centres: Points, row: int, fermions: Mapping[int, Points]
+    centres: Positions, row: int, fermions: Mapping[int, Positions]
 ) -> NDArray[np.float64]:
     """How much nearer each of ``centres`` is to the line ``row`` than to any other."""
     distance = {key: abs(centres[:, None] - line).min(axis=1) for key, line in fermions.items()}

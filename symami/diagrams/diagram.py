@@ -32,9 +32,9 @@ from numpy.typing import NDArray
 
 from symami.algebra.forms import Vector
 from symami.diagrams import drawing, files, tikz
-from symami.diagrams.arguments import Origin, whole_number
 from symami.diagrams.labelling import Labels, label
 from symami.diagrams.layout import Arc, arrange
+from symami.diagrams.options import Origin, whole_number
 from symami.diagrams.picture import Picture, compose
 from symami.diagrams.topology import (
     FERMION,
@@ -472,9 +472,9 @@ class Diagram:
         return arrange(self._edges)
 
     @property
-    def _settings(self) -> files.Settings:
+    def _settings(self) -> files.FileSettings:
         symmetry_factor = self._symmetry_factor if self.kind == "vacuum" else None
-        return files.Settings(self._spin_factor, symmetry_factor, *self._origin)
+        return files.FileSettings(self._spin_factor, symmetry_factor, *self._origin)
 
     def _picture(self, labels: bool) -> Picture:
         energies = {
@@ -510,7 +510,7 @@ class Diagram:
             return None  # Jupyter then shows the text
 
 
-def build(edges: Iterable[Edge], settings: files.Settings) -> Diagram:
+def build(edges: Iterable[Edge], settings: files.FileSettings) -> Diagram:
     """A diagram that also knows the options for which it was generated."""
     diagram = Diagram(
         edges, spin_factor=settings.spin_factor, symmetry_factor=settings.symmetry_factor

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symami.diagrams.layout import Points
+from symami.diagrams.layout import Positions
 from symami.diagrams.picture import (
     COUNTERTERM_COLOUR,
     COUNTERTERM_RADIUS,
@@ -94,10 +94,10 @@ def _grid(
 def _paint(ax: "Axes", picture: Picture, shift: complex, zoom: float) -> None:
     ink = require("matplotlib", "plot").rcParams["text.color"]
 
-    def stroke(line: Points, colour: str, width: float) -> None:
+    def stroke(line: Positions, colour: str, width: float) -> None:
         ax.plot((line + shift).real, (line + shift).imag, color=colour, linewidth=zoom * width)
 
-    def fill(shape: Points, colour: str) -> None:
+    def fill(shape: Positions, colour: str) -> None:
         ax.fill((shape + shift).real, (shape + shift).imag, color=colour, linewidth=0, zorder=3)
 
     for arc in picture.interactions:

@@ -5,7 +5,7 @@ goes into comments: ``# symami: dots=2`` after a row, and ``# symami: spin_facto
 its own. That is version 1 of the format, which states no version and holds any diagram with legs.
 
 A vacuum diagram needs version 2. Its file opens with ``# symami: version=2``, and may give each of
-the `Settings` on a line of its own.
+the `FileSettings` on a line of its own.
 """
 
 import codecs
@@ -14,7 +14,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from symami.diagrams.arguments import INTERACTIONS, MEAN_FIELDS, whole_number
+from symami.diagrams.options import INTERACTIONS, MEAN_FIELDS, whole_number
 from symami.diagrams.topology import Edge
 from symami.errors import SymamiError, TooLargeError, one_of
 
@@ -31,7 +31,7 @@ _CHOICES = {"interaction": INTERACTIONS, "mean_field": MEAN_FIELDS}
 _LEAST = {"version": 1, "symmetry_factor": 1}
 
 
-class Settings(NamedTuple):
+class FileSettings(NamedTuple):
     """What is known of a diagram besides its edges. None stands for not given."""
 
     spin_factor: int = 1
@@ -40,7 +40,7 @@ class Settings(NamedTuple):
     mean_field: str | None = None
 
 
-def graph_text(edges: Sequence[Edge], settings: Settings) -> str:
+def graph_text(edges: Sequence[Edge], settings: FileSettings) -> str:
     """The file that `parse` reads back, in the earliest version that holds the diagram."""
     lines = [
         f"{source} {target} {statistics} {spin}" + (f" # symami: dots={dots}" if dots else "")
@@ -56,7 +56,7 @@ def graph_text(edges: Sequence[Edge], settings: Settings) -> str:
     return "\n".join(lines) + "\n"
 
 
-def parse(path: Path) -> tuple[dict[int, Edge], Settings]:
+def parse(path: Path) -> tuple[dict[int, Edge], FileSettings]:
     """The edges of a file by line number, and its settings. They need not form a diagram."""
     edge_on_line = {}
     settings: dict[str, Any] = {}
@@ -67,14 +67,14 @@ def parse(path: Path) -> tuple[dict[int, Edge], Settings]:
                 of_row = _with_settings({}, comments, ["dots"])
                 edge_on_line[number] = Edge(*_columns(row), **of_row)
             else:
-                names = Settings._fields if settings.get("version", 1) > 1 else ["spin_factor"]
+                names = FileSettings._fields if settings.get("version", 1) > 1 else ["spin_factor"]
                 settings = _with_settings(settings, comments, [*names, "version"])
         except SymamiError as error:
             raise error_at(path, number, str(error)) from None
     if not edge_on_line:
         raise error_at(path, 1, "expected rows 'source target statistics spin', but there are none")
     settings.pop("version", None)
-    return edge_on_line, Settings(**settings)
+    return edge_on_line, FileSettings(**settings)
 
 
 def error_at(path: Path, line_number: int, reason: str) -> SymamiError:

@@ -15,7 +15,6 @@ line has an insertion of higher order stays, as it corrects the mean field.
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from symami.diagrams.arguments import INTERACTIONS, MEAN_FIELDS, Origin, whole_number
 from symami.diagrams.contractions import (
     DOWN,
     UP,
@@ -26,8 +25,9 @@ from symami.diagrams.contractions import (
     symmetry_factor,
 )
 from symami.diagrams.diagram import Diagram, build
-from symami.diagrams.files import Settings
+from symami.diagrams.files import FileSettings
 from symami.diagrams.labelling import label
+from symami.diagrams.options import INTERACTIONS, MEAN_FIELDS, Origin, whole_number
 from symami.diagrams.topology import FERMION, INTERACTION, Edge, first_unconnected
 from symami.errors import TooLargeError, one_of
 
@@ -96,7 +96,7 @@ def self_energy(
         ]
         if _is_wanted(edges, mean_field, skeleton=skeleton):
             spin_factor = 1 if interaction == "hubbard" else 2 ** len(loops)
-            diagrams.append(build(edges, Settings(spin_factor, None, *origin)))
+            diagrams.append(build(edges, FileSettings(spin_factor, None, *origin)))
     return diagrams
 
 
@@ -178,7 +178,7 @@ def polarization(
             and first_unconnected(edges) is None
             and _is_wanted(edges, mean_field, skeleton=skeleton, reducible=reducible)
         ):
-            diagrams.append(build(edges, Settings(spin_factor, None, *origin)))
+            diagrams.append(build(edges, FileSettings(spin_factor, None, *origin)))
     return diagrams
 
 
@@ -241,7 +241,7 @@ def pair_response(
         ]
         if _is_wanted(edges, mean_field, skeleton=skeleton):
             spin_factor = 1 if interaction == "hubbard" else 2 ** len(loops)
-            diagrams.append(build(edges, Settings(spin_factor, None, *origin)))
+            diagrams.append(build(edges, FileSettings(spin_factor, None, *origin)))
     return diagrams
 
 
@@ -304,7 +304,7 @@ def grand_potential(
         if symmetry and _is_wanted(edges, rule, skeleton=skeleton):
             # With the Hubbard U, the spin of the first loop fixes those of all others.
             spin_factor = 2 if interaction == "hubbard" else 2 ** len(loops)
-            diagrams.append(build(edges, Settings(sign * spin_factor, symmetry, *origin)))
+            diagrams.append(build(edges, FileSettings(sign * spin_factor, symmetry, *origin)))
     return diagrams
 
 

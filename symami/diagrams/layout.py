@@ -25,7 +25,7 @@ from numpy.typing import NDArray
 
 from symami.diagrams.topology import FERMION, INTERACTION, Edge, fermion_paths, find_legs
 
-Points = NDArray[np.complexfloating]
+Positions = NDArray[np.complexfloating]
 
 N_STARTS = 30
 N_STEPS = 50
@@ -78,7 +78,7 @@ class Sketch(NamedTuple):
     bend: dict[int, float]
 
 
-def trace(arc: Arc, fractions: NDArray[np.float64]) -> Points:
+def trace(arc: Arc, fractions: NDArray[np.float64]) -> Positions:
     """The points at the given fractions of an arc's length."""
     if arc.bend == 0:
         return arc.start + (arc.end - arc.start) * fractions.astype(complex)
@@ -86,7 +86,7 @@ def trace(arc: Arc, fractions: NDArray[np.float64]) -> Points:
     return arc.start + (arc.end - arc.start) * progress
 
 
-def tangents(arc: Arc, fractions: NDArray[np.float64]) -> Points:
+def tangents(arc: Arc, fractions: NDArray[np.float64]) -> Positions:
     """The unit tangents at the given fractions of an arc's length."""
     return np.exp(1j * (np.angle(arc.end - arc.start) + arc.bend * (1 - 2 * fractions)))
 
@@ -178,7 +178,7 @@ def _place_legs(edges: Sequence[Edge], sketch: Sketch) -> None:
     sketch.bend.update(dict.fromkeys(legs, 0))
 
 
-def _circle(n_vertices: int, rng: np.random.Generator) -> tuple[Points, float]:
+def _circle(n_vertices: int, rng: np.random.Generator) -> tuple[Positions, float]:
     """Vertices around the unit circle in a random sense, and the bend of the arcs between them."""
     clockwise = n_vertices == 2 or rng.random() < 0.5
     half_step = (1 if clockwise else -1) * np.pi / n_vertices
@@ -187,7 +187,7 @@ def _circle(n_vertices: int, rng: np.random.Generator) -> tuple[Points, float]:
 
 
 def _place_path(
-    edges: Sequence[Edge], sketch: Sketch, path: list[int], sources: Points, bend: float
+    edges: Sequence[Edge], sketch: Sketch, path: list[int], sources: Positions, bend: float
 ) -> None:
     """Put the first vertex of each edge of ``path`` at ``sources``, and give all edges one bend."""
     for row, point in zip(path, sources, strict=True):
@@ -299,7 +299,7 @@ def _tadpole_head(edges: Sequence[Edge], sketch: Sketch, vertex: int) -> Arc:
     return Arc(here - half_chord, here + half_chord, np.pi - TADPOLE_OPENING)
 
 
-def _clutter(curves: Points, drawn: Points) -> NDArray[np.float64]:
+def _clutter(curves: Positions, drawn: Positions) -> NDArray[np.float64]:
     """What each of ``curves`` would cost in length, crossings and closeness to ``drawn``."""
     # The axes are: our curve, their curve, a point of ours, a point of theirs.
     ours, theirs = curves[:, None, :, None], drawn[None, :, None, :]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symami.diagrams.captions import Caption, corners, place_captions
-from symami.diagrams.layout import Arc, Points, length, tangents, trace
+from symami.diagrams.layout import Arc, Positions, length, tangents, trace
 from symami.diagrams.topology import FERMION, Edge, find_legs
 
 INTERACTION_COLOUR = "#1f6fb4"
@@ -42,12 +42,12 @@ class Picture(NamedTuple):
 
     fermions: list[Arc]
     interactions: list[Arc]
-    arrows: list[Points]
+    arrows: list[Positions]
     vertices: list[complex]
     counterterms: list[complex]
     captions: list[Caption]
 
-    def ink(self) -> Points:
+    def ink(self) -> Positions:
         """Points that cover the lines, and the outlines of the arrows and dots."""
         return np.concatenate(
             [
@@ -80,12 +80,12 @@ def compose(edges: Sequence[Edge], layout: Sequence[Arc], energies: Mapping[int,
     return picture._replace(captions=captions)
 
 
-def solid_line(arc: Arc) -> Points:
+def solid_line(arc: Arc) -> Positions:
     """Points along an arc, at most `STEP` apart."""
     return trace(arc, np.linspace(0, 1, int(length(arc) / STEP) + 2))
 
 
-def wavy_line(arc: Arc, points_per_wave: int = POINTS_PER_WAVE) -> Points:
+def wavy_line(arc: Arc, points_per_wave: int = POINTS_PER_WAVE) -> Positions:
     """The points of a wavy line along an arc, with a whole number of waves."""
     n_waves = max(2, round(length(arc) / WAVELENGTH))
     fractions = np.linspace(0, 1, points_per_wave * n_waves + 1)
@@ -93,7 +93,7 @@ def wavy_line(arc: Arc, points_per_wave: int = POINTS_PER_WAVE) -> Points:
     return trace(arc, fractions) + 1j * tangents(arc, fractions) * heights
 
 
-def disc(centre: complex, radius: float) -> Points:
+def disc(centre: complex, radius: float) -> Positions:
     """The outline of a dot."""
     return centre + radius * _DISC
 
@@ -125,7 +125,7 @@ def _vertices(edges: Sequence[Edge], arcs: list[Arc]) -> list[complex]:
     return list(position.values())
 
 
-def _clearest(places: Points, obstacles: Points) -> int:
+def _clearest(places: Positions, obstacles: Positions) -> int:
     """The first of ``places`` with enough room around it, or else the one with the most."""
     room = abs(places[:, None] - obstacles).min(axis=1)
     return int(np.argmax(np.minimum(room, ENOUGH_ROOM)))

@@ -5,8 +5,8 @@ from math import isqrt
 from typing import TYPE_CHECKING
 
 from symami.diagrams import drawing
-from symami.diagrams.arguments import whole_number
 from symami.diagrams.diagram import Diagram, diagram_list
+from symami.diagrams.options import whole_number
 from symami.errors import SymamiError, TooLargeError
 from symami.extras import require
 

@@ -13,7 +13,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from symami.diagrams.arguments import whole_number
+from symami.diagrams.options import whole_number
 from symami.errors import SymamiError, TooLargeError
 
 INTERACTION, FERMION = 0, 1
@@ -34,7 +34,7 @@ class Edge(NamedTuple):
     dots: int = 0
 
 
-class Legs(NamedTuple):
+class LegRows(NamedTuple):
     """The rows of the two external legs in a list of edges."""
 
     incoming: int
@@ -105,13 +105,13 @@ def _edge(row: int, numbers: Iterable[int]) -> Edge:
     return edge
 
 
-def find_legs(edges: Sequence[Edge]) -> Legs | None:
+def find_legs(edges: Sequence[Edge]) -> LegRows | None:
     """The edge that starts at a vertex of degree one and the edge that ends at one, if any."""
     degree = Counter(vertex for edge in edges for vertex in edge[:2])
     incoming = [row for row, edge in enumerate(edges) if degree[edge.source] == 1]
     outgoing = [row for row, edge in enumerate(edges) if degree[edge.target] == 1]
     if len(incoming) == len(outgoing) == 1:
-        return Legs(incoming[0], outgoing[0])
+        return LegRows(incoming[0], outgoing[0])
     if not incoming and not outgoing:
         return None
     loose = [vertex for vertex, count in degree.items() if count == 1]
@@ -123,7 +123,7 @@ def find_legs(edges: Sequence[Edge]) -> Legs | None:
     )
 
 
-def internal_rows(edges: Sequence[Edge], legs: Legs | None, statistics: int) -> list[int]:
+def internal_rows(edges: Sequence[Edge], legs: LegRows | None, statistics: int) -> list[int]:
     """The rows of the fermion lines or of the interactions, legs aside."""
     rows = [row for row, edge in enumerate(edges) if edge.statistics == statistics]
     return [row for row in rows if row not in legs] if legs else rows

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from symami.diagrams import Diagram
-from symami.diagrams.arguments import whole_number
+from symami.diagrams.options import whole_number
 from symami.errors import SymamiError
 from symami.sampling.arguments import numbers
 

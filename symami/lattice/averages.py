@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from symami.lattice.arguments import Legs
 from symami.lattice.grid import Grid
-from symami.lattice.model import Model
+from symami.lattice.model import LatticeModel
 from symami.lattice.outputs import Outputs
 from symami.sampling import zero_modes
 from symami.sampling.estimate import Estimate
@@ -19,7 +19,7 @@ _FREQUENCIES_NAMED = 4
 
 
 def on_grid(
-    model: Model,
+    model: LatticeModel,
     legs: Legs,
     orbitals: tuple[int, ...],
     beta: float,
@@ -52,7 +52,7 @@ def on_grid(
     return zero_modes.limit(estimate, tally.mean_modulus(), rtol, cause)
 
 
-def _frozen_betas(model: Model, grid: Grid) -> NDArray[np.float64] | None:
+def _frozen_betas(model: LatticeModel, grid: Grid) -> NDArray[np.float64] | None:
     """Two β at which all states off the Fermi surface are frozen, or None if none lies on it."""
     has_zero_mode, gap = False, np.inf
     for start in range(0, grid.n_sites, _SITES_AT_ONCE):
@@ -65,7 +65,7 @@ def _frozen_betas(model: Model, grid: Grid) -> NDArray[np.float64] | None:
 
 
 def by_sampling(
-    model: Model,
+    model: LatticeModel,
     legs: Legs,
     orbitals: tuple[int, ...],
     beta: float,

@@ -23,7 +23,7 @@ from symami.algebra.linear import rank
 from symami.lattice.fermi_surface import minimum
 from symami.lattice.functions import Floats
 from symami.lattice.sampler.contour import Contour
-from symami.lattice.sampler.fourier import Series, real_value
+from symami.lattice.sampler.fourier import FourierSeries, real_value
 from symami.lattice.summands import BAND, Group
 
 # The first three were tuned on the square lattice, where the optimum is flat.
@@ -61,7 +61,9 @@ def null_vectors(labels: NDArray[np.int64]) -> NDArray[np.int64]:
     return np.delete(vectors, basis, axis=0)
 
 
-def choose(group: Group, series: Series, k: Floats, beta: float, side: int) -> Contour | None:
+def choose(
+    group: Group, series: FourierSeries, k: Floats, beta: float, side: int
+) -> Contour | None:
     """The contour of one diagram, or None if it is pinched everywhere.
 
     ``k`` is in turns, and ``side`` = ±1 is the half plane of the frequencies.
@@ -113,7 +115,7 @@ def choose(group: Group, series: Series, k: Floats, beta: float, side: int) -> C
     )
 
 
-def _velocities(labels: NDArray, functions: NDArray, series: Series, k: Floats) -> Floats:
+def _velocities(labels: NDArray, functions: NDArray, series: FourierSeries, k: Floats) -> Floats:
     """The velocity of each line at some random loop momenta, with the axes (probe, line, axis)."""
     loops = np.random.default_rng(0).random((_N_PROBES, labels.shape[1] - 1, len(k)))
     momenta = labels[:, :-1] @ loops + labels[:, -1:] * k
@@ -141,7 +143,7 @@ def _independent(slopes: Floats, signs: NDArray, tolerance: float) -> list[int] 
     return kept
 
 
-def _real_room(series: Series, function: int) -> float:
+def _real_room(series: FourierSeries, function: int) -> float:
     """How far the real part of a line's energy may move: for a boson, half the way to ω = 0."""
     if function == BAND:
         return np.inf

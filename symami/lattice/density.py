@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from symami.lattice.sampler.fourier import Series, real_value
+from symami.lattice.sampler.fourier import FourierSeries, real_value
 from symami.lattice.sampler.importance import Importance
 from symami.lattice.summands import BAND, FunctionAt, Group
 
@@ -62,7 +62,9 @@ def uniform() -> Importance:
     )
 
 
-def tables(series: Series, focus: Focus) -> tuple[int, NDArray[np.float32], NDArray[np.float32]]:
+def tables(
+    series: FourierSeries, focus: Focus
+) -> tuple[int, NDArray[np.float32], NDArray[np.float32]]:
     """The cells along each axis, g on each cell, and the urn."""
     dimension = series.vector.shape[1]
     side = max(2, round(_CELLS ** (1 / dimension)))

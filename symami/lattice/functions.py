@@ -128,7 +128,7 @@ class MomentumFunction(UserFunction):
         return without_rounding(values.real, self.scale)
 
     @cached_property
-    def series(self) -> fourier.Series | None:
+    def series(self) -> fourier.FourierSeries | None:
         """Its Fourier series, if it has a short one."""
         try:
             return fourier.fit(self, self.dimension)

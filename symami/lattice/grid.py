@@ -99,7 +99,7 @@ class Grid(NamedTuple):
 
     def momenta(self, sites: Integers) -> NDArray[np.float64]:
         """The momenta of some sites, along a new last axis."""
-        return self.coordinates(sites) * (2 * np.pi / self.length)
+        return self.coordinates(sites).astype(float) * (2 * np.pi / self.length)
 
     def coordinates(self, sites: Integers) -> Integers:
         """The digits of some sites in the base L, along a new last axis."""

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symami.diagrams import Diagram
-from symami.diagrams.arguments import whole_number
+from symami.diagrams.options import whole_number
 from symami.errors import SymamiError
 from symami.lattice import averages, form_factors
 from symami.lattice.arguments import Legs, kind_of
@@ -16,7 +16,7 @@ from symami.lattice.bands.model import SeveralBands
 from symami.lattice.functions import MomentumFunction, OfMomentum, UserFunction
 from symami.lattice.grid import Grid
 from symami.lattice.interactions import Interaction, Interactions
-from symami.lattice.model import Model, OneBand
+from symami.lattice.model import LatticeModel, OneBand
 from symami.sampling.arguments import Kernel, diagrams_of_one_kind, inverse_temperature, real_number
 from symami.sampling.estimate import Estimate
 from symami.sampling.runs import Effort
@@ -167,7 +167,7 @@ def _model(
     counterterm: float,
     dimension: int,
     kernel: Kernel,
-) -> tuple[Model, tuple[int, ...]]:
+) -> tuple[LatticeModel, tuple[int, ...]]:
     """The model that the user's arguments describe, and the shape of its H: () or (n, n)."""
     matrix = UserFunction(dispersion, "dispersion", dimension).shape
     n_orbitals = matrix[0] if matrix else 1

@@ -91,7 +91,7 @@ class Exchange(NamedTuple):
     """What it couples: the densities of whole cells, those within each orbital, or as (pq|rs)."""
 
 
-class _Frequency(MomentumFunction):
+class _BosonFrequency(MomentumFunction):
     """ω(q), which must be positive wherever it is used."""
 
     def __call__(self, momenta: Floats) -> Floats:
@@ -112,7 +112,7 @@ class Interaction:
         self._dimension = dimension
         self.functions: dict[int, MomentumFunction] = {}
         """Its functions of momentum, by their numbers, which follow that of the band."""
-        self.frequencies: list[_Frequency] = []
+        self.frequencies: list[_BosonFrequency] = []
         """ω(q) of each boson."""
         numbers, potentials, tensors, bosons = [], [], [], []
         for term in _terms(interaction):
@@ -170,14 +170,14 @@ class Interaction:
             lines.append([term for term in terms if term.strength] or terms[:1])
         return lines
 
-    def _term(self, size: "_Size", q: Vector) -> Exchange:
+    def _term(self, size: "_Strength", q: Vector) -> Exchange:
         if size.function is None:
             return Exchange(size.constant)
         if not any(q):
             return Exchange(self._at_origin(size.function))
         return Exchange(1.0, (FunctionAt(size.function, q),))
 
-    def _boson_term(self, frequency: int, squared_coupling: "_Size", q: Vector) -> Exchange:
+    def _boson_term(self, frequency: int, squared_coupling: "_Strength", q: Vector) -> Exchange:
         term = self._term(squared_coupling, q)
         if not any(q):
             return Exchange(-2 * term.strength / self._at_origin(frequency))
@@ -186,25 +186,25 @@ class Interaction:
     def _at_origin(self, function: int) -> float:
         return float(self.functions[function](np.zeros((1, self._dimension)))[0])
 
-    def _sum(self, number: float, potentials: list[MomentumFunction]) -> "_Size":
+    def _sum(self, number: float, potentials: list[MomentumFunction]) -> "_Strength":
         if not potentials:
-            return _Size(constant=float(number))
+            return _Strength(constant=float(number))
         if len(potentials) == 1 and not number:
-            return _Size(function=self._number(potentials[0]))
+            return _Strength(function=self._number(potentials[0]))
         total = self._even(lambda q: number + sum(v(q) for v in potentials), "interaction")
-        return _Size(function=self._number(total))
+        return _Strength(function=self._number(total))
 
-    def _boson(self, boson: Boson) -> tuple[int, "_Size"]:
+    def _boson(self, boson: Boson) -> tuple[int, "_Strength"]:
         """The number of ω(q) among the functions, and g²."""
         omega = boson.frequency if callable(boson.frequency) else constant(float(boson.frequency))
-        frequency = _Frequency(omega, _FREQUENCY, self._dimension)
+        frequency = _BosonFrequency(omega, _FREQUENCY, self._dimension)
         frequency.check_is_even()
         self.frequencies.append(frequency)
         if not callable(boson.coupling):
-            return self._number(frequency), _Size(constant=float(boson.coupling) ** 2)
+            return self._number(frequency), _Strength(constant=float(boson.coupling) ** 2)
         coupling = self._even(boson.coupling, _COUPLING)
         squared = MomentumFunction(lambda q: coupling(q) ** 2, _COUPLING, self._dimension)
-        return self._number(frequency), _Size(function=self._number(squared))
+        return self._number(frequency), _Strength(function=self._number(squared))
 
     def _even(self, function: OfMomentum, name: str) -> MomentumFunction:
         checked = MomentumFunction(function, name, self._dimension)
@@ -218,7 +218,7 @@ class Interaction:
         return number
 
 
-class _Size(NamedTuple):
+class _Strength(NamedTuple):
     """V or g²: a constant, or else the number of a function."""
 
     constant: float = 0.0

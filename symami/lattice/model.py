@@ -1,7 +1,7 @@
 """A model says what the energies of the lines range over, and with which weight.
 
-`Model` is what the sums ask of one. With `OneBand`, each line has the energy of its momentum, and
-the weight is a product of real functions, so a diagram becomes a list of `Summand`s.
+`LatticeModel` is what the sums ask of one. With `OneBand`, each line has the energy of its
+momentum, and the weight is a product of real functions, so a diagram becomes a list of `Summand`s.
 `symami.lattice.bands` has the model with several bands.
 """
 
@@ -28,7 +28,7 @@ from symami.sampling.parts import Part
 from symami.sampling.runs import Effort
 
 
-class Model(Protocol):
+class LatticeModel(Protocol):
     """A lattice with its interaction, and the diagrams to be summed on it."""
 
     diagrams: Sequence[Diagram]
@@ -45,7 +45,7 @@ class Model(Protocol):
 
 
 class OneBand:
-    """The `Model` with one orbital in each cell."""
+    """The `LatticeModel` with one orbital in each cell."""
 
     def __init__(
         self,

@@ -22,7 +22,7 @@ from symami.lattice import deformation, density, singularities
 from symami.lattice.functions import Floats, MomentumFunction
 from symami.lattice.outputs import Outputs
 from symami.lattice.sampled import PlainPart, SeriesPart
-from symami.lattice.sampler.fourier import Series
+from symami.lattice.sampler.fourier import FourierSeries
 from symami.lattice.sampler.importance import Importance
 from symami.lattice.sampler.point import POINTS_PER_CHANNEL, Sampler
 from symami.lattice.singularities import is_static
@@ -103,9 +103,9 @@ class Strategy:
         return parts
 
     @cached_property
-    def _series(self) -> Series | None:
+    def _series(self) -> FourierSeries | None:
         found = [function.series for function in self._functions]
-        return None if None in found else Series.joined([x for x in found if x is not None])
+        return None if None in found else FourierSeries.joined([x for x in found if x is not None])
 
     @cached_property
     def _band_width(self) -> float:

@@ -14,7 +14,7 @@ for any sample to find, so the critical values E₀ are found here, by Newton's 
 import numpy as np
 
 from symami.lattice.functions import Floats
-from symami.lattice.sampler.fourier import Series
+from symami.lattice.sampler.fourier import FourierSeries
 
 Cut = tuple[tuple[int, int], ...]
 """For each line, its function and y = ±1."""
@@ -27,7 +27,7 @@ _FLAT = 1e-7
 """A gradient below this share of the largest one is zero."""
 
 
-def critical_values(series: Series, cut: Cut, k: Floats) -> Floats:
+def critical_values(series: FourierSeries, cut: Cut, k: Floats) -> Floats:
     """The values of E at its critical points. ``k`` is in radians."""
     signs = np.array([y for _, y in cut])
     # Each line but the last has a momentum of its own.

@@ -21,7 +21,7 @@ from symami.algebra.program import ONE, Builder, Program
 from symami.algebra.routes.choice import write_monomial, write_product
 from symami.symbols.variables import Variables
 
-Part = tuple[sp.Expr, Product | Monomial]
+Contribution = tuple[sp.Expr, Product | Monomial]
 
 _LARGEST_COEFFICIENT = 256
 """Larger coefficients would crowd the grid on which linear forms add exactly."""
@@ -30,7 +30,7 @@ _LARGEST_COEFFICIENT = 256
 class Specification(NamedTuple):
     """One output for each group, which is Σ prefactor · part."""
 
-    groups: Sequence[Sequence[Part]]
+    groups: Sequence[Sequence[Contribution]]
     variables: Variables
     stacked: bool
     """Whether the outputs lie along a last axis. If not, there is one."""

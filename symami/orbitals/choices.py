@@ -1,9 +1,9 @@
 """The choices of orbitals for the lines of a graph, as a tree that is enumerated or sampled.
 
 A root of the tree says of each line whether it is a hole or a particle. Each further level belongs
-to one vertex, and gives orbitals to its new lines from a `Table`. So a zero of the tensor cuts off
-a whole branch. A *node* is a column with one integer per line: its orbital, or its side as long as
-it has none. The leaves are the choices.
+to one vertex, and gives orbitals to its new lines from a `SparseTable`. So a zero of the tensor
+cuts off a whole branch. A *node* is a column with one integer per line: its orbital, or its side as
+long as it has none. The leaves are the choices.
 
 At β = ∞ a particle only runs forwards in time and a hole only backwards. If the lines, with the
 holes reversed, hold a cycle, then no order in time suits them all and the Matsubara sum is 0. Such
@@ -17,13 +17,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from symami.orbitals.hugenholtz import Graph
-from symami.orbitals.model import HOLE, PARTICLE, Model, Roles, Table
+from symami.orbitals.hugenholtz import HugenholtzGraph
+from symami.orbitals.model import HOLE, PARTICLE, OrbitalModel, Roles, SparseTable
 from symami.orbitals.weights import Indices
 
 Nodes = NDArray[np.int16]
 """The axes are (line, node)."""
-Ends = tuple[tuple[int, int], ...]
+LineEnds = tuple[tuple[int, int], ...]
 """The source and the target of each line."""
 
 _CENSUS_NODES = 2**11
@@ -37,10 +37,10 @@ _LEAST_CYCLIC_SHARE = 0.02
 much larger than a Boltzmann factor suggests, by powers of β."""
 
 
-class _Step(NamedTuple):
+class _TreeLevel(NamedTuple):
     """One level of the tree."""
 
-    table: Table
+    table: SparseTable
     known: list[int]
     new: list[int]
 
@@ -48,11 +48,11 @@ class _Step(NamedTuple):
 class Tree:
     """The choices of one graph in one model."""
 
-    def __init__(self, graph: Graph, model: Model) -> None:
+    def __init__(self, graph: HugenholtzGraph, model: OrbitalModel) -> None:
         self._graph, self._model = graph, model
         n_lines = graph.n_lines
         self._steps = [
-            _Step(
+            _TreeLevel(
                 model.table(roles), [lines[i] for i in roles.known], [lines[i] for i in roles.new]
             )
             for roles, lines in _in_turn(graph.vertices, n_lines)
@@ -142,13 +142,13 @@ class Tree:
         return nodes, inverse
 
     @cached_property
-    def _root_table(self) -> Table:
+    def _root_table(self) -> SparseTable:
         """Each root is as important as the product of the orbitals that are open to its lines."""
         model = self._model
         importance = np.bincount(model.sides, model.closeness, minlength=2)[self.roots].prod(axis=0)
         boltzmann = np.exp(-model.beta * model.gap) if model.gap else 1.0
         importance[self._is_cyclic] *= max(boltzmann, _LEAST_CYCLIC_SHARE)
-        return Table(importance, 1, np.zeros(len(importance), np.intp))
+        return SparseTable(importance, 1, np.zeros(len(importance), np.intp))
 
     def _rows(self, level: int, nodes: Nodes) -> NDArray[np.intp]:
         """The row of each node in the table that gives its children."""
@@ -196,14 +196,16 @@ def _roles(lines: Indices, chosen: set[int], n_lines: int) -> Roles:
 
 
 @lru_cache(maxsize=_GRAPHS_KEPT)
-def _roots(n_vertices: int, ends: Ends, sides: tuple[int, ...]) -> tuple[Nodes, NDArray[np.bool_]]:
+def _roots(
+    n_vertices: int, ends: LineEnds, sides: tuple[int, ...]
+) -> tuple[Nodes, NDArray[np.bool_]]:
     """All ways to put each line on one of these sides, and which of them hold a cycle."""
     ways = np.indices((len(sides),) * len(ends), np.int16).reshape(len(ends), -1)
     roots = np.array(sides, np.int16)[ways]
     return roots, _has_cycle(n_vertices, ends, roots)
 
 
-def _has_cycle(n_vertices: int, ends: Ends, roots: Nodes) -> NDArray[np.bool_]:
+def _has_cycle(n_vertices: int, ends: LineEnds, roots: Nodes) -> NDArray[np.bool_]:
     """Take away the vertices that nothing precedes, again and again. A cycle is what remains."""
     remains = np.ones((n_vertices, roots.shape[1]), bool)
     for _ in range(n_vertices):

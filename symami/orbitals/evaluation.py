@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from symami.diagrams import Diagram
-from symami.diagrams.arguments import whole_number
+from symami.diagrams.options import whole_number
 from symami.diagrams.topology import fermion_paths
 from symami.diagrams.wiring import wiring
 from symami.errors import SymamiError, TooLargeError
 from symami.orbitals.choices import Tree
 from symami.orbitals.hugenholtz import merged
-from symami.orbitals.model import Model
+from symami.orbitals.model import OrbitalModel
 from symami.orbitals.parts import ExactGraph, SampledGraph
 from symami.orbitals.summand import Options
 from symami.orbitals.weights import checked_tensor
@@ -130,7 +130,7 @@ def evaluate(
         tensor = checked_tensor(interaction, len(levels))
         frequencies = None if z is None else arguments.numbers(z, "z", complex)
         is_sampled = samples is not None or tolerance is not None
-        model = Model(levels, tensor, arguments.inverse_temperature(beta), is_sampled)
+        model = OrbitalModel(levels, tensor, arguments.inverse_temperature(beta), is_sampled)
         options = Options(
             None if frequencies is None else frequencies.ravel(),
             np.array([model.beta]),
@@ -151,7 +151,7 @@ def evaluate(
 
 def _exact(
     diagrams: list[Diagram],
-    model: Model,
+    model: OrbitalModel,
     options: Options,
     shape: tuple[int, ...],
     workers: Workers,
@@ -180,7 +180,7 @@ def _exact(
     return estimate
 
 
-def _frozen_scale(model: Model) -> float:
+def _frozen_scale(model: OrbitalModel) -> float:
     """The least |ε| that is not 0. If there is none, any β will do in the tensor's unit."""
     others = abs(model.energies[model.energies != 0])
     return float(others.min()) if others.size else model.largest_entry or 1.0

@@ -29,7 +29,7 @@ from symami.orbitals.weights import Indices, interaction_indices
 
 Pairing = tuple[bool, ...]
 """For each vertex, whether it is exchanged."""
-Code = tuple[tuple[int, int], ...]
+CanonicalCode = tuple[tuple[int, int], ...]
 """The destination and the dots of each line, as they leave the vertices in turn, two by two."""
 Numbering = tuple[tuple[int, ...], list[Indices]]
 """The new number of each internal line of a diagram, and its vertices in those numbers."""
@@ -39,7 +39,7 @@ _OUTSIDE = -1
 
 
 @dataclass
-class Graph:
+class HugenholtzGraph:
     """A Hugenholtz graph with L internal lines. The legs of a self-energy are lines L and L + 1."""
 
     vertices: tuple[Indices, ...]
@@ -66,9 +66,9 @@ class _Walk(NamedTuple):
     lines: tuple[int, ...]
 
 
-def merged(diagrams: Iterable[Diagram]) -> Iterator[Graph]:
+def merged(diagrams: Iterable[Diagram]) -> Iterator[HugenholtzGraph]:
     """Each graph as soon as it is found. Its coefficients are complete when the iteration ends."""
-    graphs: dict[Code, Graph] = {}
+    graphs: dict[CanonicalCode, HugenholtzGraph] = {}
     for diagram in diagrams:
         code, numberings, share = _shrunk(diagram)
         if code not in graphs:
@@ -80,7 +80,7 @@ def merged(diagrams: Iterable[Diagram]) -> Iterator[Graph]:
 
 
 @lru_cache(maxsize=8192)
-def _shrunk(diagram: Diagram) -> tuple[Code, list[Numbering], Fraction]:
+def _shrunk(diagram: Diagram) -> tuple[CanonicalCode, list[Numbering], Fraction]:
     """The code of a diagram's graph, its canonical numberings, and the prefactor of each."""
     wires = wiring(diagram)
     indices = interaction_indices(wires)
@@ -89,13 +89,13 @@ def _shrunk(diagram: Diagram) -> tuple[Code, list[Numbering], Fraction]:
     return code, numberings, Fraction(diagram.prefactor, len(walks))
 
 
-def least_walks(indices: list[Indices], dots: list[int]) -> tuple[Code, list[_Walk]]:
+def least_walks(indices: list[Indices], dots: list[int]) -> tuple[CanonicalCode, list[_Walk]]:
     """The least code, and the walks that give it. They start at the incoming leg, or anywhere."""
     target = {line: vertex for vertex, (_, b, _, d) in enumerate(indices) for line in (b, d)}
     incoming_leg = len(dots) + 1
     starts = [target[incoming_leg]] if incoming_leg in target else range(len(indices))
     walks = [_Walk((start,), ()) for start in starts]
-    code: Code = ()
+    code: CanonicalCode = ()
     for position in range(len(indices)):
         continued = defaultdict(list)
         for walk in walks:
@@ -125,11 +125,11 @@ def _renumbered(indices: list[Indices], walk: _Walk, n_lines: int) -> Numbering:
 
 
 def _new_graph(
-    diagram: Diagram, code: Code, columns: tuple[int, ...], vertices: list[Indices]
-) -> Graph:
+    diagram: Diagram, code: CanonicalCode, columns: tuple[int, ...], vertices: list[Indices]
+) -> HugenholtzGraph:
     """The graph of a renumbered diagram, with no coefficients yet."""
     lines = [(k // 2, target, dots) for k, (target, dots) in enumerate(code) if target != _OUTSIDE]
-    return Graph(
+    return HugenholtzGraph(
         vertices=tuple((a, min(b, d), c, max(b, d)) for a, b, c, d in vertices),
         ends=tuple(line[:2] for line in lines),
         twins=tuple((j - 1, j) for j in range(1, len(lines)) if lines[j - 1] == lines[j]),

@@ -1,9 +1,9 @@
 """The levels and the tensor of a molecule, with tables of the entries that are not zero.
 
 A sum over orbitals visits the vertices one by one. At each, some lines have their orbitals already,
-and the others are new. A `Table` lists the orbitals that the new lines can take, which are those
-where the *strength* |(ab|cd)| + |(ad|cb)| is not zero. A line is also told beforehand on which
-*side* of the chemical potential to stay: among the holes, with ε ≤ 0, or among the particles.
+and the others are new. A `SparseTable` lists the orbitals that the new lines can take, which are
+those where the *strength* |(ab|cd)| + |(ad|cb)| is not zero. A line is also told beforehand on
+which *side* of the chemical potential to stay: among the holes, with ε ≤ 0, or among the particles.
 
 For sampling, each row of a table is also a probability distribution:
 
@@ -39,7 +39,7 @@ _UNIFORM_SHARE = 0.1
 """This share of the probability is spread evenly over a row, so that no entry is ever too rare."""
 
 
-class Table:
+class SparseTable:
     """The entries of ``importance`` that are not zero, in rows of differing length.
 
     The axes of ``importance`` are the known lines and then the new ones. A row is numbered by the
@@ -86,7 +86,7 @@ class Table:
         return entry, (cumulative[entry + 1] - cumulative[entry]) / width
 
 
-class Model:
+class OrbitalModel:
     """Levels, tensor and β, with the tables that have been asked for so far."""
 
     def __init__(
@@ -105,16 +105,16 @@ class Model:
         self.closeness = (width / (abs(energies) + width)) ** 0.5
         self.largest_over_leg = abs(tensor).max(axis=3, keepdims=True)
         self.largest_entry = float(self.largest_over_leg.max())
-        self._tables: dict[Roles, Table] = {}
+        self._tables: dict[Roles, SparseTable] = {}
         self._name = uuid4().hex
 
-    def table(self, roles: Roles) -> Table:
+    def table(self, roles: Roles) -> SparseTable:
         """The table of a vertex. All vertices with these roles share it."""
         if roles not in self._tables:
             self._tables[roles] = self._new_table(roles)
         return self._tables[roles]
 
-    def _new_table(self, roles: Roles) -> Table:
+    def _new_table(self, roles: Roles) -> SparseTable:
         # A vertex that has nothing to choose only asks whether its strength is 0.
         draws = self.is_sampled and bool(roles.new)
         strength = abs(self.tensor) if draws else self.tensor != 0
@@ -126,20 +126,20 @@ class Model:
         importance = by_line(strength, roles.lines, roles.known + roles.new)
         if draws:
             importance = importance * reduce(np.multiply.outer, [self.closeness] * len(roles.new))
-        return Table(importance, len(roles.new), self.sides)
+        return SparseTable(importance, len(roles.new), self.sides)
 
-    def __reduce__(self) -> tuple[Callable[..., "Model"], tuple[Any, ...]]:
+    def __reduce__(self) -> tuple[Callable[..., "OrbitalModel"], tuple[Any, ...]]:
         return _received, (self._name, self.energies, self.tensor, self.beta, self.is_sampled)
 
 
-_last_received: dict[str, Model] = {}
+_last_received: dict[str, OrbitalModel] = {}
 
 
-def _received(name: str, *arguments: Any) -> Model:
+def _received(name: str, *arguments: Any) -> OrbitalModel:
     """A worker gets the model with every block. It keeps the last one, with its tables."""
     model = _last_received.get(name)
     if model is None:
-        model = Model(*arguments)
+        model = OrbitalModel(*arguments)
         _last_received.clear()
         _last_received[name] = model
     return model

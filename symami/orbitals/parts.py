@@ -6,9 +6,9 @@ from functools import reduce
 import numpy as np
 
 from symami.orbitals.choices import Nodes, Tree
-from symami.orbitals.hugenholtz import Graph
-from symami.orbitals.model import Model
-from symami.orbitals.summand import Options, Reals, Summand
+from symami.orbitals.hugenholtz import HugenholtzGraph
+from symami.orbitals.model import OrbitalModel
+from symami.orbitals.summand import Floats, Options, OrbitalSummand
 from symami.sampling import tails
 from symami.sampling.parts import Sums
 from symami.sampling.sequences import Block
@@ -25,8 +25,12 @@ class _GraphPart:
 
     size = 0
 
-    def __init__(self, graph: Graph, model: Model, options: Options) -> None:
-        self._graph, self._model, self._summand = graph, model, Summand(graph, model, options)
+    def __init__(self, graph: HugenholtzGraph, model: OrbitalModel, options: Options) -> None:
+        self._graph, self._model, self._summand = (
+            graph,
+            model,
+            OrbitalSummand(graph, model, options),
+        )
         self.order, self.n_diagrams = len(graph.vertices), graph.n_diagrams
         # The program for S visits the sets of vertices.
         self.cost = 2.0**self.order * (1 + graph.diagram.n_counterterms)
@@ -36,7 +40,7 @@ class _GraphPart:
         is_near = heights <= _NEAR_THE_AXIS * abs(model.energies).mean()
         self._near_poles = np.tile(is_near, len(options.betas))
 
-    def _sums(self, choices: Nodes, factors: Reals) -> Sums:
+    def _sums(self, choices: Nodes, factors: Floats) -> Sums:
         """Rounding and tails are judged from the size of a whole matrix, for all its elements."""
         totals, sizes = self._summand.totals(choices, factors)
         sizes, n_elements = sizes.reshape(-1, sizes.shape[2]), totals[0, 0].size
@@ -70,7 +74,9 @@ class ExactGraph(_GraphPart):
     branch, from the first level whose branches fit into a block.
     """
 
-    def __init__(self, graph: Graph, model: Model, options: Options, census: list[float]) -> None:
+    def __init__(
+        self, graph: HugenholtzGraph, model: OrbitalModel, options: Options, census: list[float]
+    ) -> None:
         super().__init__(graph, model, options)
         tree = Tree(graph, model)
         leaves_per_branch = [max(census[k:]) / max(count, 1) for k, count in enumerate(census)]

@@ -19,12 +19,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symami.orbitals.choices import Nodes
-from symami.orbitals.hugenholtz import Graph, Pairing
-from symami.orbitals.model import Model
+from symami.orbitals.hugenholtz import HugenholtzGraph, Pairing
+from symami.orbitals.model import OrbitalModel
 from symami.orbitals.weights import Indices, line_sum
 from symami.sampling.arguments import Kernel
 
-Reals = NDArray[np.float64]
+Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Orbitals = NDArray[np.intp]
 """The axes are (line, replica, choice)."""
@@ -45,7 +45,7 @@ class Options(NamedTuple):
 
     z: Complexes | None
     """Flat, or None for the grand potential."""
-    betas: Reals
+    betas: Floats
     counterterm: float
     kernel: Kernel
 
@@ -55,10 +55,10 @@ class Options(NamedTuple):
         return len(self.betas) * (1 if self.z is None else len(self.z))
 
 
-class Summand:
+class OrbitalSummand:
     """weight · S for one graph."""
 
-    def __init__(self, graph: Graph, model: Model, options: Options) -> None:
+    def __init__(self, graph: HugenholtzGraph, model: OrbitalModel, options: Options) -> None:
         self._graph, self._model, self._options = graph, model, options
         dots = np.float64(options.counterterm) ** graph.diagram.n_counterterms
         self._terms = {pairing: float(dots * float(c)) for pairing, c in graph.coefficients.items()}
@@ -68,7 +68,7 @@ class Summand:
         """The vertex of p and then that of q: two, one, or none."""
         self.batch_size = max(1, min(_MOST_CHOICES, _MOST_VALUES // options.n_values))
 
-    def totals(self, choices: Nodes, factors: Reals) -> tuple[Complexes, Reals]:
+    def totals(self, choices: Nodes, factors: Floats) -> tuple[Complexes, Floats]:
         """The sums of factor · weight · S, and a bound on the size of each of their terms.
 
         ``factors`` has the axes (replica, choice), and ``choices`` has those two as one. The sums
@@ -91,7 +91,7 @@ class Summand:
             totals = self._legs_apart(sums, orbitals, rest)
         return totals, abs(sums) * self._weight_bound(orbitals, rest)
 
-    def _inner_weights(self, orbitals: Orbitals) -> dict[Pairing, Reals]:
+    def _inner_weights(self, orbitals: Orbitals) -> dict[Pairing, Floats]:
         """The weight of the vertices without legs, for each pairing of those with legs."""
         inner = [
             (vertex, _entries(self._model.tensor, lines, orbitals))
@@ -109,7 +109,7 @@ class Summand:
         return weights
 
     def _legs_apart(
-        self, sums: Complexes, orbitals: Orbitals, rest: dict[Pairing, Reals]
+        self, sums: Complexes, orbitals: Orbitals, rest: dict[Pairing, Floats]
     ) -> Complexes:
         """The totals if p and q are at different vertices."""
         tensor, total = self._model.tensor, np.zeros((), complex)
@@ -124,7 +124,7 @@ class Summand:
         return total
 
     def _legs_together(
-        self, sums: Complexes, orbitals: Orbitals, rest: dict[Pairing, Reals]
+        self, sums: Complexes, orbitals: Orbitals, rest: dict[Pairing, Floats]
     ) -> Complexes:
         """The totals if one vertex is (pb|cq). A graph's numbering puts its legs there."""
         tensor, (_, b, c, _) = self._model.tensor, self._graph.vertices[self._at_legs[0]]
@@ -146,7 +146,7 @@ class Summand:
         size = max(_FEWEST_IN_PRODUCT, _CACHED_NUMBERS // (n_replicas * n * min(2 * n_values, n)))
         return (np.s_[:, start : start + size] for start in range(0, max(n_choices, 1), size))
 
-    def _weight_bound(self, orbitals: Orbitals, rest: dict[Pairing, Reals]) -> Reals:
+    def _weight_bound(self, orbitals: Orbitals, rest: dict[Pairing, Floats]) -> Floats:
         """A bound on the modulus of each weight, whatever p and q are."""
         bound = reduce(np.add, map(np.abs, rest.values()))
         if len(self._at_legs) == 1:
@@ -168,7 +168,7 @@ class Summand:
             points = points[:, distinct]
         frequencies = () if options.z is None else (options.z,)
 
-        def run(energies: Reals, rtol: float | None) -> Complexes:
+        def run(energies: Floats, rtol: float | None) -> Complexes:
             evaluate = line_sum(self._graph.diagram, options.kernel.backend, rtol)
             values = evaluate(energies[:, None, None], *frequencies, beta=options.betas[:, None])
             return np.asarray(values).astype(complex).reshape(-1, options.n_values)
@@ -179,7 +179,7 @@ class Summand:
         return values[copies]
 
 
-def _entries(tensor: Reals, lines: Indices, orbitals: Orbitals) -> list[Reals]:
+def _entries(tensor: Floats, lines: Indices, orbitals: Orbitals) -> list[Floats]:
     """(ab|cd) and (ad|cb) for each choice. With a leg, a last axis runs over its orbital."""
     a, b, c, d = lines
     entries = []
@@ -195,8 +195,8 @@ def _entries(tensor: Reals, lines: Indices, orbitals: Orbitals) -> list[Reals]:
 
 
 def _horner(
-    terms: dict[Pairing, float], vertices: Sequence[tuple[int, list[Reals]]]
-) -> Reals | float:
+    terms: dict[Pairing, float], vertices: Sequence[tuple[int, list[Floats]]]
+) -> Floats | float:
     """Σ coefficient · Π entries, with the two entries of each vertex factored out in turn."""
     if not vertices or not terms:
         return sum(terms.values())
@@ -208,7 +208,7 @@ def _horner(
     return entries[0] * direct + entries[1] * exchanged
 
 
-def _bilinear(sums: Complexes, left: Reals, right: Reals) -> Complexes:
+def _bilinear(sums: Complexes, left: Floats, right: Floats) -> Complexes:
     """Σ_c sums[r, c, v] · left[r, c, p] · right[r, c, q], in real matrix products."""
     n_replicas, n_choices, n = left.shape
     parts = sums.view(float)

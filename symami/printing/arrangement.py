@@ -37,7 +37,7 @@ class _Rank(IntEnum):
     ENERGY = auto()
 
 
-class _Kind(IntEnum):
+class _FactorRank(IntEnum):
     """The order of the factors of a product, as in √2 t cos(k) (a + b) f(a) δ(ω − a)."""
 
     CONSTANT = auto()
@@ -211,15 +211,15 @@ def _rank(expr: sp.Expr) -> _Rank:
 def _factor_key(base: sp.Expr) -> tuple[Any, ...]:
     """The sort key of a factor. Occupations of one line come before those of several."""
     if isinstance(base, sp.DiracDelta) and _rank(base.args[0]) == _Rank.REAL_FREQUENCY:
-        return _Kind.CONSERVATION_LAW, name_key(base)
+        return _FactorRank.CONSERVATION_LAW, name_key(base)
     if _holds_occupations(base):
-        return _Kind.OCCUPATION, len(_names(base)), name_key(base)
+        return _FactorRank.OCCUPATION, len(_names(base)), name_key(base)
     if base.is_number:
-        kind = _Kind.CONSTANT
+        kind = _FactorRank.CONSTANT
     elif base.is_Symbol:
-        kind = _Kind.SYMBOL
+        kind = _FactorRank.SYMBOL
     else:
-        kind = _Kind.SUM if base.is_Add else _Kind.FUNCTION
+        kind = _FactorRank.SUM if base.is_Add else _FactorRank.FUNCTION
     return kind, _rank(base), base != beta, name_key(base)
 
 

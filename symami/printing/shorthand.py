@@ -27,7 +27,7 @@ _INDEX = re.compile(r"[^_]+?(?:_(\w+|\{[^{}]+\})|([0-9₀-₉]+))")
 _DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 
 
-class _Term(NamedTuple):
+class _SplitTerm(NamedTuple):
     coefficient: sp.Expr
     numerator: sp.Expr
     denominator: sp.Expr
@@ -66,7 +66,7 @@ class Shorthand:
 
     def term(self, term: TermLike) -> TermLike:
         """``term`` with the names in place of the roots."""
-        return _Term(*map(self.shortened, _parts(term)))
+        return _SplitTerm(*map(self.shortened, _parts(term)))
 
     def shortened(self, expr: sp.Expr) -> sp.Expr:
         """``expr`` with the names in place of the roots."""

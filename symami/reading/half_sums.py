@@ -50,7 +50,7 @@ class InfiniteTermError(SymamiError):
     """The term at which a bosonic frequency is zero is infinite."""
 
 
-class _Piece(NamedTuple):
+class _Stretch(NamedTuple):
     """The partial fractions of the summand between two cuts."""
 
     poles: list[tuple[sp.Expr, int, sp.Expr]]
@@ -237,7 +237,7 @@ class HalfSums(NamedTuple):
                     numerator /= line
             yield numerator, poles
 
-    def _piece(self, rational: sp.Expr) -> _Piece:
+    def _piece(self, rational: sp.Expr) -> _Stretch:
         z = self._z
         found: list[tuple[sp.Expr, int, sp.Expr]] = []
         tail = polynomial = sp.S.Zero
@@ -246,9 +246,9 @@ class HalfSums(NamedTuple):
             own_tail, *coefficients = polynomial_part(z * numerator, poles, z) or [0]
             tail += own_tail
             polynomial += sp.Add(*(c * z**k for k, c in enumerate(coefficients)))
-        return _Piece(found, tail, polynomial)
+        return _Stretch(found, tail, polynomial)
 
-    def _check_convergence(self, lowest: _Piece, highest: _Piece) -> None:
+    def _check_convergence(self, lowest: _Stretch, highest: _Stretch) -> None:
         difference = highest.polynomial - lowest.polynomial + (highest.tail - lowest.tail) / self._z
         if not is_numerically_zero(difference):
             raise SymamiError(

@@ -23,7 +23,7 @@ import sympy as sp
 from symami.errors import SymamiError
 from symami.reading.half_sums import SPACING, InfiniteTermError, first_beyond, in_units_of_spacing
 from symami.reading.lowest_terms import lowest_terms
-from symami.reading.rational import Line, linear_factors
+from symami.reading.rational import LinearFactor, linear_factors
 from symami.reading.signs import has_signs, on_one_side
 from symami.reading.weights import simplest
 from symami.reading.zeros import is_numerically_zero
@@ -63,7 +63,7 @@ class _Factors(NamedTuple):
     """``constant · Π line^power``."""
 
     constant: sp.Expr
-    powers: Counter[Line]
+    powers: Counter[LinearFactor]
 
 
 class LogarithmSums(NamedTuple):
@@ -108,7 +108,7 @@ class LogarithmSums(NamedTuple):
         return above if above in (below, -below) and not has_zero_mode else None
 
     def _factors(self, argument: sp.Expr) -> _Factors:
-        z, constant, powers = self._z, sp.S.One, Counter[Line]()
+        z, constant, powers = self._z, sp.S.One, Counter[LinearFactor]()
         for factor in sp.Mul.make_args(argument):
             base, exponent = factor.as_base_exp()
             if not factor.has(z):
@@ -205,7 +205,7 @@ def _without_phase(constant: sp.Expr) -> sp.Expr:
 
 
 def _with_positive_real_part(
-    line: Line, lines: Counter[Line], slope: sp.Expr, is_boson: bool
+    line: LinearFactor, lines: Counter[LinearFactor], slope: sp.Expr, is_boson: bool
 ) -> sp.Expr:
     """± the energy of ``line``. A real one of unknown sign is taken as it reads."""
     energy = line.energy

@@ -15,13 +15,13 @@ import sympy as sp
 from symami.errors import SymamiError, TooLargeError
 from symami.reading.sizes import MAX_EXPANDED
 
-Polynomial = Any
+RingElement = Any
 """An element of one of SymPy's sparse polynomial rings."""
 
 
 class _Fraction(NamedTuple):
-    above: Polynomial
-    below: Counter[Polynomial]
+    above: RingElement
+    below: Counter[RingElement]
 
 
 def lowest_terms(expr: sp.Expr) -> tuple[sp.Expr, Counter[sp.Expr]]:
@@ -56,7 +56,7 @@ class _Reduction:
         self._ring, *generators = sp.ring(symbols, sp.QQ_I if expr.has(sp.I) else sp.QQ)
         pairs = zip(symbols, generators, strict=True)
         self._known = {symbol: _Fraction(generator, Counter()) for symbol, generator in pairs}
-        self._factors: list[Polynomial] = []
+        self._factors: list[RingElement] = []
 
     def of(self, expr: sp.Expr) -> _Fraction:
         if expr not in self._known:
@@ -84,7 +84,7 @@ class _Reduction:
         return _Fraction(_checked(first.above * second.above), first.below + second.below)
 
     def _inverse(self, fraction: _Fraction, typed: sp.Expr) -> _Fraction:
-        rest, factors = fraction.above, Counter[Polynomial]()
+        rest, factors = fraction.above, Counter[RingElement]()
         if not rest:
             raise SymamiError(f"the denominator {typed} is zero")
         for factor in self._factors:
@@ -98,7 +98,7 @@ class _Reduction:
 
 
 @lru_cache(maxsize=1 << 8)
-def _factorised(polynomial: Polynomial) -> tuple[Any, list[tuple[Polynomial, int]]]:
+def _factorised(polynomial: RingElement) -> tuple[Any, list[tuple[RingElement, int]]]:
     """The constant and the factors, with i as one more symbol, which is far quicker."""
     own, domain = polynomial.ring, polynomial.ring.domain
     if is_plainly_irreducible(polynomial):
@@ -110,7 +110,7 @@ def _factorised(polynomial: Polynomial) -> tuple[Any, list[tuple[Polynomial, int
     parts = {(*m, k): x for m, c in polynomial.items() for k, x in enumerate((c.x, c.y)) if x}
     constant, factors = ring.from_dict(parts).factor_list()
 
-    def with_i(factor: Polynomial) -> Polynomial:
+    def with_i(factor: RingElement) -> RingElement:
         return sum(own({m[:-1]: domain(0, c) if m[-1] else domain(c)}) for m, c in factor.items())
 
     found = [(with_i(factor), power) for factor, power in factors]
@@ -118,7 +118,7 @@ def _factorised(polynomial: Polynomial) -> tuple[Any, list[tuple[Polynomial, int
     return constant, [(x, power) for x, power in found if not x.is_ground]
 
 
-def is_plainly_irreducible(polynomial: Polynomial) -> bool:
+def is_plainly_irreducible(polynomial: RingElement) -> bool:
     """Whether it stays irreducible with numbers for all symbols but one, in which it is monic.
 
     SymPy's own test tries random numbers, and takes half a minute if it is unlucky.
@@ -133,7 +133,7 @@ def is_plainly_irreducible(polynomial: Polynomial) -> bool:
     return False
 
 
-def _reduced(above: Polynomial, below: Counter[Polynomial]) -> _Fraction:
+def _reduced(above: RingElement, below: Counter[RingElement]) -> _Fraction:
     left = Counter(below)
     for factor in below:
         while left[factor] and (quotient := _quotient(above, factor)) is not None:
@@ -142,7 +142,7 @@ def _reduced(above: Polynomial, below: Counter[Polynomial]) -> _Fraction:
     return _Fraction(_checked(above), +left)
 
 
-def _quotient(polynomial: Polynomial, factor: Polynomial) -> Polynomial | None:
+def _quotient(polynomial: RingElement, factor: RingElement) -> RingElement | None:
     """``polynomial / factor``, if that leaves no remainder."""
     if polynomial and any(map(int.__lt__, polynomial.degrees(), factor.degrees())):
         return None
@@ -150,7 +150,7 @@ def _quotient(polynomial: Polynomial, factor: Polynomial) -> Polynomial | None:
     return None if remainder else quotient
 
 
-def _checked(polynomial: Polynomial) -> Polynomial:
+def _checked(polynomial: RingElement) -> RingElement:
     if len(polynomial) > MAX_EXPANDED:
         raise TooLargeError(
             f"a fraction multiplies out to more terms than the limit of {MAX_EXPANDED:,}: "

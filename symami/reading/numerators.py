@@ -14,7 +14,7 @@ import sympy as sp
 from symami.algebra.forms import Vector
 from symami.algebra.linear import rank, unit
 from symami.errors import TooLargeError
-from symami.reading.rational import Fractions, Line, Shape, in_order
+from symami.reading.rational import Fractions, LinearFactor, Shape, in_order
 from symami.reading.sizes import can_expand, check_expansion
 from symami.symbols.fermi_bose import beta
 from symami.symbols.variables import Variables
@@ -102,8 +102,8 @@ def _polynomial_terms(
 
 
 def _in_lines(
-    index: int, lines: tuple[Line, ...], variables: Variables
-) -> list[tuple[sp.Expr, tuple[Line, ...]]]:
+    index: int, lines: tuple[LinearFactor, ...], variables: Variables
+) -> list[tuple[sp.Expr, tuple[LinearFactor, ...]]]:
     """``z / Π lines`` as a sum of constants over lines. Empty if the lines do not span z."""
     n = len(variables.internal)
     # A line with no energy goes first, so that z/z cancels and leaves no pole at zero.
@@ -144,10 +144,12 @@ def _at_zero(
     −T = (12/β²) T Σ 1/z², over all z but zero.
     """
     values = {variables.internal[i]: sp.S.Zero for i in zero}
-    poles = [Line(unit(i, len(variables.bosonic)), sp.S.Zero) for i in zero] * 2
+    poles = [LinearFactor(unit(i, len(variables.bosonic)), sp.S.Zero) for i in zero] * 2
     for shape, numerator in fractions.items():
         lines = [
-            Line(tuple(0 if i in zero else a for i, a in enumerate(line.alpha)), line.energy)
+            LinearFactor(
+                tuple(0 if i in zero else a for i, a in enumerate(line.alpha)), line.energy
+            )
             for line in shape.lines
         ]
         if all(any(line.alpha) or line.energy != 0 for line in lines):

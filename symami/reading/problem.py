@@ -21,7 +21,7 @@ from symami.reading.relations import with_visible_relations
 from symami.reading.resolvents import with_simple_lines
 from symami.reading.shifts import Shifts, may_be_on_axis
 from symami.reading.signs import has_signs, with_signs
-from symami.reading.summand import Part, closed_part, read_parts
+from symami.reading.summand import SummandTerm, closed_part, read_parts
 from symami.reading.symbols import exact, find_variables
 from symami.reading.times import read_convergence, with_exponentials
 from symami.symbols.decimals import with_decimals, with_fractions
@@ -53,7 +53,7 @@ class Problem:
     """
 
     source: sp.Expr | Product | None
-    parts: list[Part]
+    parts: list[SummandTerm]
     variables: Variables
     convergence: tuple[int, ...] = (1,)
     skip_zero_mode: bool = False
@@ -162,7 +162,7 @@ def read_expression(expr: Any, frequencies: Any, *, convergence: Any = "+") -> P
 
 def read_product(product: Product, variables: Variables) -> Problem:
     """The sum of a product of lines. They stay as they are, unless one has a common factor."""
-    problem = Problem(product, [Part(sp.S.One, product)], variables)
+    problem = Problem(product, [SummandTerm(sp.S.One, product)], variables)
     if any(gcd(*line.alpha[: product.n_internal]) > 1 for line in product.lines):
         return problem.with_summand(problem.summand, variables)
     return problem

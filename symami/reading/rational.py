@@ -37,7 +37,7 @@ _MAX_UNMERGED_PRODUCTS = 10 * MAX_PRODUCTS
 _WITHOUT_ZERO_MODE = "To leave out the zero of a bosonic frequency, pass skip_zero_mode=True"
 
 
-class Line(NamedTuple):
+class LinearFactor(NamedTuple):
     """The factor ``alpha·z − energy``."""
 
     alpha: Vector
@@ -47,7 +47,7 @@ class Line(NamedTuple):
 class Shape(NamedTuple):
     """``exp(exponent) / Π lines``."""
 
-    lines: tuple[Line, ...] = ()
+    lines: tuple[LinearFactor, ...] = ()
     exponent: sp.Expr = sp.S.Zero
 
 
@@ -55,7 +55,7 @@ Fractions = dict[Shape, sp.Expr]
 """``Σ numerator · shape``, with numerators that are polynomials in the summed frequencies."""
 
 
-def in_order(lines: Iterable[Line]) -> tuple[Line, ...]:
+def in_order(lines: Iterable[LinearFactor]) -> tuple[LinearFactor, ...]:
     """The lines in a fixed order, with the simplest frequencies first."""
     return tuple(
         sorted(lines, key=lambda x: (sum(map(abs, x.alpha)), x.alpha[::-1], x.energy.sort_key()))
@@ -72,7 +72,9 @@ def as_fractions(expr: sp.Expr, variables: Variables) -> Fractions:
 
 
 @lru_cache(maxsize=1 << 8)
-def linear_factors(polynomial: sp.Expr, variables: Variables) -> tuple[sp.Expr, tuple[Line, ...]]:
+def linear_factors(
+    polynomial: sp.Expr, variables: Variables
+) -> tuple[sp.Expr, tuple[LinearFactor, ...]]:
     """Write ``polynomial`` as a constant times the lines that hold a summed frequency."""
     ((shape, scale),) = as_fractions(1 / polynomial, variables).items()
     n, notation = len(variables.internal), Notation(variables)
@@ -245,7 +247,9 @@ def _reciprocal(expr: sp.Expr, variables: Variables) -> Fractions:
     return result
 
 
-def _split(factor: sp.Expr, typed: sp.Expr, variables: Variables) -> tuple[sp.Expr, list[Line]]:
+def _split(
+    factor: sp.Expr, typed: sp.Expr, variables: Variables
+) -> tuple[sp.Expr, list[LinearFactor]]:
     """Write an irreducible polynomial as a constant times lines.
 
     Its roots are conjugate, so it must be a polynomial in one combination of the frequencies.
@@ -281,7 +285,7 @@ def _split(factor: sp.Expr, typed: sp.Expr, variables: Variables) -> tuple[sp.Ex
             raise _cannot_split(factor, z)
         roots = _roots(alone, typed.xreplace(dict.fromkeys(slopes, sp.S.Zero)), z, variables)
     scale, alpha = _integers({z: sp.S.One} | slopes, factor, variables)
-    lines = [Line(alpha, scale * root) for root in roots.elements()]
+    lines = [LinearFactor(alpha, scale * root) for root in roots.elements()]
     return top / scale**degree, lines
 
 

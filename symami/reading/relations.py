@@ -17,7 +17,7 @@ import sympy as sp
 from symami.algebra.linear import rank
 from symami.errors import SymamiError
 from symami.reading.probes import Probe, digits_for, new_context
-from symami.reading.rational import Fractions, Line, add_fractions, in_order
+from symami.reading.rational import Fractions, LinearFactor, add_fractions, in_order
 from symami.reading.shifts import FIRST_FREQUENCY
 from symami.reading.sizes import can_expand
 from symami.reading.zeros import is_monomial, is_zero
@@ -57,7 +57,7 @@ def with_visible_relations(fractions: Fractions, *, n_sums: int) -> Fractions:
         return fractions
     new = dict(zip(energies, map(_as_sum, spelled), strict=True))
     return add_fractions(
-        (shape._replace(lines=in_order(Line(a, new[e]) for a, e in shape.lines)), numerator)
+        (shape._replace(lines=in_order(LinearFactor(a, new[e]) for a, e in shape.lines)), numerator)
         for shape, numerator in fractions.items()
     )
 

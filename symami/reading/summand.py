@@ -12,14 +12,14 @@ import sympy as sp
 
 from symami.algebra.forms import Form, Product, Vector
 from symami.algebra.linear import rank
-from symami.reading.rational import Fractions, Line, Shape, add_fractions
+from symami.reading.rational import Fractions, LinearFactor, Shape, add_fractions
 from symami.reading.relations import Coefficients, coefficients
 from symami.reading.times import TimeFactor, read_times
 from symami.symbols.decimals import with_decimals, with_fractions
 from symami.symbols.variables import Variables
 
 
-class Part(NamedTuple):
+class SummandTerm(NamedTuple):
     """``prefactor · product · Π times``, one term of a summand."""
 
     prefactor: sp.Expr
@@ -34,7 +34,7 @@ class Part(NamedTuple):
         return all(rank(rows[:j] + rows[j + 1 :]) == n for j in range(len(rows)))
 
 
-def read_parts(fractions: Fractions, variables: Variables) -> tuple[list[Part], Variables]:
+def read_parts(fractions: Fractions, variables: Variables) -> tuple[list[SummandTerm], Variables]:
     """The parts of fractions with constant numerators, and ``variables`` with their basis."""
     basis, vectors = _integer_basis(line.energy for shape in fractions for line in shape.lines)
     parts = []
@@ -42,23 +42,23 @@ def read_parts(fractions: Fractions, variables: Variables) -> tuple[list[Part], 
         lines = tuple(Form(line.alpha, vectors[line.energy]) for line in shape.lines)
         product = Product(lines, len(variables.internal), variables.bosonic)
         sign, times = read_times(shape.exponent, variables)
-        parts.append(Part(sign * with_decimals(prefactor), product, times))
+        parts.append(SummandTerm(sign * with_decimals(prefactor), product, times))
     assumed = dict.fromkeys(factor.time for part in parts for factor in part.times)
     return parts, variables._replace(basis=basis, times=tuple(assumed))
 
 
-def closed_part(term: sp.Expr, variables: Variables) -> Part:
+def closed_part(term: sp.Expr, variables: Variables) -> SummandTerm:
     """A term whose sum is done already, as a prefactor with no lines."""
-    return Part(with_decimals(term), Product((), 0, variables.bosonic))
+    return SummandTerm(with_decimals(term), Product((), 0, variables.bosonic))
 
 
-def fractions_of(parts: Iterable[Part], variables: Variables) -> Fractions:
+def fractions_of(parts: Iterable[SummandTerm], variables: Variables) -> Fractions:
     """Undo `read_parts`, for parts with no imaginary time."""
     basis = list(map(with_fractions, variables.basis))
 
-    def line(form: Form) -> Line:
+    def line(form: Form) -> LinearFactor:
         terms = (c * energy for c, energy in zip(form.epsilon, basis, strict=True) if c)
-        return Line(form.alpha, sp.Add(*terms))
+        return LinearFactor(form.alpha, sp.Add(*terms))
 
     return add_fractions(
         (Shape(tuple(map(line, product.lines))), with_fractions(prefactor))

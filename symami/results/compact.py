@@ -18,11 +18,11 @@ from symami.algebra.routes.trees import count_trees
 from symami.algebra.textbook import partial_fractions, shortest_numerator
 from symami.reading.problem import Problem
 from symami.reading.sizes import can_expand
-from symami.reading.summand import Part
+from symami.reading.summand import SummandTerm
 from symami.results.coherence import divided, summands, with_coherence_factors
 from symami.results.prefactors import like_terms
 from symami.results.summation import sum_by_trees
-from symami.symbols.notation import Group, Notation, Weighted, rational
+from symami.symbols.notation import Notation, ShownTerm, Weighted, rational
 from symami.symbols.roots import Root
 
 # Results beyond these sizes are not read by eye, so no shorter form is sought.
@@ -31,7 +31,7 @@ _MAX_TREES = 30
 _MAX_PIECES = 120
 
 
-def textbook_groups(problem: Problem, notation: Notation) -> list[Group]:
+def textbook_groups(problem: Problem, notation: Notation) -> list[ShownTerm]:
     """The terms of the sum: one group for each denominator, and for each logarithm or ψ."""
     closed = [part for part in problem.parts if problem.closed_by and not part.product.lines]
     terms = like_terms(term for part in closed for term in sum_by_trees(part, problem, notation))
@@ -39,7 +39,9 @@ def textbook_groups(problem: Problem, notation: Notation) -> list[Group]:
     return [(term,) for term in terms] + _shortest_groups(others, problem, notation)
 
 
-def _shortest_groups(parts: Sequence[Part], problem: Problem, notation: Notation) -> list[Group]:
+def _shortest_groups(
+    parts: Sequence[SummandTerm], problem: Problem, notation: Notation
+) -> list[ShownTerm]:
     terms = [term for part in parts for term in sum_by_trees(part, problem, notation)]
     groups = by_denominator(terms)
     if len(terms) > _MAX_PIECES or sum(count_trees(part.product) for part in parts) > _MAX_TREES:
@@ -71,14 +73,14 @@ def _shortest_groups(parts: Sequence[Part], problem: Problem, notation: Notation
     return min(candidates, key=_length)
 
 
-def _length(groups: Sequence[Group]) -> tuple[int, int, int]:
+def _length(groups: Sequence[ShownTerm]) -> tuple[int, int, int]:
     """The number of terms, of poles in the external frequencies, and of symbols."""
     forms = [form for group in groups for form in group[0][1].denominators]
     symbols = (1 + sp.count_ops(p) + len(m.occupations) for group in groups for p, m in group)
     return len(groups), sum(any(form.alpha) for form in forms), len(forms) + sum(symbols)
 
 
-def by_denominator(terms: Sequence[Weighted]) -> list[Group]:
+def by_denominator(terms: Sequence[Weighted]) -> list[ShownTerm]:
     """Collect the terms over equal denominators, and shorten each numerator."""
     numerators: defaultdict[tuple[Form, ...], defaultdict[sp.Expr, list[Monomial]]]
     numerators = defaultdict(lambda: defaultdict(list))
@@ -97,7 +99,7 @@ def by_denominator(terms: Sequence[Weighted]) -> list[Group]:
     return [group for group in groups if group]
 
 
-def _joined(numerator: dict[sp.Expr, list[Monomial]]) -> Group:
+def _joined(numerator: dict[sp.Expr, list[Monomial]]) -> ShownTerm:
     """Add the prefactors of the same sum of occupations, as in (μ + 2t cos k)(1 − 2f)."""
     alike = defaultdict(list)
     for prefactor, found in numerator.items():

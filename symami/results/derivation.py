@@ -19,7 +19,7 @@ from symami.algebra.forms import Form, Monomial
 from symami.algebra.monomials import merged
 from symami.algebra.routes.residues import Residues, path_monomial, paths
 from symami.errors import TooLargeError
-from symami.reading.summand import Part
+from symami.reading.summand import SummandTerm
 from symami.results.prefactors import weighted
 from symami.results.terms import Terms
 from symami.symbols.notation import Notation, Weighted
@@ -160,7 +160,7 @@ class Derivation(Sequence[Step]):
         return printing.derivation_preview(self)
 
 
-def derive(graphs: Sequence[tuple[Part, Residues]], notation: Notation) -> Derivation:
+def derive(graphs: Sequence[tuple[SummandTerm, Residues]], notation: Notation) -> Derivation:
     """Collect, for each sum, the terms of all parts that come from the same pole."""
     if (count := sum(residues.n_paths for _, residues in graphs)) > MAX_DERIVED:
         raise TooLargeError(
@@ -176,7 +176,7 @@ def derive(graphs: Sequence[tuple[Part, Residues]], notation: Notation) -> Deriv
     )
 
 
-def _step(graphs: Sequence[tuple[Part, Residues]], column: int, notation: Notation) -> Step:
+def _step(graphs: Sequence[tuple[SummandTerm, Residues]], column: int, notation: Notation) -> Step:
     """The sum over frequency number ``column``."""
     frequency = notation.variables.internal[column]
     by_position: defaultdict[tuple[sp.Expr, int], list[Weighted]] = defaultdict(list)

@@ -21,7 +21,7 @@ from symami.errors import SymamiError
 from symami.reading.problem import Problem
 from symami.reading.rational import (
     Fractions,
-    Line,
+    LinearFactor,
     Shape,
     add_fractions,
     as_fractions,
@@ -40,10 +40,10 @@ from symami.symbols.notation import Notation
 from symami.symbols.real_frequencies import FrequencySign
 from symami.symbols.variables import Variables
 
-Values = dict[sp.Symbol, sp.Expr]
+Substitutions = dict[sp.Symbol, sp.Expr]
 
 
-class _NoLimitError(SymamiError):
+class _NoEnergyLimitError(SymamiError):
     """The sum diverges, or its limit depends on the direction."""
 
 
@@ -60,10 +60,10 @@ def limit_of(problem: Problem, energies: Any) -> Problem:
     return _limit_by_series(fractions, values, replace(problem, variables=variables))
 
 
-def _limit_by_series(fractions: Fractions, values: Values, problem: Problem) -> Problem:
+def _limit_by_series(fractions: Fractions, values: Substitutions, problem: Problem) -> Problem:
     try:
         return _constant_term(fractions, values, problem, static=True)
-    except _NoLimitError:
+    except _NoEnergyLimitError:
         # The limit of 1/(iΩ − a) diverges at Ω = 0 alone, and its pole there says so.
         limit = _constant_term(fractions, values, problem, static=False)
         n = len(problem.variables.internal)
@@ -76,7 +76,7 @@ def _limit_by_series(fractions: Fractions, values: Values, problem: Problem) -> 
         return limit
 
 
-def _limit_of_closed_form(problem: Problem, values: Values, variables: Variables) -> Problem:
+def _limit_of_closed_form(problem: Problem, values: Substitutions, variables: Variables) -> Problem:
     """The limit of a sum that is more than products of lines."""
     times = tuple(time.xreplace(values) for time in variables.times)
     if outside := [time for time in times if time.is_negative or (time - beta).is_positive]:
@@ -110,7 +110,7 @@ def _limit_of_closed_form(problem: Problem, values: Values, variables: Variables
     return Problem(None, parts, variables, closed_by=problem.beyond_lines)
 
 
-def _only_poles_meet(problem: Problem, closed: sp.Expr, values: Values) -> bool:
+def _only_poles_meet(problem: Problem, closed: sp.Expr, values: Substitutions) -> bool:
     """Whether no pole reaches the axis or infinity, so that the limit is that of the summand."""
     if problem.source is None:
         return False
@@ -126,7 +126,7 @@ def _only_poles_meet(problem: Problem, closed: sp.Expr, values: Values) -> bool:
     return all(is_continuous(term, values) for term in (summand, *closed.atoms(sp.Function)))
 
 
-def _is_termwise_continuous(problem: Problem, fractions: Fractions, values: Values) -> bool:
+def _is_termwise_continuous(problem: Problem, fractions: Fractions, values: Substitutions) -> bool:
     """Whether the limit may be taken in the summand, for all frequencies at once."""
     if problem.source is None:
         return False
@@ -159,7 +159,9 @@ def _falls_off(summand: sp.Expr, variables: Variables) -> bool:
     )
 
 
-def _constant_term(fractions: Fractions, values: Values, problem: Problem, static: bool) -> Problem:
+def _constant_term(
+    fractions: Fractions, values: Substitutions, problem: Problem, static: bool
+) -> Problem:
     """The term t⁰ of the expansion, once it is clear that this is the limit."""
     where = ", ".join(f"{energy} -> {value}" for energy, value in values.items())
     if static:  # This error is shown only if the limit exists at all other frequencies.
@@ -172,7 +174,7 @@ def _constant_term(fractions: Fractions, values: Values, problem: Problem, stati
     for path in _paths(values):
         along_path = add_fractions(
             (
-                Shape(tuple(Line(a, e.xreplace(path)) for a, e in shape.lines)),
+                Shape(tuple(LinearFactor(a, e.xreplace(path)) for a, e in shape.lines)),
                 prefactor.xreplace(path),
             )
             for shape, prefactor in fractions.items()
@@ -180,12 +182,12 @@ def _constant_term(fractions: Fractions, values: Values, problem: Problem, stati
         series = laurent_series(along_path, Notation(problem.variables), static=static)
         constant = series.pop(sp.S.Zero, {})
         if not all(map(sums_to_zero, series.values())):
-            raise _NoLimitError(f"the sum diverges as {where}")
+            raise _NoEnergyLimitError(f"the sum diverges as {where}")
         if limit is None:
             limit = constant
         negated = [(shape, -numerator) for shape, numerator in constant.items()]
         if not sums_to_zero(add_fractions([*limit.items(), *negated])):
-            raise _NoLimitError(
+            raise _NoEnergyLimitError(
                 f"the sum has no limit as {where}: it depends on the direction. Take one "
                 "energy at a time, or declare its symbol positive"
             )
@@ -193,7 +195,7 @@ def _constant_term(fractions: Fractions, values: Values, problem: Problem, stati
     return problem.with_lines(nonzero)
 
 
-def _paths(values: Values) -> Iterator[Values]:
+def _paths(values: Substitutions) -> Iterator[Substitutions]:
     """Straight paths to ``values``: from both sides, and for several energies at other slopes."""
     count = len(values)
     # No two sums of different powers of 3 are equal, so no combination of lines stays at rest.

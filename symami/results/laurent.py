@@ -23,7 +23,7 @@ import sympy as sp
 from symami.algebra.forms import Product, Vector
 from symami.algebra.linear import NOT_UNIMODULAR, minus
 from symami.errors import SymamiError, TooLargeError
-from symami.reading.rational import Fractions, Line, Shape, add_fractions, in_order
+from symami.reading.rational import Fractions, LinearFactor, Shape, add_fractions, in_order
 from symami.reading.shifts import may_be_on_axis
 from symami.reading.sizes import check_expansion
 from symami.reading.zeros import is_zero
@@ -36,17 +36,17 @@ t = sp.Dummy("t", positive=True)
 # Each term costs a series in SymPy, so this many take about a minute at worst.
 MAX_TERMS = 5_000
 
-Series = dict[sp.Rational, sp.Expr]
+LaurentSeries = dict[sp.Rational, sp.Expr]
 """The coefficient of each power of t."""
 
 
-class _Modes(NamedTuple):
+class _ZeroModes(NamedTuple):
     """The terms of a sum in which some lines L are known to be zero, and some not to be."""
 
     weight: sp.Expr
-    undecided: tuple[Line, ...]
-    regular: tuple[Line, ...] = ()
-    nonzero: tuple[Line, ...] = ()
+    undecided: tuple[LinearFactor, ...]
+    regular: tuple[LinearFactor, ...] = ()
+    nonzero: tuple[LinearFactor, ...] = ()
     zero: tuple[Vector, ...] = ()
 
 
@@ -59,7 +59,7 @@ def laurent_series(
     """
     terms: defaultdict[sp.Rational, list[tuple[Shape, sp.Expr]]] = defaultdict(list)
     for shape, prefactor in fractions.items():
-        for modes in _split(_Modes(prefactor, shape.lines), notation, static):
+        for modes in _split(_ZeroModes(prefactor, shape.lines), notation, static):
             for power, lines, coefficient in _expanded(modes, notation):
                 terms[power].append((Shape(in_order(lines)), coefficient))
                 if len(terms[power]) > MAX_TERMS:
@@ -88,7 +88,7 @@ def reaches_axis(alpha: Vector, energy: sp.Expr, notation: Notation) -> bool:
     return (bosonic and is_zero(energy)) or may_be_on_axis(energy, bosonic=bosonic)
 
 
-def _split(modes: _Modes, notation: Notation, static: bool) -> Iterator[_Modes]:
+def _split(modes: _ZeroModes, notation: Notation, static: bool) -> Iterator[_ZeroModes]:
     """Decide for each line that reaches the Matsubara axis whether its L is zero."""
     if not modes.undecided:
         yield modes
@@ -116,7 +116,7 @@ def _split(modes: _Modes, notation: Notation, static: bool) -> Iterator[_Modes]:
             yield from _split(at_zero, notation, static)
 
 
-def _with_zero(modes: _Modes, alpha: Vector, notation: Notation) -> _Modes | None:
+def _with_zero(modes: _ZeroModes, alpha: Vector, notation: Notation) -> _ZeroModes | None:
     """``modes`` times δ(alpha·z), or None if that contradicts what is known of them."""
     variables = notation.variables
     frequencies, n = variables.internal + variables.external, len(variables.internal)
@@ -125,8 +125,8 @@ def _with_zero(modes: _Modes, alpha: Vector, notation: Notation) -> _Modes | Non
     if column is None:
         raise SymamiError(f"cannot take this limit, because {NOT_UNIMODULAR}")
 
-    def fixed(lines: Sequence[Line]) -> tuple[Line, ...]:
-        return tuple(Line(minus(a, a[column] * alpha[column], alpha), e) for a, e in lines)
+    def fixed(lines: Sequence[LinearFactor]) -> tuple[LinearFactor, ...]:
+        return tuple(LinearFactor(minus(a, a[column] * alpha[column], alpha), e) for a, e in lines)
 
     undecided, regular, nonzero = map(fixed, (modes.undecided, modes.regular, modes.nonzero))
     if not all(any(line.alpha) for line in nonzero):
@@ -135,12 +135,12 @@ def _with_zero(modes: _Modes, alpha: Vector, notation: Notation) -> _Modes | Non
         return None
     z = frequencies[column]
     weight = modes.weight.xreplace({z: z - alpha[column] * notation.frequency(alpha)})
-    return _Modes(weight, undecided, regular, nonzero, (*modes.zero, alpha))
+    return _ZeroModes(weight, undecided, regular, nonzero, (*modes.zero, alpha))
 
 
 def _expanded(
-    modes: _Modes, notation: Notation
-) -> Iterator[tuple[sp.Rational, list[Line], sp.Expr]]:
+    modes: _ZeroModes, notation: Notation
+) -> Iterator[tuple[sp.Rational, list[LinearFactor], sp.Expr]]:
     """The power of t, the lines and the coefficient of each term, up to the power 0."""
     n = len(notation.variables.internal)
     weight = _series(modes.weight, sp.S.Zero)
@@ -156,21 +156,23 @@ def _expanded(
                 factor /= (-_end(line.energy)) ** (order + 1)
             elif is_regular or any(line.alpha[:n]):
                 end = _end(line.energy) if is_regular else sp.S.Zero
-                found += [Line(line.alpha, end)] * (order + 1)
+                found += [LinearFactor(line.alpha, end)] * (order + 1)
             else:
                 delta = notation.static((line.alpha,))
                 factor *= (1 - delta) / (notation.frequency(line.alpha) + delta) ** (order + 1)
         for alpha in modes.zero:
             if any(alpha[:n]):
                 factor *= -12 / beta**2
-                found += [Line(alpha, sp.S.Zero)] * 2
+                found += [LinearFactor(alpha, sp.S.Zero)] * 2
             else:
                 factor *= notation.static((alpha,))
         for power, coefficient in series.items():
             yield power, found, factor * coefficient
 
 
-def _geometric(weight: Series, movements: Sequence[Series]) -> Iterator[tuple[Vector, Series]]:
+def _geometric(
+    weight: LaurentSeries, movements: Sequence[LaurentSeries]
+) -> Iterator[tuple[Vector, LaurentSeries]]:
     """Each choice of orders k_j for which ``weight · Π Δ_j^k_j`` does not vanish with t."""
     if not movements:
         yield (), weight
@@ -187,7 +189,7 @@ def _geometric(weight: Series, movements: Sequence[Series]) -> Iterator[tuple[Ve
         weight, order = dict(product), order + 1
 
 
-def _movement(energy: sp.Expr, highest: sp.Rational) -> Series:
+def _movement(energy: sp.Expr, highest: sp.Rational) -> LaurentSeries:
     """Δ(t) = ε(t) − ε(0)."""
     return {power: c for power, c in _series(energy, highest).items() if power > 0}
 
@@ -204,7 +206,7 @@ def _end(energy: sp.Expr) -> sp.Expr:
 
 
 @lru_cache(maxsize=1 << 10)
-def _series(expr: sp.Expr, highest: sp.Rational) -> Series:
+def _series(expr: sp.Expr, highest: sp.Rational) -> LaurentSeries:
     """The terms of ``expr`` up to the power ``highest`` of t."""
     constant, moving = expr.as_independent(t, as_Add=False)
     if highest == 0 and is_continuous(moving, {t: sp.S.Zero}):

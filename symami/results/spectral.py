@@ -28,7 +28,7 @@ from symami.reading.problem import Problem
 from symami.results.compact import by_denominator, textbook_groups
 from symami.results.prefactors import weighted
 from symami.results.terms import Terms, check_written
-from symami.symbols.notation import Group, Notation, Weighted
+from symami.symbols.notation import Notation, ShownTerm, Weighted
 from symami.symbols.real_frequencies import as_complex
 
 # The names for the real frequency. The first that no energy has is taken.
@@ -94,7 +94,7 @@ def _with_poles_as_lines(problem: Problem) -> Problem:
     return problem.with_summand(summand.xreplace(split), problem.variables)
 
 
-def _golden_rule_groups(groups: Sequence[Group], on_axis: Notation) -> list[Group]:
+def _golden_rule_groups(groups: Sequence[ShownTerm], on_axis: Notation) -> list[ShownTerm]:
     """The terms of −Im/π of ``groups``. ``on_axis`` continues the external frequency to ω."""
     by_delta: defaultdict[_Delta, list[Weighted]] = defaultdict(list)
     leibniz = Leibniz()

@@ -19,7 +19,7 @@ import sympy as sp
 from symami.algebra.forms import Form, Occupation
 from symami.algebra.monomials import upright
 from symami.algebra.routes.residues import Branch, Node, Residues
-from symami.reading.summand import Part
+from symami.reading.summand import SummandTerm
 from symami.results.terms import check_written
 from symami.symbols.fermi_bose import beta
 from symami.symbols.notation import Notation, nonzero_frequencies, rational
@@ -78,7 +78,9 @@ class SPR:
     ((1/(Omega + epsilon_1 - epsilon_2),), (1/(Omega + epsilon_1 - epsilon_2),))
     """
 
-    def __init__(self, graphs: Sequence[tuple[Part, Residues, Node]], notation: Notation) -> None:
+    def __init__(
+        self, graphs: Sequence[tuple[SummandTerm, Residues, Node]], notation: Notation
+    ) -> None:
         self._parts = [part for part, _, _ in graphs]
         self._notation = notation
         self._prefactors = {root: part.prefactor * rational(r.scale) for part, r, root in graphs}

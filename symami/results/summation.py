@@ -22,18 +22,18 @@ from symami.algebra.routes.trees import tree_sum
 from symami.errors import TooLargeError
 from symami.reading.problem import Problem
 from symami.reading.shifts import multiple_of_first_frequency
-from symami.reading.summand import Part
+from symami.reading.summand import SummandTerm
 from symami.reading.times import TimeFactor
 from symami.results.prefactors import finite_at_zero, weighted
-from symami.symbols.notation import Group, Notation, Weighted
+from symami.symbols.notation import Notation, ShownTerm, Weighted
 
 # The mean over both signs takes 2ⁿ sums.
 MAX_SYMMETRIC_SUMS = 6
 
-Sums = Mapping[Static, Sequence[Monomial]]
+StaticCases = Mapping[Static, Sequence[Monomial]]
 
 
-def sum_by_trees(part: Part, problem: Problem, notation: Notation) -> Iterator[Weighted]:
+def sum_by_trees(part: SummandTerm, problem: Problem, notation: Notation) -> Iterator[Weighted]:
     """The terms of one part, from its spanning trees."""
     if problem.closed_by and not part.product.lines:
         # Its terms keep the form that they were given.
@@ -57,10 +57,10 @@ def sum_by_trees(part: Part, problem: Problem, notation: Notation) -> Iterator[W
                 yield from weighted(prefactor, sums, notation)
 
 
-def sum_by_residues(part: Part, problem: Problem, notation: Notation) -> Iterator[Weighted]:
+def sum_by_residues(part: SummandTerm, problem: Problem, notation: Notation) -> Iterator[Weighted]:
     """The terms of one part, from its residues."""
 
-    def route(product: Product) -> Sums:
+    def route(product: Product) -> StaticCases:
         residues = take_residues(product)
         return residue_sum(residues, without_shifts(residues))
 
@@ -68,7 +68,7 @@ def sum_by_residues(part: Part, problem: Problem, notation: Notation) -> Iterato
         yield from weighted(prefactor, sums, notation)
 
 
-def finite_terms(problem: Problem, groups: Iterable[Group]) -> list[Weighted]:
+def finite_terms(problem: Problem, groups: Iterable[ShownTerm]) -> list[Weighted]:
     """The terms of ``groups``, written so that they also hold where a bosonic frequency is zero."""
     products, notation = [part.product for part in problem.parts], Notation(problem.variables)
     return [finite_at_zero(term, products, notation) for group in groups for term in group]
@@ -85,8 +85,8 @@ def finite_expr(problem: Problem) -> sp.Expr:
 
 
 def _through_route(
-    route: Callable[[Product], Sums], part: Part, problem: Problem, notation: Notation
-) -> Iterator[tuple[sp.Expr, Sums]]:
+    route: Callable[[Product], StaticCases], part: SummandTerm, problem: Problem, notation: Notation
+) -> Iterator[tuple[sp.Expr, StaticCases]]:
     """The result of ``route`` with its prefactor, where shifts have counted as frequencies."""
     shifts, product = problem.shifts, part.product
     if not shifts.matter_in(product):
@@ -117,7 +117,9 @@ def _through_route(
             yield prefactor, {(): [monomial._replace(denominators=tuple(denominators))]}
 
 
-def _marked_tree_sum(product: Product, signs: Sequence[int], times: Sequence[TimeFactor]) -> Sums:
+def _marked_tree_sum(
+    product: Product, signs: Sequence[int], times: Sequence[TimeFactor]
+) -> StaticCases:
     """The sum over trees, with each exp(τx) as a denominator x that an extra energy marks."""
     if not times:
         return tree_sum(product, signs)
@@ -129,7 +131,7 @@ def _marked_tree_sum(product: Product, signs: Sequence[int], times: Sequence[Tim
 
 
 def _with_time_factors(
-    prefactor: sp.Expr, sums: Sums, times: Sequence[TimeFactor], notation: Notation
+    prefactor: sp.Expr, sums: StaticCases, times: Sequence[TimeFactor], notation: Notation
 ) -> Iterator[Weighted]:
     """Turn the marked denominators back into exponentials.
 

@@ -22,8 +22,8 @@ from symami.results.zero_temperature import Quotient, zero_temperature_limit
 from symami.symbols.decimals import is_long, with_decimals
 from symami.symbols.fermi_bose import beta
 from symami.symbols.notation import (
-    Group,
     Notation,
+    ShownTerm,
     Weighted,
     for_arrays,
     in_range,
@@ -63,7 +63,7 @@ class Term:
     (1, f(epsilon_1) - f(epsilon_2), Omega + epsilon_1 - epsilon_2)
     """
 
-    def __init__(self, group: Group, notation: Notation) -> None:
+    def __init__(self, group: ShownTerm, notation: Notation) -> None:
         self._common, self._rest = _factored(group)
         self._forms = group[0][1].denominators
         self._notation = notation
@@ -172,7 +172,7 @@ class Term:
         return printing.term_preview(self)
 
 
-def _factored(group: Group) -> tuple[Weighted, list[Weighted]]:
+def _factored(group: ShownTerm) -> tuple[Weighted, list[Weighted]]:
     """What the monomials of a group have in common, and their numerators without it."""
     numbers = [monomial.coefficient for _, monomial in group]
     content = Fraction(gcd(*(x.numerator for x in numbers)), lcm(*(x.denominator for x in numbers)))
@@ -214,7 +214,7 @@ class Terms(Sequence[Term]):
     (4, 3, f(epsilon_1)*f(epsilon_2))
     """
 
-    def __init__(self, groups: Sequence[Group], notation: Notation) -> None:
+    def __init__(self, groups: Sequence[ShownTerm], notation: Notation) -> None:
         self._groups = groups
         self._notation = notation
 
@@ -491,7 +491,7 @@ class Terms(Sequence[Term]):
             self, document=document, abbreviate=abbreviate, name=name, width=width, times=times
         )
 
-    def _term(self, group: Group) -> Term:
+    def _term(self, group: ShownTerm) -> Term:
         return Term(group, self._notation)
 
     def _check_size(self) -> None:
@@ -500,7 +500,7 @@ class Terms(Sequence[Term]):
     def _continued(self, notation: Notation) -> "Terms":
         """The terms in ``notation``, without those that a Kronecker delta switches off."""
 
-        def is_switched_off(group: Group) -> bool:
+        def is_switched_off(group: ShownTerm) -> bool:
             if not any(prefactor.has(sp.KroneckerDelta) for prefactor, _ in group):
                 return False
             term = Term(group, notation)

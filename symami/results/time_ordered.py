@@ -23,17 +23,17 @@ from symami.algebra.textbook import expanded, partial_fractions
 from symami.errors import SymamiError, TooLargeError
 from symami.reading.problem import Problem
 from symami.reading.sizes import can_expand
-from symami.reading.summand import Part
+from symami.reading.summand import SummandTerm
 from symami.results.coherence import divided, over_one_denominator, summands, with_short_prefactor
 from symami.results.prefactors import weighted
 from symami.results.summation import MAX_SYMMETRIC_SUMS
-from symami.symbols.notation import Group, Notation, Weighted, rational
+from symami.symbols.notation import Notation, ShownTerm, Weighted, rational
 
 # A longer prefactor is no coherence factor, and stays as it is.
 _MAX_SUMMANDS = 100
 
 
-def goldstone_groups(problem: Problem, notation: Notation) -> list[Group]:
+def goldstone_groups(problem: Problem, notation: Notation) -> list[ShownTerm]:
     """The Goldstone terms of all parts, each as a group of one monomial."""
     _check(problem)
     terms = [
@@ -60,13 +60,13 @@ def _check(problem: Problem) -> None:
     raise SymamiError(f"time_ordered cannot show a sum with {obstacle}: use compact")
 
 
-def _with_single_poles(part: Part, notation: Notation) -> Iterator[Part]:
+def _with_single_poles(part: SummandTerm, notation: Notation) -> Iterator[SummandTerm]:
     """The partial fractions in each pair of poles ±E, with their 1/(2E) in the prefactor."""
     for weight, piece in partial_fractions(part.product, _are_mirror_images):
         gaps = [x for x in piece.lines if not any(x.alpha)]
         lines = tuple(x for x in piece.lines if any(x.alpha))
         prefactor = part.prefactor * rational(weight) / notation.denominator(gaps)
-        yield Part(prefactor, piece._replace(lines=lines))
+        yield SummandTerm(prefactor, piece._replace(lines=lines))
 
 
 def _are_mirror_images(a: Form, b: Form) -> bool:
@@ -74,7 +74,7 @@ def _are_mirror_images(a: Form, b: Form) -> bool:
     return all(entry % 2 == 0 for entry in minus(a.epsilon, 1, b.epsilon))
 
 
-def _orderings(part: Part, problem: Problem, notation: Notation) -> Iterator[Weighted]:
+def _orderings(part: SummandTerm, problem: Problem, notation: Notation) -> Iterator[Weighted]:
     """The terms of one part, averaged over the convergence factors."""
     prefactor, product = part.prefactor, part.product
     n, signs = product.n_internal, problem.convergence

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from symami.diagrams.arguments import whole_number
+from symami.diagrams.options import whole_number
 from symami.errors import AccuracyWarning, SymamiError, TooLargeError, warn
 from symami.sampling import allocation
 from symami.sampling.parts import Part

@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 Task = TypeVar("Task", bound=tuple)
-Result = TypeVar("Result")
+Answer = TypeVar("Answer")
 
 
 class WorkLostError(Exception):
@@ -25,11 +25,11 @@ def _is_lost_work(error: BaseException) -> bool:
 
 
 def in_order(
-    function: Callable[..., Result],
+    function: Callable[..., Answer],
     tasks: Iterable[Task],
     executor: Executor | None,
     max_pending: int,
-) -> Generator[tuple[Task, Result], None, None]:
+) -> Generator[tuple[Task, Answer], None, None]:
     """Each task with ``function(*task)``. Closing the generator cancels what has not started.
 
     The order does not depend on which worker ends first, so neither does the rounding of a sum.
@@ -37,9 +37,9 @@ def in_order(
     if executor is None:
         yield from ((task, function(*task)) for task in tasks)
         return
-    pending: deque[tuple[Task, Future[Result]]] = deque()
+    pending: deque[tuple[Task, Future[Answer]]] = deque()
 
-    def oldest() -> tuple[Task, Result]:
+    def oldest() -> tuple[Task, Answer]:
         try:
             result = pending[0][1].result()
         except Exception as error:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from symami.diagrams.arguments import whole_number
+from symami.diagrams.options import whole_number
 from symami.errors import AccuracyWarning, DivergenceWarning, SymamiError, warn
 from symami.extras import require
 from symami.sampling.parts import Part, Sums

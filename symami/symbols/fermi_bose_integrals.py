@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 
-class _Term(NamedTuple):
+class _WeightedOccupation(NamedTuple):
     """polynomial · g_order(y). ``function`` is g(y) itself."""
 
     polynomial: sp.Expr
@@ -131,7 +131,9 @@ def _multiplied_out(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     return list(sp.Add.make_args(total))
 
 
-def _by_parts(product: sp.Expr, x: sp.Symbol, classes: tuple[type, ...]) -> list[_Term]:
+def _by_parts(
+    product: sp.Expr, x: sp.Symbol, classes: tuple[type, ...]
+) -> list[_WeightedOccupation]:
     """The antiderivative of a polynomial times a derivative or a power of f or n."""
     g, *others = (g for g in product.atoms(*classes) if g.has(x))
     power = sp.S(product.as_powers_dict()[g])
@@ -145,14 +147,20 @@ def _by_parts(product: sp.Expr, x: sp.Symbol, classes: tuple[type, ...]) -> list
     c = sp.prod([g._sign * (1 + derivative / (k * beta)) for k in range(1, power)])
     slope = y.diff(x)
     return [
-        _Term(weight * (-1) ** j * polynomial.diff(x, j) / slope ** (j + 1), g, order + k - 1 - j)
+        _WeightedOccupation(
+            weight * (-1) ** j * polynomial.diff(x, j) / slope ** (j + 1), g, order + k - 1 - j
+        )
         for (k,), weight in sp.Poly(c, derivative).terms()
         for j in range(sp.degree(polynomial, x) + 1)
     ]
 
 
 def _at_end(
-    terms: list[_Term], polynomial: sp.Expr, x: sp.Symbol, end: sp.Expr, towards: sp.Expr
+    terms: list[_WeightedOccupation],
+    polynomial: sp.Expr,
+    x: sp.Symbol,
+    end: sp.Expr,
+    towards: sp.Expr,
 ) -> sp.Expr:
     """The antiderivative at one end of the interval, which extends ``towards`` the other."""
     if not end.is_infinite:

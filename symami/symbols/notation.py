@@ -23,7 +23,7 @@ from symami.symbols.variables import Variables
 Weighted = tuple[sp.Expr, Monomial]
 """``prefactor · monomial``."""
 
-Group = tuple[Weighted, ...]
+ShownTerm = tuple[Weighted, ...]
 """One term as a user sees it: a sum of monomials with the same denominators."""
 
 # A sum of frequencies counts as zero below this fraction of the sum of their magnitudes. That is

@@ -173,7 +173,7 @@ def test_an_interruption_is_reported(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(summand.Summand, "totals", interrupt)
+    monkeypatch.setattr(summand.OrbitalSummand, "totals", interrupt)
     with pytest.warns(sa.AccuracyWarning, match="incomplete"):
         found = evaluate(self_energy(2, **GENERAL), LEVELS, TENSOR, Z, beta=3)
     assert not found.complete and np.isinf(found.error).all()

@@ -56,7 +56,7 @@ class Line(NamedTuple):
     power: int
 
 
-class _Edge(NamedTuple):
+class _PlacedLine(NamedTuple):
     """A line in its place in the graph."""
 
     line: Line
@@ -101,7 +101,7 @@ def check_size(n_amplitudes: int) -> None:
         )
 
 
-class Block:
+class Subgraph:
     """The graph in which ``lines[j]`` runs from the first vertex of ``ends[j]`` to the second.
 
     Its methods write denominators and weights into ``builder``.
@@ -114,15 +114,15 @@ class Block:
         self.n_vertices = 1 + max(map(max, ends))
         self.all_vertices = (1 << self.n_vertices) - 1
         self.neighbours: dict[int, int] = defaultdict(int)
-        self._edges_at: dict[int, list[_Edge]] = defaultdict(list)
-        self._repeated: list[_Edge] = []
+        self._edges_at: dict[int, list[_PlacedLine]] = defaultdict(list)
+        self._repeated: list[_PlacedLine] = []
         # D(S) is the sum of D(v) over the vertices of S, since the lines within S cancel.
         self._energy: dict[int, Linear] = defaultdict(int)
         self._frequency: dict[int, Linear] = defaultdict(int)
         self._fermionic_vertices = 0  # those whose D(v) holds a fermionic frequency
         for line, (u, v) in zip(lines, ends, strict=True):
             tail, head = 1 << u, 1 << v
-            edge = _Edge(line, tail, head, len(self._repeated) if line.power > 1 else None)
+            edge = _PlacedLine(line, tail, head, len(self._repeated) if line.power > 1 else None)
             if line.power > 1:
                 self._repeated.append(edge)
             for vertex, other_end, leaving in (tail, head, 1), (head, tail, -1):

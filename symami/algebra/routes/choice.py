@@ -21,7 +21,7 @@ from symami.algebra.graph import Graph, realise
 from symami.algebra.linear import distinct
 from symami.algebra.packed import Linear, pack
 from symami.algebra.program import ONE, Builder
-from symami.algebra.routes.block import Block, Line, line_weight
+from symami.algebra.routes.block import Line, Subgraph, line_weight
 from symami.algebra.routes.confluent import Confluent
 from symami.algebra.routes.orderings import Orderings
 from symami.algebra.routes.trees import tree_sum
@@ -72,7 +72,7 @@ def _write_graph(builder: Builder, lines: list[Line], graph: Graph, gap_order: i
     for j, forward in graph.loops.items():
         factors.append(line_weight(builder, lines[j], forward, order=lines[j].power - 1))
     for ends in graph.blocks:
-        block = Block(builder, [lines[j] for j in ends], list(ends.values()))
+        block = Subgraph(builder, [lines[j] for j in ends], list(ends.values()))
         total = Orderings(block).total() if gap_order is None else None
         if total is None:
             total = Confluent(block, gap_order).total()

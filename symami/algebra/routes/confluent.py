@@ -46,12 +46,12 @@ from math import factorial
 from typing import NamedTuple
 
 from symami.algebra.program import ONE, ZERO
-from symami.algebra.routes.block import Block, Powers, Summands, check_size, vertices_of
+from symami.algebra.routes.block import Powers, Subgraph, Summands, check_size, vertices_of
 
 Exponents = tuple[Powers, int]
 """The exponents (p, k) of t^p λ^k."""
 
-Series = dict[Exponents, int]
+TaylorSeries = dict[Exponents, int]
 
 
 class _Denominator(NamedTuple):
@@ -72,13 +72,13 @@ class Confluent:
     point. With None, only the denominators that vanish identically count as tiny.
     """
 
-    def __init__(self, block: Block, gap_order: int | None) -> None:
+    def __init__(self, block: Subgraph, gap_order: int | None) -> None:
         self._block = block
         self._builder = block.builder
         self._gap_order = gap_order
         # Any root would do. With a fermionic D, the fewest sets that hold it can be tiny.
         self._root = min(vertices_of(block.all_vertices), key=block.is_bosonic)
-        self._amplitudes: dict[int, Series] = {0: {(block.no_shifts, 0): ONE}}
+        self._amplitudes: dict[int, TaylorSeries] = {0: {(block.no_shifts, 0): ONE}}
 
     def total(self) -> int:
         """The value of the sum."""
@@ -151,7 +151,7 @@ class Confluent:
                 numerator[open_powers, k].append((amplitude, weights))
         return numerator
 
-    def _divide(self, subset: int, denominator: _Denominator, kept: range) -> Series:
+    def _divide(self, subset: int, denominator: _Denominator, kept: range) -> TaylorSeries:
         """A = N/(λ + D + Σ_j s_j t_j) for the powers of λ in ``kept``, by the two recurrences."""
         builder = self._builder
         reciprocal, is_tiny, gap = denominator
@@ -160,7 +160,7 @@ class Confluent:
             # Both recurrences read N, so add up each of its coefficients only once.
             numerator = {key: [(builder.sum(terms), ONE)] for key, terms in numerator.items()}
 
-        regular: Series = {}
+        regular: TaylorSeries = {}
         amplitude = regular if is_tiny == ZERO else {}
         for p, lowered in self._block.shift_powers(subset):
             # A[p, k] = (N[p, k] − A[p, k−1] − Σ_j s_j A[p − e_j, k]) / D

@@ -158,7 +158,7 @@ def in_static_case(form: Form, frequency: Vector | None, static: Static) -> Form
     return Form(alpha, form.epsilon)
 
 
-class _Factor(NamedTuple):
+class _ShiftedFactor(NamedTuple):
     """An occupation or a denominator, as far as its expansion in δ is concerned."""
 
     is_occupation: bool
@@ -172,7 +172,7 @@ _Orders = tuple[int | None, ...]
 Expanding a term changes only these. None marks a singular factor that has become a number.
 """
 
-_Expansion = dict[tuple[int, _Orders], Fraction]
+_PowersOfDelta = dict[tuple[int, _Orders], Fraction]
 """A sum of terms with the same factors: the coefficient for each power of β and set of orders."""
 
 
@@ -182,7 +182,7 @@ def _constant_term(
     orders: _Orders,
     n_energies: int,
     leibniz: Leibniz,
-) -> _Expansion:
+) -> _PowersOfDelta:
     """The constant term in all δ. A δ in which no factor has a pole is simply set to zero."""
     energies = [o.energy for o in occupations] + [form.epsilon for form in denominators]
     may_diverge = [o.bosonic for o in occupations] + [not any(form.alpha) for form in denominators]
@@ -199,12 +199,12 @@ def _constant_term(
         if dependent == singular and min(singular) >= len(occupations):
             return {}
 
-    expansion: _Expansion = {(0, orders): Fraction(1)}
+    expansion: _PowersOfDelta = {(0, orders): Fraction(1)}
     if not singular_in:
         return expansion
-    factors = [_Factor(i < len(occupations), energy) for i, energy in enumerate(energies)]
+    factors = [_ShiftedFactor(i < len(occupations), energy) for i, energy in enumerate(energies)]
     for delta in sorted(singular_in, reverse=True):
-        totals: _Expansion = defaultdict(Fraction)
+        totals: _PowersOfDelta = defaultdict(Fraction)
         for (beta_power, old_orders), coefficient in expansion.items():
             terms = _constant_term_in(delta, factors, old_orders, singular_in[delta], leibniz)
             for weight, more_beta, new_orders in terms:
@@ -213,13 +213,13 @@ def _constant_term(
     return expansion
 
 
-_Series = Callable[[int, int, int], tuple[int, int]]
+_Coefficients = Callable[[int, int, int], tuple[int, int]]
 """Gives the number in term k of a series, as a ratio of integers, from (order, slope, k)."""
 
 
 def _constant_term_in(
     delta: int,
-    factors: Sequence[_Factor],
+    factors: Sequence[_ShiftedFactor],
     orders: _Orders,
     singular: Sequence[int],
     leibniz: Leibniz,
@@ -230,8 +230,8 @@ def _constant_term_in(
     """
     pole_order, divisor = 0, 1
     remaining = list(orders)
-    to_expand: list[tuple[int, _Series, int, int]] = []  # factor, series, order, slope
-    series: _Series
+    to_expand: list[tuple[int, _Coefficients, int, int]] = []  # factor, series, order, slope
+    series: _Coefficients
     for i, ((is_occupation, energy), order) in enumerate(zip(factors, orders, strict=True)):
         if order is None or not energy[delta]:
             continue

@@ -28,7 +28,7 @@ from collections import defaultdict
 
 from symami.algebra.packed import Linear
 from symami.algebra.program import ONE
-from symami.algebra.routes.block import Block, Powers, Summands, check_size, vertices_of
+from symami.algebra.routes.block import Powers, Subgraph, Summands, check_size, vertices_of
 
 Polynomial = dict[Powers, int]
 """The coefficient of each monomial in the shifts. Without repeated lines there is just one."""
@@ -37,7 +37,7 @@ Polynomial = dict[Powers, int]
 class Orderings:
     """Writes the recursion for one block into its program."""
 
-    def __init__(self, block: Block) -> None:
+    def __init__(self, block: Subgraph) -> None:
         self._block = block
         self._builder = block.builder
         self._amplitudes: dict[int, Polynomial] = {0: {block.no_shifts: ONE}}

@@ -1,4 +1,4 @@
-"""The `symami.lattice.model.Model` with several bands, and what it cannot do."""
+"""The `symami.lattice.model.LatticeModel` with several bands, and what it cannot do."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -11,8 +11,8 @@ from symami.errors import AccuracyWarning, warn
 from symami.lattice import fermi_surface
 from symami.lattice.arguments import Legs
 from symami.lattice.bands.hamiltonian import Hamiltonian
-from symami.lattice.bands.parts import Functions, GridPart, SampledPart
-from symami.lattice.bands.terms import Term, terms_of
+from symami.lattice.bands.parts import BandGridPart, Functions, SampledPart
+from symami.lattice.bands.terms import BandTerm, terms_of
 from symami.lattice.bands.vertices import Modes
 from symami.lattice.functions import Floats, UserFunction
 from symami.lattice.grid import Grid, Integers
@@ -57,7 +57,7 @@ class SeveralBands:
 
     def grid_parts(self, grid: Grid, externals: Sequence[tuple[Integers, Outputs]]) -> list[Part]:
         return [
-            GridPart(terms, self._functions, outputs, grid, site)
+            BandGridPart(terms, self._functions, outputs, grid, site)
             for terms in self._groups
             for site, outputs in externals
         ]
@@ -78,7 +78,7 @@ class SeveralBands:
         ]
 
     @cached_property
-    def _groups(self) -> list[list[Term]]:
+    def _groups(self) -> list[list[BandTerm]]:
         """The terms, in sets of one order that share their points."""
         by_order = defaultdict(list)
         for term in terms_of(self.diagrams, self.interaction, self._counterterm, self._kernel):

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symami.lattice.bands.hamiltonian import Hamiltonian
-from symami.lattice.bands.terms import InteractionVertex, Term
-from symami.lattice.bands.vertices import Modes, Points, Vertices
+from symami.lattice.bands.terms import BandTerm, InteractionVertex
+from symami.lattice.bands.vertices import BandPoints, Modes, Vertices
 from symami.lattice.functions import Floats, MomentumFunction, UserFunction
 from symami.lattice.grid import Grid, Integers
 from symami.lattice.outputs import BLOCK_VALUES, Outputs
@@ -43,7 +43,7 @@ class _BandsPart:
     size = 0
     _draws_bands = False
 
-    def __init__(self, terms: Sequence[Term], functions: Functions, outputs: Outputs) -> None:
+    def __init__(self, terms: Sequence[BandTerm], functions: Functions, outputs: Outputs) -> None:
         self._terms, self._functions, self._outputs = terms, functions, outputs
         self._n = n = functions.hamiltonian.n_orbitals
         n_lines = len(terms[0].fermions)
@@ -66,7 +66,7 @@ class _BandsPart:
         by_memory = BLOCK_VALUES // max(len(outputs.places), n * n * len(self._fermions))
         self.block_size = max(1, min(by_time, by_memory))
 
-    def _sums(self, points: Points, first_choice: Integers, block: Block) -> Sums:
+    def _sums(self, points: BandPoints, first_choice: Integers, block: Block) -> Sums:
         """The sums over a block. The digits of a choice, in the base n, are the chosen bands."""
         n, (z, beta, places) = self._n, self._outputs
         values, moduli = np.zeros((len(places), len(first_choice)), complex), np.zeros(len(z))
@@ -87,7 +87,7 @@ class _BandsPart:
         # An entry of Σ that vanishes by symmetry still has the rounding error of the largest one.
         return sums._replace(modulus=weight * moduli.repeat(len(places) // len(z)), outputs=places)
 
-    def _points(self, momenta: Floats, where: Integers) -> Points:
+    def _points(self, momenta: Floats, where: Integers) -> BandPoints:
         """The functions at each point, whose labels have the ``momenta[where[label, point]]``."""
         hamiltonian, interaction, _, form_factor = self._functions
         fermions = dict(zip(self._fermions, where, strict=False))
@@ -103,15 +103,15 @@ class _BandsPart:
             g = form_factor.values(of_fermions)
             g = np.moveaxis(g, 0, -1) if form_factor.shape else np.eye(self._n)[..., None] * g
             form_factors = {label: g.take(rows, axis=-1) for label, rows in fermions.items()}
-        return Points(states, values, form_factors)
+        return BandPoints(states, values, form_factors)
 
 
-class GridPart(_BandsPart):
+class BandGridPart(_BandsPart):
     """All momenta of a finite lattice."""
 
     def __init__(
         self,
-        terms: Sequence[Term],
+        terms: Sequence[BandTerm],
         functions: Functions,
         outputs: Outputs,
         grid: Grid,
@@ -139,7 +139,11 @@ class SampledPart(_BandsPart):
     _draws_bands = True
 
     def __init__(
-        self, terms: Sequence[Term], functions: Functions, outputs: Outputs, k: NDArray[np.float64]
+        self,
+        terms: Sequence[BandTerm],
+        functions: Functions,
+        outputs: Outputs,
+        k: NDArray[np.float64],
     ) -> None:
         super().__init__(terms, functions, outputs)
         self._k = k

@@ -19,7 +19,7 @@ from symami.diagrams import Diagram
 from symami.diagrams.wiring import FormFactors, Vertex, Wiring, wiring
 from symami.lattice.interactions import Exchange, Interaction
 from symami.lattice.summands import BAND, FunctionAt, Group, Summand, statistics
-from symami.orbitals.hugenholtz import Code, least_walks
+from symami.orbitals.hugenholtz import CanonicalCode, least_walks
 from symami.orbitals.weights import Indices, interaction_indices
 from symami.sampling.arguments import Kernel
 
@@ -46,7 +46,7 @@ class Weight(NamedTuple):
     vertices: tuple[InteractionVertex | ExternalVertex, ...]
 
 
-class Term(NamedTuple):
+class BandTerm(NamedTuple):
     """One Matsubara sum S, with the weights of all diagrams that have it."""
 
     fermions: tuple[FunctionAt, ...]
@@ -56,10 +56,10 @@ class Term(NamedTuple):
 
 def terms_of(
     diagrams: Iterable[Diagram], interaction: Interaction, counterterm: float, kernel: Kernel
-) -> list[Term]:
+) -> list[BandTerm]:
     """The terms whose averages add up to the value of all diagrams."""
     weights = defaultdict(list)
-    labels: dict[Code, list[Vector]] = {}
+    labels: dict[CanonicalCode, list[Vector]] = {}
     for diagram in diagrams:
         wires = wiring(diagram)
         code, order = _graph(wires)
@@ -79,12 +79,12 @@ def terms_of(
             vertices += sorted(inner, key=lambda vertex: max(vertex.lines))
             weights[fermions, summands].append(Weight(coefficient, tuple(vertices)))
     return [
-        Term(fermions, Group(summands, kernel), tuple(own))
+        BandTerm(fermions, Group(summands, kernel), tuple(own))
         for (fermions, summands), own in weights.items()
     ]
 
 
-def _graph(wires: Wiring) -> tuple[Code, list[int]]:
+def _graph(wires: Wiring) -> tuple[CanonicalCode, list[int]]:
     """What identifies the Hugenholtz graph, and the fermion lines in its canonical order."""
     n_lines, vertices = len(wires.fermions), interaction_indices(wires)
     if wires.form_factors is not None:

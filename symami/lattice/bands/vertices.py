@@ -22,7 +22,7 @@ from numpy.typing import NDArray
 
 from symami.algebra.forms import Vector
 from symami.lattice.bands.states import Complexes, States
-from symami.lattice.bands.terms import ExternalVertex, InteractionVertex, Term, Weight
+from symami.lattice.bands.terms import BandTerm, ExternalVertex, InteractionVertex, Weight
 from symami.lattice.functions import ROUNDING, Floats
 from symami.lattice.interactions import Exchange
 from symami.lattice.summands import BAND, FunctionAt
@@ -43,7 +43,7 @@ class Modes(NamedTuple):
         return cls(strengths[is_kept], vectors.T[is_kept].reshape(-1, n, n))
 
 
-class _Line(NamedTuple):
+class _StateLabel(NamedTuple):
     """What the states of a line depend on."""
 
     label: Vector
@@ -51,11 +51,11 @@ class _Line(NamedTuple):
     """The row of ``choices`` that has its band, or None if all bands are summed."""
 
 
-_LEG = _Line(label=())
+_LEG = _StateLabel(label=())
 """A leg of a self-energy stays in the orbital basis."""
 
 
-class Points(NamedTuple):
+class BandPoints(NamedTuple):
     """All that depends on the momenta, at some points."""
 
     states: Mapping[Vector, States]
@@ -64,9 +64,9 @@ class Points(NamedTuple):
     form_factors: Mapping[Vector, NDArray]
     """g_pq(k). It is empty for g = 1."""
 
-    def some(self, rows: NDArray[np.int64]) -> "Points":
+    def some(self, rows: NDArray[np.int64]) -> "BandPoints":
         """Some of the points."""
-        return Points(
+        return BandPoints(
             {at: own.take(rows) for at, own in self.states.items()},
             {at: values[rows] for at, values in self.values.items()},
             {at: g.take(rows, -1) for at, g in self.form_factors.items()},
@@ -90,7 +90,7 @@ class Vertices:
 
     def __init__(
         self,
-        points: Points,
+        points: BandPoints,
         choices: NDArray[np.int64],
         modes: Mapping[str, Modes],
         n_orbitals: int,
@@ -98,16 +98,18 @@ class Vertices:
         self._points, self._choices, self._modes, self._n = points, choices, modes, n_orbitals
         self.known: dict[tuple, Complexes] = {}
 
-    def value(self, term: Term, z: NDArray, beta: NDArray | float) -> Complexes:
+    def value(self, term: BandTerm, z: NDArray, beta: NDArray | float) -> Complexes:
         """Σ_bands weight · S, with the axes (z, …, p, q, point). Only a self-energy has p and q."""
         n_chosen = len(self._choices)
-        lines = [_Line(at.label, j if j < n_chosen else None) for j, at in enumerate(term.fermions)]
+        lines = [
+            _StateLabel(at.label, j if j < n_chosen else None) for j, at in enumerate(term.fermions)
+        ]
         sums = self._matsubara_sums(term, lines, z, beta)
         total = sum(w.coefficient * self._contracted(sums, w, lines) for w in term.weights)
         return np.ascontiguousarray(total)
 
     def _matsubara_sums(
-        self, term: Term, lines: list[_Line], z: NDArray, beta: NDArray | float
+        self, term: BandTerm, lines: list[_StateLabel], z: NDArray, beta: NDArray | float
     ) -> Complexes:
         """S, with the axes (z, the band of each line, point)."""
         bands = [self._in_bands(line, self._points.states[line.label].energies) for line in lines]
@@ -122,7 +124,7 @@ class Vertices:
         sums = term.sum.values(energies.reshape(-1, energies.shape[-1]), (), z, beta)
         return np.ascontiguousarray(sums.T).reshape(-1, *shape)
 
-    def _contracted(self, sums: Complexes, weight: Weight, lines: list[_Line]) -> Complexes:
+    def _contracted(self, sums: Complexes, weight: Weight, lines: list[_StateLabel]) -> Complexes:
         """Σ_bands S · Π vertices. All arrays have the axes (z, each line, p, q, point)."""
         with_legs = [*lines, _LEG, _LEG]
         product, unsummed = sums[..., None, None, :], set(range(len(lines)))
@@ -134,7 +136,9 @@ class Vertices:
             unsummed -= done
         return product
 
-    def _vertex(self, vertex: InteractionVertex | ExternalVertex, lines: list[_Line]) -> Complexes:
+    def _vertex(
+        self, vertex: InteractionVertex | ExternalVertex, lines: list[_StateLabel]
+    ) -> Complexes:
         if isinstance(vertex, InteractionVertex):
             return self._interaction(vertex.terms, *lines)
         external = self._external(vertex.is_pair, *lines)
@@ -142,12 +146,19 @@ class Vertices:
 
     @_remembered
     def _interaction(
-        self, terms: tuple[Exchange, ...], a: _Line, b: _Line, c: _Line, d: _Line
+        self,
+        terms: tuple[Exchange, ...],
+        a: _StateLabel,
+        b: _StateLabel,
+        c: _StateLabel,
+        d: _StateLabel,
     ) -> Complexes:
         """(ab|cd)."""
         return reduce(add, (self._exchange(term, a, b, c, d) for term in terms))
 
-    def _exchange(self, term: Exchange, a: _Line, b: _Line, c: _Line, d: _Line) -> Complexes:
+    def _exchange(
+        self, term: Exchange, a: _StateLabel, b: _StateLabel, c: _StateLabel, d: _StateLabel
+    ) -> Complexes:
         """One term of (ab|cd). It equals (cd|ab), so any leg is put into the first pair."""
         if _LEG in (c, d) and _LEG not in (a, b):
             return self._exchange(term, c, d, a, b).transpose(2, 3, 0, 1, 4)
@@ -163,7 +174,7 @@ class Vertices:
         return _dot(left[:, :, :, None, None], right[:, None, None])
 
     @_remembered
-    def _density(self, orbitals: str, a: _Line, b: _Line) -> Complexes:
+    def _density(self, orbitals: str, a: _StateLabel, b: _StateLabel) -> Complexes:
         """ρ^m_ab."""
         if orbitals == "hubbard":  # M^m picks the orbital m
             return self._vectors(a).conj()[:, :, None] * self._vectors(b)[:, None]
@@ -175,13 +186,13 @@ class Vertices:
         return _dot(self._vectors(a).conj()[:, None, :, None], applied.swapaxes(0, 1)[:, :, None])
 
     @_remembered
-    def _applied(self, orbitals: str, b: _Line) -> Complexes:
+    def _applied(self, orbitals: str, b: _StateLabel) -> Complexes:
         """Σ_q M^m_pq U_qb."""
         matrices, vectors = self._modes[orbitals].matrices, self._vectors(b)
         return np.einsum("mpq,qbx->mpbx", matrices, vectors.view(float)).view(complex)
 
     @_remembered
-    def _external(self, is_pair: bool, first: _Line, second: _Line) -> Complexes:
+    def _external(self, is_pair: bool, first: _StateLabel, second: _StateLabel) -> Complexes:
         """Σ_pq U*_pa g_pq U_qb for a density, and Σ_pq U_pb g_pq U_qa for a pair."""
         g = self._points.form_factors.get(first.label, np.eye(self._n)[..., None])
         a, b = self._vectors(first), self._vectors(second)
@@ -191,13 +202,13 @@ class Vertices:
         return np.einsum("pax,pbx->abx", left, b)
 
     @_remembered
-    def _vectors(self, line: _Line) -> Complexes:
+    def _vectors(self, line: _StateLabel) -> Complexes:
         """U_pb."""
         if line == _LEG:
             return np.eye(self._n, dtype=complex)[..., None]
         return self._in_bands(line, self._points.states[line.label].vectors)
 
-    def _in_bands(self, line: _Line, values: NDArray) -> NDArray:
+    def _in_bands(self, line: _StateLabel, values: NDArray) -> NDArray:
         """Values with the last axes (band, point), for just those bands that the line takes."""
         if line.choice is None:
             return values

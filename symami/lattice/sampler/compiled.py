@@ -8,7 +8,7 @@ from numba.extending import register_jitable
 
 from symami.lattice.sampler import lanes, point
 from symami.lattice.sampler.contour import Contour
-from symami.lattice.sampler.fourier import Series
+from symami.lattice.sampler.fourier import FourierSeries
 from symami.lattice.sampler.importance import Importance
 from symami.lattice.sampler.lanes_type import WIDTH, borrowed, lanes_at
 from symami.numeric.backends.numba.cache import cached_function
@@ -26,7 +26,7 @@ _SAMPLER = types.NamedTuple(
         _INTEGER[::1],
         _INTEGER,
         _VECTOR,
-        types.NamedTuple((_VECTOR, _INTEGER[::1], _MATRIX, _VECTOR, _VECTOR), Series),
+        types.NamedTuple((_VECTOR, _INTEGER[::1], _MATRIX, _VECTOR, _VECTOR), FourierSeries),
         types.NamedTuple(
             (_INTEGER[:, ::1], types.boolean[::1], _TENSOR, _INTEGER, _SINGLE[::1], _SINGLE[::1]),
             Importance,

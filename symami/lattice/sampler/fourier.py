@@ -37,7 +37,7 @@ _NEGLIGIBLE = 0.02
 _N_CHECKS = 512
 
 
-class Series(NamedTuple):
+class FourierSeries(NamedTuple):
     """The series of several real functions. Function f has the terms first[f] to first[f + 1]."""
 
     constant: Floats
@@ -48,7 +48,7 @@ class Series(NamedTuple):
     """In turns."""
 
     @classmethod
-    def joined(cls, parts: Sequence["Series"]) -> "Series":
+    def joined(cls, parts: Sequence["FourierSeries"]) -> "FourierSeries":
         """The functions of all parts, each of which has one."""
         constant, _, *terms = (np.concatenate(field) for field in zip(*parts, strict=True))
         first = np.cumsum([0, *(len(part.amplitude) for part in parts)], dtype=np.int64)
@@ -60,7 +60,7 @@ class Series(NamedTuple):
         return self.vector[rows], self.amplitude[rows]
 
 
-def fit(function: Callable[[Floats], Floats], dimension: int) -> Series | None:
+def fit(function: Callable[[Floats], Floats], dimension: int) -> FourierSeries | None:
     """The series of a real function of momenta in [0, 2π), or None if it has no short one."""
     attempts = (_fit_within(function, dimension, tolerance) for tolerance in _TOLERANCES)
     return next(filter(None, attempts), None)
@@ -68,7 +68,7 @@ def fit(function: Callable[[Floats], Floats], dimension: int) -> Series | None:
 
 def _fit_within(
     function: Callable[[Floats], Floats], dimension: int, tolerance: float
-) -> Series | None:
+) -> FourierSeries | None:
     checks = np.random.default_rng(1).random((_N_CHECKS, dimension))
     expected = function(2 * np.pi * checks)
     for length in _FFT_LENGTHS:
@@ -84,7 +84,7 @@ def _fit_within(
         kept = (leading[..., 0] > 0) & (abs(coefficients) > _NEGLIGIBLE * tolerance * scale)
         if kept.sum() > MAX_TERMS:
             break
-        series = Series(
+        series = FourierSeries(
             np.array([coefficients.flat[0].real]),
             np.array([0, kept.sum()], np.int64),
             vectors[kept].astype(float),
@@ -97,7 +97,7 @@ def _fit_within(
 
 
 @on_lanes
-def _along(series: Series, term: int, p: LanesArray) -> Lanes:
+def _along(series: FourierSeries, term: int, p: LanesArray) -> Lanes:
     """R·p."""
     total = 0.0
     for a in range(len(p)):
@@ -107,7 +107,7 @@ def _along(series: Series, term: int, p: LanesArray) -> Lanes:
 
 
 @on_lanes
-def real_value(series: Series, function: int, p: LanesArray) -> Lanes:
+def real_value(series: FourierSeries, function: int, p: LanesArray) -> Lanes:
     """F(p)."""
     value = series.constant[function]
     for term in range(series.first[function], series.first[function + 1]):
@@ -118,7 +118,7 @@ def real_value(series: Series, function: int, p: LanesArray) -> Lanes:
 
 @on_lanes
 def store_waves(
-    series: Series, function: int, p: LanesArray, cosine: LanesArray, sine: LanesArray
+    series: FourierSeries, function: int, p: LanesArray, cosine: LanesArray, sine: LanesArray
 ) -> None:
     """Store A cos θ and A sin θ for each term. The next two functions read them."""
     first = series.first[function]
@@ -130,7 +130,7 @@ def store_waves(
 
 @on_lanes
 def store_derivatives(
-    series: Series,
+    series: FourierSeries,
     function: int,
     cosine: LanesArray,
     sine: LanesArray,
@@ -159,7 +159,7 @@ def store_derivatives(
 
 @on_lanes
 def complex_value(
-    series: Series, function: int, cosine: LanesArray, sine: LanesArray, shift: LanesArray
+    series: FourierSeries, function: int, cosine: LanesArray, sine: LanesArray, shift: LanesArray
 ) -> tuple[Lanes, Lanes]:
     """The real and imaginary part of F(p + i·shift)."""
     first, re, im = series.first[function], series.constant[function], 0.0

@@ -19,7 +19,7 @@ from numba.np.arrayobj import populate_array
 
 from symami.lattice.sampler import lanes
 from symami.numeric.arithmetic.reals import PI
-from symami.numeric.backends.numba.vectors import DOUBLE, INTEGER, Vector, Vectors
+from symami.numeric.backends.numba.vectors import DOUBLE, INTEGER, TileValue, Vectors
 
 WIDTH = 32
 """The points in one value. With several registers, a chain of sums keeps the core busy."""
@@ -53,13 +53,15 @@ def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any)
     return Vectors(builder, WIDTH, fuse=True).broadcast(value).value
 
 
-def _define(function: Callable[..., Any], n_arguments: int, write: Callable[..., Vector]) -> None:
+def _define(
+    function: Callable[..., Any], n_arguments: int, write: Callable[..., TileValue]
+) -> None:
     """Let ``write(reals, *vectors)`` be what ``function`` does if an argument is lanes."""
 
     def typed(*given: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             reals = Vectors(builder, WIDTH, fuse=True)
-            return write(reals, *(Vector(reals, x) for x in arguments)).value
+            return write(reals, *(TileValue(reals, x) for x in arguments)).value
 
         return LANES(*[LANES] * len(given)), generate
 
@@ -77,7 +79,7 @@ def _define(function: Callable[..., Any], n_arguments: int, write: Callable[...,
         overload(function, strict=False)(lambda x, y, z: lambda x, y, z: ternary(x, y, z))
 
 
-def _cos_of_turns(reals: Vectors, x: Vector) -> Vector:
+def _cos_of_turns(reals: Vectors, x: TileValue) -> TileValue:
     """cos 2πx = sin 2π(1/4 − |r|), where r is the distance from x to the nearest integer."""
     y = reals.constant(0.25) - abs(x - reals.call("rint", x))
     powers = range(1, 2 * _SINE_TERMS, 2)
@@ -85,7 +87,7 @@ def _cos_of_turns(reals: Vectors, x: Vector) -> Vector:
     return y * reals.polynomial(y * y, series)
 
 
-def _clip(reals: Vectors, x: Vector, low: Vector, high: Vector) -> Vector:
+def _clip(reals: Vectors, x: TileValue, low: TileValue, high: TileValue) -> TileValue:
     return reals.where(x < high, reals.maximum(x, low), high)
 
 

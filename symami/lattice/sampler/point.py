@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from symami.lattice.sampler import contour, fourier, importance
 from symami.lattice.sampler.contour import Contour
-from symami.lattice.sampler.fourier import Series
+from symami.lattice.sampler.fourier import FourierSeries
 from symami.lattice.sampler.importance import Importance
 from symami.lattice.sampler.lanes import Lanes, LanesArray, empty, on_lanes
 
@@ -29,7 +29,7 @@ class Sampler(NamedTuple):
     n_lines: int
     external: NDArray[np.float64]
     """The external momentum, in turns."""
-    series: Series
+    series: FourierSeries
     importance: Importance
     contour: Contour
 

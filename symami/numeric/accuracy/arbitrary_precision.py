@@ -27,7 +27,7 @@ from symami.numeric.arithmetic.decimals import (
     precision,
     to_mpf,
 )
-from symami.numeric.arithmetic.error_bound import Settings, State, settings
+from symami.numeric.arithmetic.error_bound import RunConstants, State, settings
 from symami.numeric.arithmetic.operations import Operations
 from symami.numeric.arithmetic.plan import Plan
 from symami.numeric.arrays.tiles import Tiler
@@ -71,7 +71,7 @@ class Rows(NamedTuple):
         return Rows(self.re[rows], self.im[rows])
 
 
-class Estimate(NamedTuple):
+class DecimalValues(NamedTuple):
     """Values and their error bounds in decimals, with the axes (point, output)."""
 
     re: Array
@@ -90,10 +90,10 @@ class Estimate(NamedTuple):
         allowed = self.modulus * Decimal(10) ** -digits + floor
         return allowed - self.error >= 0  # NaN, and so false, for an infinite value
 
-    def pick(self, where: Array) -> "Estimate":
-        return Estimate(*(part[where] for part in self))
+    def pick(self, where: Array) -> "DecimalValues":
+        return DecimalValues(*(part[where] for part in self))
 
-    def put(self, where: Array, other: "Estimate") -> None:
+    def put(self, where: Array, other: "DecimalValues") -> None:
         for part, new in zip(self, other, strict=True):
             part[where] = new
 
@@ -142,7 +142,7 @@ class ArbitraryPrecision:
 
     def _limit(
         self, rows: Rows, digits: int, floor: Decimal, step_digits: int, is_last: bool
-    ) -> tuple[Estimate, Array]:
+    ) -> tuple[DecimalValues, Array]:
         """The value as t → 0, and where there is none."""
         finer = digits + 1, floor / 10  # which leaves room for the difference of the two values
         far = self._raise_precision(rows, *finer, step_digits)
@@ -170,7 +170,7 @@ class ArbitraryPrecision:
 
     def _raise_precision(
         self, rows: Rows, digits: int, floor: Decimal, step_digits: int | None = None
-    ) -> Estimate:
+    ) -> DecimalValues:
         """Double the working digits until the tolerance is met, with or without a step t."""
         working = digits + _GUARD_DIGITS
         most = np.full(len(rows.re), working + _CANCELLING_DIGITS)
@@ -197,7 +197,7 @@ class ArbitraryPrecision:
             result.fill(pending & has_fallen & (result.modulus <= result.error), _ZERO)
         return result
 
-    def _run(self, rows: Rows, digits: int, step_digits: int | None) -> Estimate:
+    def _run(self, rows: Rows, digits: int, step_digits: int | None) -> DecimalValues:
         """One run of the program, at ``digits``."""
         with precision(digits):
             line_steps, origins = rows.re[:, :0], None
@@ -294,11 +294,13 @@ def _columns(table: Array) -> Array:
     return table.reshape(len(table), table.shape[1] * table.shape[2])
 
 
-def _run_in_decimals(tiler: Tiler, points: Points, digits: int) -> Estimate:
+def _run_in_decimals(tiler: Tiler, points: Points, digits: int) -> DecimalValues:
     reals, stage = Decimals(digits), Stage()
-    constants = Settings(*map(reals.constant, settings(reals, stage, tiler.plan.counts, 0, 0)))
+    constants = RunConstants(*map(reals.constant, settings(reals, stage, tiler.plan.counts, 0, 0)))
     operations = Operations(reals, stage, constants, State())
-    out = Estimate(*np.empty((3, len(points.energies), len(tiler.plan.program.outputs)), object))
+    out = DecimalValues(
+        *np.empty((3, len(points.energies), len(tiler.plan.program.outputs)), object)
+    )
     for rows, _, result in tiler.run(operations, points, _BYTES_OF_A_DECIMAL + digits // 2):
         for target, part in zip(out, (result.re, result.im, result.error), strict=True):
             target[rows, None].T[...] = part

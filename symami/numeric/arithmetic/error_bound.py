@@ -65,7 +65,7 @@ _NO_EXPONENT = -1e300
 """Stands for −∞ as the largest of no exponents. Not every kind of reals has infinite constants."""
 
 
-class Settings(NamedTuple):
+class RunConstants(NamedTuple):
     """The constants of one run. A back end converts them to its plain reals."""
 
     rtol: Any
@@ -98,7 +98,7 @@ class Settings(NamedTuple):
 
 def settings(
     reals: Reals, stage: Stage, counts: Counts, rtol: Fraction | float, floor: float = FLOOR
-) -> Settings:
+) -> RunConstants:
     """The constants as exact or floating-point numbers, for a back end to convert."""
     # A form is at most weight·scale, so its partial sums stay well below σ, and are exact.
     sigma_per_scale = 4 * counts.form_weight
@@ -109,7 +109,7 @@ def settings(
     tiny_per_scale, tiny_per_temperature = with_gaps if stage.gap_order else _TINY_AT_ORDER_ZERO
     # The formula of ``ErrorBound.underflow_error``, solved for the factor that gives the floor.
     room = log2(FLOOR) - _LOG2_LOSS - counts.log2_coefficients
-    return Settings(
+    return RunConstants(
         rtol=rtol,
         floor=floor,
         unit=reals.unit,
@@ -173,7 +173,7 @@ class ErrorBound:
     """Keeps the records of each point while a program runs, and then evaluates the bound."""
 
     def __init__(
-        self, reals: Reals, gap_order: int | None, constants: Settings, state: State
+        self, reals: Reals, gap_order: int | None, constants: RunConstants, state: State
     ) -> None:
         self.reals, self.plain = reals, reals.plain
         self.gap_order, self.constants, self.state = gap_order, constants, state

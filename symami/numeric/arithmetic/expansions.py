@@ -37,7 +37,7 @@ def reals_of(plain: Reals, n_words: int) -> Reals:
     return DoubleDoubles(plain) if n_words == 2 else plain
 
 
-class Expansion:
+class Multiword:
     """The unevaluated sum of ``words``."""
 
     __slots__ = ("plain", "words")
@@ -45,22 +45,22 @@ class Expansion:
     def __init__(self, plain: Reals, words: Words) -> None:
         self.plain, self.words = plain, words
 
-    def _apply(self, operation: Callable[[Reals, Words, Words], Words], b: Expansion) -> Expansion:
-        return Expansion(self.plain, self.plain.subroutine(operation, self.words, b.words))
+    def _apply(self, operation: Callable[[Reals, Words, Words], Words], b: Multiword) -> Multiword:
+        return Multiword(self.plain, self.plain.subroutine(operation, self.words, b.words))
 
-    def __neg__(self) -> Expansion:
-        return Expansion(self.plain, [-word for word in self.words])
+    def __neg__(self) -> Multiword:
+        return Multiword(self.plain, [-word for word in self.words])
 
-    def __add__(self, other: Expansion) -> Expansion:
+    def __add__(self, other: Multiword) -> Multiword:
         return self._apply(_sum, other)
 
-    def __sub__(self, other: Expansion) -> Expansion:
+    def __sub__(self, other: Multiword) -> Multiword:
         return self + -other
 
-    def __mul__(self, other: Expansion) -> Expansion:
+    def __mul__(self, other: Multiword) -> Multiword:
         return self._apply(_product, other)
 
-    def __truediv__(self, other: Expansion) -> Expansion:
+    def __truediv__(self, other: Multiword) -> Multiword:
         return self._apply(_quotient, other)
 
 
@@ -130,24 +130,24 @@ class Expansions(Reals):
     def plain(self) -> Reals:
         return self._plain
 
-    def lead(self, x: Expansion) -> Real:
+    def lead(self, x: Multiword) -> Real:
         return x.words[0]
 
-    def words(self, x: Expansion) -> list[Real]:
+    def words(self, x: Multiword) -> list[Real]:
         return list(x.words)
 
-    def join(self, words: Words) -> Expansion:
-        return Expansion(self._plain, words[: self.n_words])
+    def join(self, words: Words) -> Multiword:
+        return Multiword(self._plain, words[: self.n_words])
 
-    def round(self, x: Expansion) -> Real:
+    def round(self, x: Multiword) -> Real:
         # Where several orders have cancelled, the leading words may still cancel each other.
         first, *others = _normalised(x.words)
         return first + sum(others[1:], others[0])
 
-    def modulus(self, x: Expansion) -> Expansion:
+    def modulus(self, x: Multiword) -> Multiword:
         return self.where(self.lead(x) < self._plain.constant(0), -x, x)
 
-    def gather(self, parts: Words) -> Expansion:
+    def gather(self, parts: Words) -> Multiword:
         # The parts of a linear form lie on ever finer grids, so their sum is exact for as long as
         # it cancels. This is therefore accurate relative to its result.
         words: list[Real] = []
@@ -160,9 +160,9 @@ class Expansions(Reals):
         words += [sum(parts[1:], parts[0])] if parts else []
         return self.join(words + [self._plain.constant(0)] * self.n_words)
 
-    def constant(self, number: Fraction | float) -> Expansion:
+    def constant(self, number: Fraction | float) -> Multiword:
         return self.join([*map(self._plain.constant, split_constant(number, self.n_words))])
 
-    def where(self, mask: Mask, a: Expansion, b: Expansion) -> Expansion:
+    def where(self, mask: Mask, a: Multiword, b: Multiword) -> Multiword:
         pairs = zip(a.words, b.words, strict=True)
         return self.join([self._plain.where(mask, x, y) for x, y in pairs])

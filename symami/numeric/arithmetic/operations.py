@@ -22,7 +22,7 @@ from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
-from symami.numeric.arithmetic.error_bound import ErrorBound, Settings, State
+from symami.numeric.arithmetic.error_bound import ErrorBound, RunConstants, State
 from symami.numeric.arithmetic.numbers import Arithmetic, LinearForm, Number
 from symami.numeric.arithmetic.reals import MANTISSA_BITS, Mask, Real, Reals
 from symami.numeric.points import Stage
@@ -43,7 +43,7 @@ class Result(NamedTuple):
 class Operations(Arithmetic):
     """The instructions of ``algebra.program.Op``. Call ``start`` first and ``finish`` last."""
 
-    def __init__(self, reals: Reals, stage: Stage, constants: Settings, state: State) -> None:
+    def __init__(self, reals: Reals, stage: Stage, constants: RunConstants, state: State) -> None:
         super().__init__(reals, stage.checked)
         self.constants, self.state = constants, state
         self.bound = ErrorBound(reals, stage.gap_order, constants, state)

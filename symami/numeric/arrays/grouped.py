@@ -27,7 +27,7 @@ _CHUNK_OF_WORDS = 4 * CHUNK
 """Numbers of several words take so many calls per operation that longer arrays pay."""
 
 
-class _Group(NamedTuple):
+class _LikeInstructions(NamedTuple):
     """Like instructions as tables of rows, the longest first. Short ones are padded with zero."""
 
     model: Instruction
@@ -42,7 +42,7 @@ class _Group(NamedTuple):
     """For the first and the second operands of pairs, and for ``last``."""
 
     @classmethod
-    def of(cls, plan: Plan, instructions: list[Instruction], rows: Array) -> _Group:
+    def of(cls, plan: Plan, instructions: list[Instruction], rows: Array) -> _LikeInstructions:
         instructions = sorted(instructions, key=lambda i: -len(i.operands))
         model = instructions[0]
         operands = [_complex_first(plan, i) for i in instructions]
@@ -72,7 +72,7 @@ def _complex_first(plan: Plan, instruction: Instruction) -> tuple[int, ...]:
 
 
 def _complex_operands(plan: Plan, instruction: Instruction) -> tuple[bool, bool, bool]:
-    """``_Group.is_complex`` for one instruction."""
+    """``_LikeInstructions.is_complex`` for one instruction."""
     flags = [_is_complex(plan, operand) for operand in _complex_first(plan, instruction)]
     return any(flags), any(flags[1::2]), _is_complex(plan, instruction.last)
 
@@ -107,7 +107,9 @@ class GroupedLayout:
         first_rows, n_rows = plan.allocate(once, repeated, lambda _: 1)
         self.plan, self.rows, self.n_rows = plan, np.array(first_rows) + 1, n_rows + 1
         self.rows[ZERO] = 0  # padding reads this row
-        self.phases = [[_Group.of(plan, like, self.rows) for like in p] for p in (once, repeated)]
+        self.phases = [
+            [_LikeInstructions.of(plan, like, self.rows) for like in p] for p in (once, repeated)
+        ]
 
 
 class Grouped(Executor):
@@ -139,7 +141,9 @@ class Grouped(Executor):
                     self._store(rows, result)
                 start = chunk.stop
 
-    def _perform(self, group: _Group, chunk: slice, length: int) -> Sequence[Number | LinearForm]:
+    def _perform(
+        self, group: _LikeInstructions, chunk: slice, length: int
+    ) -> Sequence[Number | LinearForm]:
         """The results of a ``chunk`` of a group, whose longest has ``length`` operands."""
         model, operations, number = group.model, self.operations, self.operations.number
         first, second, third = group.is_complex

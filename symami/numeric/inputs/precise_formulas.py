@@ -75,7 +75,10 @@ def _settled(
     extra = _GUARD_BITS
     while unsettled := [formula for formula in formulas if formula not in values]:
         context = _thread_context(wanted + extra)
-        plain, moved = _Evaluation(context, point), _Evaluation(context, point, Random(0))
+        plain, moved = (
+            _PreciseEvaluation(context, point),
+            _PreciseEvaluation(context, point, Random(0)),
+        )
         for formula in unsettled:
             value, other = plain.or_nan(formula), moved.or_nan(formula)
             agree = value == other or abs(value - other) <= context.ldexp(abs(value), -wanted)
@@ -90,10 +93,12 @@ def _settled(
 
 def double_value(call: sp.Basic, arguments: Mapping[sp.Basic, Any]) -> complex:
     """A single function of the given arguments, rounded to a double."""
-    return complex(_Evaluation(_thread_context(DOUBLE_BITS + _GUARD_BITS), arguments).or_nan(call))
+    return complex(
+        _PreciseEvaluation(_thread_context(DOUBLE_BITS + _GUARD_BITS), arguments).or_nan(call)
+    )
 
 
-class _Evaluation:
+class _PreciseEvaluation:
     """The values of expressions at one point. With ``random``, each inexact result is moved."""
 
     def __init__(

@@ -141,7 +141,7 @@ class Generators:
         return sp.Add(*(v * m for v, m in zip(vector, self.logarithms, strict=True)))
 
 
-class Ratio(NamedTuple):
+class BoltzmannRatio(NamedTuple):
     """``above / Π below``. Only ``above`` may hold negative powers of the generators."""
 
     above: PolyElement
@@ -183,7 +183,7 @@ class NormalForm:
         self._budget = budget
         self._ring = sp.ring([f"t{i}" for i in range(count)], sp.QQ)[0]
         self._divisors: dict[PolyElement, None] = {}  # in the order in which they were found
-        self._known: dict[tuple[sp.Expr, Vector], Ratio] = {}
+        self._known: dict[tuple[sp.Expr, Vector], BoltzmannRatio] = {}
         self.ratio = self._evaluate(expr)
 
     def factors(self, polynomial: PolyElement) -> tuple[PolyElement, Counter[PolyElement]]:
@@ -221,17 +221,17 @@ class NormalForm:
         high, low = (self._ring({tuple(v // 2 for v in y): 1}) for y in factor.monoms())
         return [high + low, *self._halves(high - low)]
 
-    def _evaluate(self, expr: sp.Expr, vector: Vector = ()) -> Ratio:
+    def _evaluate(self, expr: sp.Expr, vector: Vector = ()) -> BoltzmannRatio:
         """The value of ``expr``, in which `EXPONENTIAL` has the exponent ``vector``."""
         if (expr, vector) not in self._known:
             self._known[expr, vector] = self._cancelled(self._from_arguments(expr, vector))
         return self._known[expr, vector]
 
-    def _from_arguments(self, expr: sp.Expr, vector: Vector) -> Ratio:
+    def _from_arguments(self, expr: sp.Expr, vector: Vector) -> BoltzmannRatio:
         if expr.is_Rational:
-            return Ratio(self._ring(expr), Counter())
+            return BoltzmannRatio(self._ring(expr), Counter())
         if expr is EXPONENTIAL:
-            return Ratio(self._ring({vector: 1}), Counter())
+            return BoltzmannRatio(self._ring({vector: 1}), Counter())
         if expr.is_Pow:
             base = self._evaluate(expr.base, vector)
             if abs(expr.exp) > MAX_DEGREE:
@@ -242,23 +242,23 @@ class NormalForm:
             return self._sum(ratios) if expr.is_Add else self._product(ratios)
         return self._evaluate(as_rational_function(expr), self.generators.vectors[expr])
 
-    def _sum(self, ratios: list[Ratio]) -> Ratio:
+    def _sum(self, ratios: list[BoltzmannRatio]) -> BoltzmannRatio:
         common: Counter[PolyElement] = Counter()
         for ratio in ratios:
             common |= ratio.below
         terms = (self._times([above, *(common - below).elements()]) for above, below in ratios)
-        return Ratio(sum(terms, self._ring.zero), common)
+        return BoltzmannRatio(sum(terms, self._ring.zero), common)
 
-    def _product(self, ratios: list[Ratio]) -> Ratio:
-        return Ratio(
+    def _product(self, ratios: list[BoltzmannRatio]) -> BoltzmannRatio:
+        return BoltzmannRatio(
             self._times(x.above for x in ratios), sum((x.below for x in ratios), Counter())
         )
 
-    def _inverse(self, ratio: Ratio) -> Ratio:
+    def _inverse(self, ratio: BoltzmannRatio) -> BoltzmannRatio:
         monomial, factors = self.factors(ratio.above)
         ((powers, number),) = monomial.items()
         inverse = self._ring.term_new(negated(powers), 1 / number)
-        return Ratio(self._times([inverse, *ratio.below.elements()]), factors)
+        return BoltzmannRatio(self._times([inverse, *ratio.below.elements()]), factors)
 
     def _times(self, polynomials: Iterable[PolyElement]) -> PolyElement:
         product = self._ring.one
@@ -269,14 +269,14 @@ class NormalForm:
                 raise OutOfReach
         return product
 
-    def _cancelled(self, ratio: Ratio) -> Ratio:
+    def _cancelled(self, ratio: BoltzmannRatio) -> BoltzmannRatio:
         above, below = ratio.above, Counter[PolyElement]()
         for factor in ratio.below.elements() if above else ():
             if (quotient := self._quotient(above, factor)) is None:
                 below[factor] += 1
             else:
                 above = quotient
-        return Ratio(above, below)
+        return BoltzmannRatio(above, below)
 
     def _quotient(self, polynomial: PolyElement, divisor: PolyElement) -> PolyElement | None:
         """``polynomial / divisor``, or None if that leaves a remainder."""

@@ -38,7 +38,7 @@ _MAX_FACTORED_LINES = 6
 _FACTORING_COST = 20_000
 
 
-class _Line(NamedTuple):
+class _OccupationPower(NamedTuple):
     """An occupation, the vector of its exponent, and how often it stands."""
 
     occupation: sp.Expr
@@ -80,7 +80,7 @@ def spellings(expr: sp.Expr, budget: Budget, *, derivatives: bool) -> Iterator[s
 
 def _lines(
     above: PolyElement, below: Counter[Binomial], generators: Generators
-) -> tuple[PolyElement, list[_Line]]:
+) -> tuple[PolyElement, list[_OccupationPower]]:
     """The numerator and the lines, whose energies have the signs and the β that they came with."""
     given = [x for x in generators.vectors if isinstance(x, Distribution)]
     arguments: dict[Vector, tuple[sp.Expr, sp.Expr]] = {}
@@ -101,7 +101,7 @@ def _lines(
         if is_reversed:  # 1/(exp(y) ± 1) = ±exp(−y)/(exp(−y) ± 1)
             vector = negated(vector)
             above = above.mul_monom(tuple(power * v for v in vector)) * sign**power
-        lines.append(_Line((Fermi if sign > 0 else Bose)(x, own_beta), vector, power))
+        lines.append(_OccupationPower((Fermi if sign > 0 else Bose)(x, own_beta), vector, power))
     return above, lines
 
 
@@ -115,7 +115,7 @@ def _as_energy(y: sp.Expr, betas: Sequence[sp.Expr]) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _processes(
-    above: PolyElement, lines: Sequence[_Line], generators: Generators, budget: Budget
+    above: PolyElement, lines: Sequence[_OccupationPower], generators: Generators, budget: Budget
 ) -> list[_Process]:
     """One process for each monomial. What the lines cannot take up is left as an exponential."""
     n_choices = prod(line.power + 1 for line in lines)
@@ -139,7 +139,10 @@ def _processes(
 
 
 def _written(
-    processes: Sequence[_Process], lines: Sequence[_Line], budget: Budget, derivatives: bool
+    processes: Sequence[_Process],
+    lines: Sequence[_OccupationPower],
+    budget: Budget,
+    derivatives: bool,
 ) -> Iterator[sp.Expr]:
     """The sum of the processes as it is, and as a polynomial in the occupations."""
 
@@ -192,7 +195,7 @@ def _factors(polynomial: PolyElement, budget: Budget) -> list[tuple[PolyElement,
 
 
 def _with_derivatives(
-    polynomial: PolyElement, lines: Sequence[_Line], meanings: dict, budget: Budget
+    polynomial: PolyElement, lines: Sequence[_OccupationPower], meanings: dict, budget: Budget
 ) -> Iterator[sp.Expr]:
     """Write the power g^(k+1) by the k-th derivative of g and lower powers, highest first."""
     ring = polynomial.ring

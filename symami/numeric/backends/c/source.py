@@ -17,7 +17,13 @@ from symami.errors import SymamiError, TooLargeError
 from symami.numeric.accuracy.stages import BEST_RTOL
 from symami.numeric.backends.c import templates
 from symami.numeric.backends.c.names import as_comment, check_identifier
-from symami.numeric.backends.c.stages import Interpreter, Run, Table, evaluation, straight_line
+from symami.numeric.backends.c.stages import (
+    Interpreter,
+    Run,
+    TabulatedStage,
+    evaluation,
+    straight_line,
+)
 from symami.numeric.backends.c.tracing import Code, literal
 from symami.numeric.inputs import snapping
 from symami.numeric.inputs.mpmath_functions import evaluable
@@ -78,7 +84,7 @@ class _File:
         is_complex = any(evaluate(x).value.im is not None for x in programs.formulas.basis)
         self._first_pass: list[str] = []
         self._interpreter = Interpreter()
-        self._tables: dict[Stage, Table] = {}
+        self._tables: dict[Stage, TabulatedStage] = {}
         for stage in _STAGES:
             program = programs.program_for(stage, _POINTS_SERVED)
             if program is None:

@@ -24,7 +24,7 @@ from typing import Any, NamedTuple, cast
 
 from symami.algebra.program import ONE, Instruction, Op
 from symami.numeric.arithmetic.double_double import DoubleDoubles
-from symami.numeric.arithmetic.error_bound import Settings, State, settings
+from symami.numeric.arithmetic.error_bound import RunConstants, State, settings
 from symami.numeric.arithmetic.numbers import LinearForm, Number
 from symami.numeric.arithmetic.operations import Operations
 from symami.numeric.arithmetic.plan import Kind, Plan
@@ -108,7 +108,7 @@ class _Steps(Executor):
         self.programs, self.code = run.programs, Code()
         reals = DoubleDoubles(self.code) if run.stage.doubled else self.code
         numbers = settings(reals, run.stage, run.plan.counts, run.rtol)
-        constants = Settings(*map(self.code.constant, numbers))
+        constants = RunConstants(*map(self.code.constant, numbers))
         state = cast(State, _Struct(self.code))
         super().__init__(run.plan, Operations(reals, run.stage, constants, state))
         self.energies, self.scanned = _Columns(self.code, "energy"), _Columns(self.code, "scanned")
@@ -212,7 +212,7 @@ def straight_line(run: Run) -> list[str]:
     return steps.code.lines()
 
 
-class _Shape(NamedTuple):
+class _Storage(NamedTuple):
     """How a value lies in the array ``m``."""
 
     is_form: bool
@@ -223,13 +223,13 @@ class _Shape(NamedTuple):
 class _Stored:
     """One value in the array ``m``."""
 
-    shape: _Shape
+    shape: _Storage
     last_read: int
     """The number of the last step that needs it."""
     place: int = 0
 
 
-class Table(NamedTuple):
+class TabulatedStage(NamedTuple):
     """A stage for the interpreter."""
 
     entries: list[int]
@@ -244,9 +244,9 @@ class Interpreter:
         self.cases: dict[tuple[str, ...], int] = {}
         """The number of each case, by its lines."""
 
-    def table(self, run: Run) -> Table:
+    def table(self, run: Run) -> TabulatedStage:
         """The table of a stage. The cases that it needs are added."""
-        known: dict[Any, tuple[int, list[_Shape]]] = {}
+        known: dict[Any, tuple[int, list[_Storage]]] = {}
         rows: list[tuple[int, list[_Stored], list[_Stored]]] = []
 
         def note(step: Callable[..., list[Any]], *arguments: Any) -> list[_Stored]:
@@ -266,11 +266,11 @@ class Interpreter:
         entries = []
         for case, operands, results in rows:
             entries += [case, *(x.place for x in operands + results)]
-        return Table([*entries, 0], memory)
+        return TabulatedStage([*entries, 0], memory)
 
     def _case(
         self, run: Run, step: Callable[..., list[Any]], *arguments: Any
-    ) -> tuple[int, list[_Shape]]:
+    ) -> tuple[int, list[_Storage]]:
         """Print a step for operands of these shapes. Give its number, and the shapes it returns."""
         steps = _Steps(run)
         code, operations, n_parts = steps.code, steps.operations, steps.operations.reals.n_parts
@@ -281,22 +281,22 @@ class Interpreter:
             n_entries += 1
             return [f"m[p[{n_entries - 1}] + {i}]" for i in range(size)]
 
-        def load(shape: _Shape) -> Number | LinearForm:
+        def load(shape: _Storage) -> Number | LinearForm:
             parts = [code.load(place) for place in places(shape.size)]
             if shape.is_form:
                 return LinearForm(parts[:n_parts], parts[n_parts:] or None)
             return operations.number(parts)
 
-        def store(x: Number | LinearForm) -> _Shape:
+        def store(x: Number | LinearForm) -> _Storage:
             if isinstance(x, LinearForm):
                 parts = [*x.re, *(x.im or ())]
             else:
                 parts = operations.components(x, x.im is not None or x.magnitude is not None)
             for place, part in zip(places(len(parts)), parts, strict=True):
                 code.store(place, part)
-            return _Shape(isinstance(x, LinearForm), len(parts))
+            return _Storage(isinstance(x, LinearForm), len(parts))
 
-        results = step(steps, *(load(x) if isinstance(x, _Shape) else x for x in arguments))
+        results = step(steps, *(load(x) if isinstance(x, _Storage) else x for x in arguments))
         shapes = [store(x) for x in results]
         lines = (f"/* {step.__name__} */", *code.lines(), f"p += {n_entries};")
         return self.cases.setdefault(lines, len(self.cases) + 1), shapes

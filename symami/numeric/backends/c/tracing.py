@@ -66,7 +66,7 @@ class Variable:
         return self.code.where(*operands) if function is np.where else NotImplemented
 
 
-class _Line(NamedTuple):
+class _Statement(NamedTuple):
     template: str
     operands: Sequence[str]
     target: str | None = None
@@ -86,19 +86,19 @@ class Code(Reals):
     """Doubles in one block of C, which grows as they are computed with."""
 
     def __init__(self) -> None:
-        self._lines: list[_Line] = []
+        self._lines: list[_Statement] = []
 
     def define(self, template: str, *operands: Any, c_type: str = "double") -> Variable:
         """The value of an expression, in which {0}, {1}, … stand for variables or numbers."""
-        return self._append(_Line(template, self._names(operands), c_type=c_type))
+        return self._append(_Statement(template, self._names(operands), c_type=c_type))
 
     def load(self, place: str) -> Variable:
         """What a C variable or an entry of an array holds at this moment."""
-        return self._append(_Line(place, (), is_movable=False))
+        return self._append(_Statement(place, (), is_movable=False))
 
     def store(self, place: str, x: Any) -> None:
         """Assign to a C variable or an entry of an array."""
-        self._lines.append(_Line(f"{place} = {{0}};", self._names([x])))
+        self._lines.append(_Statement(f"{place} = {{0}};", self._names([x])))
 
     def lines(self) -> list[str]:
         """The block, without braces around it."""
@@ -120,7 +120,7 @@ class Code(Reals):
                 printed.append(f"const {line.c_type} {texts[line.target]} = {text};")
         return printed
 
-    def _append(self, line: _Line) -> Variable:
+    def _append(self, line: _Statement) -> Variable:
         name = f"#{len(self._lines)}"  # `lines` gives it its name in C
         self._lines.append(line._replace(target=name))
         return Variable(self, name)
@@ -161,9 +161,9 @@ class Code(Reals):
         return self.define("({0} < HUGE_VAL ? log2({0}) : 1024.0)", x)
 
     def if_anywhere(self, masks: list[Variable], update: Callable[[], None]) -> None:
-        self._lines.append(_Line("if ({0}) {{", [reduce(or_, masks).name]))
+        self._lines.append(_Statement("if ({0}) {{", [reduce(or_, masks).name]))
         update()
-        self._lines.append(_Line("}}", ()))
+        self._lines.append(_Statement("}}", ()))
 
     def exp(self, x: Variable) -> Variable:
         return self.define("exp({0})", x)

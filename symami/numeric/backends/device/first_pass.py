@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symami.numeric.accuracy.stages import BEST_RTOL
-from symami.numeric.arithmetic.error_bound import FLOOR, Settings, State, settings
+from symami.numeric.arithmetic.error_bound import FLOOR, RunConstants, State, settings
 from symami.numeric.arithmetic.numbers import Number
 from symami.numeric.arithmetic.operations import Operations, Result
 from symami.numeric.arithmetic.reals import Mask, Real
@@ -38,7 +38,7 @@ class Request(NamedTuple):
     """The types in which the frequencies came, as the snapping depends on their precision."""
 
 
-class _Executor(Sequential):
+class _KeepingExecutor(Sequential):
     """Tells the reals which values are worth keeping: the sums, which many later steps read."""
 
     def _sum(self, args: list[Number], signs: Sequence[int], scale: Number | None) -> Number:
@@ -93,9 +93,11 @@ class FirstPass:
             self._layouts[is_complex] = SequentialLayout(plan, scan=False)
         layout = self._layouts[is_complex]
         constants = settings(reals, stage, cautious(layout.plan.counts), self._rtol or BEST_RTOL)
-        operations = Operations(reals, stage, Settings(*map(reals.constant, constants)), State())
+        operations = Operations(
+            reals, stage, RunConstants(*map(reals.constant, constants)), State()
+        )
 
-        executor: Any = _Executor(layout, operations)
+        executor: Any = _KeepingExecutor(layout, operations)
         executor.energies = [c for x in basis for c in _columns(reals, x)[: 1 + is_complex]]
         executor.scanned = scanned
         re, im = ([executor.energies[c] for c in part] for part in layout.plan.energy_columns)

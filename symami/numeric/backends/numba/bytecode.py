@@ -18,7 +18,7 @@ import numpy as np
 
 from symami.algebra.program import Instruction, Op
 from symami.numeric.arithmetic.double_double import split_constant
-from symami.numeric.arithmetic.error_bound import FREQUENCY_RECORDS, Settings, State
+from symami.numeric.arithmetic.error_bound import FREQUENCY_RECORDS, RunConstants, State
 from symami.numeric.arithmetic.expansions import reals_of
 from symami.numeric.arithmetic.plan import Kind, Plan
 from symami.numeric.arithmetic.reals import Reals
@@ -111,7 +111,7 @@ class Encoder:
         self.places = [(first_value + row) * kernel_type.width for row in rows]
         self.code: list[int] = []
 
-    def bytecode(self, constants: Settings) -> Array:
+    def bytecode(self, constants: RunConstants) -> Array:
         """All that the kernel needs, but for its own address."""
         width, code = self.kernel_type.width, self.code
         code += [0] * SETTINGS + [_bits(float(constant)) for constant in constants]

@@ -1,7 +1,7 @@
 """The kernel: a bytecode interpreter whose every instruction acts on a tile of points.
 
 It is a loop around one switch on the opcode. The code of each case is not written by hand: the case
-loads its operands as ``Vector``s and calls ``Operations``, whose arithmetic then emits the LLVM
+loads its operands as ``TileValue``s and calls ``Operations``, whose arithmetic then emits the LLVM
 instructions. So the methods of ``_KernelWriter`` run once, at compile time.
 
 A kernel serves all diagrams, so it is compiled once and then comes from the cache.
@@ -19,7 +19,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from symami.numeric.arithmetic.error_bound import Settings, State
+from symami.numeric.arithmetic.error_bound import RunConstants, State
 from symami.numeric.arithmetic.expansions import reals_of
 from symami.numeric.arithmetic.numbers import LinearForm, Number
 from symami.numeric.arithmetic.operations import Operations
@@ -35,7 +35,7 @@ from symami.numeric.backends.numba.bytecode import (
     summed_pairs,
 )
 from symami.numeric.backends.numba.cache import cached_callback
-from symami.numeric.backends.numba.vectors import DOUBLE, INTEGER, Vector, Vectors
+from symami.numeric.backends.numba.vectors import DOUBLE, INTEGER, TileValue, Vectors
 from symami.numeric.points import ACCURATE, DEGENERATE, INACCURATE, Stage
 
 ALIGNMENT = 64
@@ -70,16 +70,16 @@ def _interpret(_: Any, key: Any, bytecode: Any, start: Any, registers: Any) -> A
 class _View:
     """Attributes that are rows of the registers, or constants of the bytecode."""
 
-    _get: Callable[[str], Vector]
-    _put: Callable[[str, Vector], None]
+    _get: Callable[[str], TileValue]
+    _put: Callable[[str, TileValue], None]
 
-    def __init__(self, get: Callable[[str], Vector], put: Any = None) -> None:
+    def __init__(self, get: Callable[[str], TileValue], put: Any = None) -> None:
         self.__dict__.update(_get=get, _put=put)
 
-    def __getattr__(self, name: str) -> Vector:
+    def __getattr__(self, name: str) -> TileValue:
         return self._get(name)
 
-    def __setattr__(self, name: str, x: Vector) -> None:
+    def __setattr__(self, name: str, x: TileValue) -> None:
         self._put(name, x)
 
 
@@ -104,7 +104,7 @@ class _KernelWriter:
         self.operations = Operations(
             reals_of(plain, kernel_type.stage.n_words),
             kernel_type.stage,
-            cast(Settings, _View(self._setting)),
+            cast(RunConstants, _View(self._setting)),
             cast(State, state),
         )
 
@@ -139,25 +139,25 @@ class _KernelWriter:
         self.builder.store(self.builder.gep(cursor, [INTEGER(1)]), self.cursor)
         return self.builder.load(cursor)
 
-    def _double(self) -> Vector:
+    def _double(self) -> TileValue:
         return self.plain.broadcast(self.builder.bitcast(self._word(), DOUBLE))
 
-    def _setting(self, name: str) -> Vector:
-        index = INTEGER(SETTINGS + Settings._fields.index(name))
+    def _setting(self, name: str) -> TileValue:
+        index = INTEGER(SETTINGS + RunConstants._fields.index(name))
         bits = self.builder.load(self.builder.gep(self.bytecode, [index]))
         return self.plain.broadcast(self.builder.bitcast(bits, DOUBLE))
 
     def _fold(
-        self, first: Sequence[Vector], step: Callable[[list[Vector]], Sequence[Vector]]
-    ) -> list[Vector]:
+        self, first: Sequence[TileValue], step: Callable[[list[TileValue]], Sequence[TileValue]]
+    ) -> list[TileValue]:
         """Apply ``step`` as many times as the next word says."""
         builder = self.builder
         cells = [cgutils.alloca_once(builder, self.plain.type) for _ in first]
 
-        def read() -> list[Vector]:
-            return [Vector(self.plain, builder.load(cell)) for cell in cells]
+        def read() -> list[TileValue]:
+            return [TileValue(self.plain, builder.load(cell)) for cell in cells]
 
-        def write(values: Sequence[Vector]) -> None:
+        def write(values: Sequence[TileValue]) -> None:
             for x, cell in zip(values, cells, strict=True):
                 builder.store(x.value, cell)
 
@@ -187,20 +187,20 @@ class _KernelWriter:
         pointer = self.builder.gep(self.builder.gep(self.registers, [place]), [self._place(row)])
         return self.builder.bitcast(pointer, self.plain.type.as_pointer())
 
-    def _load(self, place: Any, n_rows: int) -> list[Vector]:
+    def _load(self, place: Any, n_rows: int) -> list[TileValue]:
         loads = (
             self.builder.load(self._address(place, row), align=ALIGNMENT) for row in range(n_rows)
         )
-        return [Vector(self.plain, load) for load in loads]
+        return [TileValue(self.plain, load) for load in loads]
 
-    def _row(self, row: int) -> Vector:
+    def _row(self, row: int) -> TileValue:
         return self._load(self._place(row), 1)[0]
 
-    def _store(self, place: Any, components: Sequence[Vector]) -> None:
+    def _store(self, place: Any, components: Sequence[TileValue]) -> None:
         for row, component in enumerate(components):
             self.builder.store(component.value, self._address(place, row), align=ALIGNMENT)
 
-    def _zeros(self, kind: Kind) -> list[Vector]:
+    def _zeros(self, kind: Kind) -> list[TileValue]:
         return [self.plain.constant(0)] * self.kernel_type.rows(kind)
 
     def _operand(self, kind: Kind) -> Number:
@@ -212,14 +212,14 @@ class _KernelWriter:
             place, self.operations.components(x, with_magnitude=not single_term or x.im is not None)
         )
 
-    def _as_form(self, components: list[Vector]) -> LinearForm:
+    def _as_form(self, components: list[TileValue]) -> LinearForm:
         n = self.kernel_type.rows(Kind.REAL_FORM)
         return LinearForm(components[:n], components[n:] or None)
 
-    def _terms(self, kind: Kind) -> list[Vector]:
+    def _terms(self, kind: Kind) -> list[TileValue]:
         """The parts of Σ weight · form, over a list of real forms and then one of complex ones."""
 
-        def add(totals: list[Vector]) -> list[Vector]:
+        def add(totals: list[TileValue]) -> list[TileValue]:
             components, weight = self._load(self._word(), len(totals)), self._double()
             return [self.plain.fma(weight, x, t) for x, t in zip(components, totals, strict=True)]
 
@@ -233,7 +233,7 @@ class _KernelWriter:
     # The opcodes
 
     def start(self) -> None:
-        def include_next(largest: list[Vector]) -> list[Vector]:
+        def include_next(largest: list[TileValue]) -> list[TileValue]:
             return [self.plain.maximum(largest[0], abs(self._load(self._word(), 1)[0]))]
 
         # The largest real and the largest imaginary part stand for all energies.
@@ -294,7 +294,7 @@ class _KernelWriter:
             total = operations.multiply(total, self._operand(scale))
         self._put(place, total, single_term=False)
 
-    def _add_term(self, totals: list[Vector], pair: tuple[Kind, Kind]) -> list[Vector]:
+    def _add_term(self, totals: list[TileValue], pair: tuple[Kind, Kind]) -> list[TileValue]:
         """Add the next ±a·b of the bytecode to a sum."""
         operations, reals = self.operations, self.operations.reals
         a, b, sign = self._operand(pair[0]), self._operand(pair[1]), self._double()

@@ -21,6 +21,7 @@ LAYERS = {
         ["diagrams"],
         ["sampling"],
         ["orbitals"],
+        ["momenta"],
         ["lattice", "compat"],
     ],
     "symami.numeric": [

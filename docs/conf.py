@@ -5,14 +5,15 @@ which git ignores.
 """
 
 import sys
-import tomllib
 from pathlib import Path
+
+import symami
 
 DOCS = Path(__file__).parent
 sys.path[:0] = [str(DOCS / "_ext"), str(DOCS.parent)]
 
 project = "symami"
-release = tomllib.loads((DOCS.parent / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+release = symami.__version__
 
 extensions = [
     "myst_nb",

@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from symami import diagrams, lattice, orbitals
     from symami.numeric import Evaluator
 
+__version__ = "0.2.0"
+
 __all__ = [
     "AccuracyWarning",
     "Bose",
@@ -63,8 +65,6 @@ def __getattr__(name: str) -> Any:
         return import_module(f"{__name__}.{name}")
     if name == "Evaluator":
         return import_module(f"{__name__}.numeric").Evaluator
-    if name == "__version__":
-        return import_module("importlib.metadata").version(__name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from symami.numeric.arithmetic.doubles import ArrayReals
 from symami.numeric.arithmetic.error_bound import RunConstants, State
 from symami.numeric.arithmetic.operations import Operations
-from symami.numeric.arrays.tiles import Tiler
+from symami.numeric.backends.numpy.tiles import Tiler
 from symami.numeric.points import Points, Stage
 
 

@@ -27,10 +27,11 @@ LAYERS = {
     "symami.numeric": [
         ["points", "specification"],
         ["arithmetic"],
-        ["arrays", "inputs"],
+        ["formulas"],
+        ["inputs", "derivatives"],
         ["programs"],
-        ["accuracy"],
         ["backends"],
+        ["accuracy"],
         ["evaluator"],
     ],
 }

@@ -1,12 +1,13 @@
 """Numbers: a sum becomes one program of operations, which a back end runs under error control.
 
 specification   what is to be computed, exactly
-programs        its programs, one for each stage of the error control
-inputs/         from the caller's arguments to the inputs of a program
 arithmetic/     what each operation computes, and its error bound, for any kind of real number
-arrays/         a program on NumPy arrays
+formulas/       energies and prefactors that are formulas, such as −2 cos k
+inputs/         the caller's arguments, checked and cut into blocks
+derivatives     the derivatives of a sum, as a specification of their own
+programs        the programs of a specification, one for each stage of the error control
+backends/       what runs a program: NumPy, Numba, JAX, PyTorch and C source
 accuracy/       the stages that bring each value within the tolerance
-backends/       NumPy, Numba, mpmath, JAX, PyTorch and C source
 evaluator       the callable, which ties these together
 """
 

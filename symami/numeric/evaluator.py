@@ -3,8 +3,8 @@
 1. Check the arguments (``inputs.arguments``), and cut them into blocks (``inputs.blocks``).
 2. In each block, set the sums of frequencies that nearly vanish to zero (``inputs.snapping``).
 3. Replace β = ∞ by a β that is as good (``accuracy.zero_temperature``).
-4. Run the program under error control: ``accuracy.stages`` for doubles, ``backends.wide_inputs``
-   for inputs with more digits, and ``backends.mpmath`` for results with more digits.
+4. Run the program under error control: ``accuracy.stages`` for doubles, ``accuracy.wide_inputs``
+   for inputs with more digits, and ``accuracy.working_precision`` for results with more.
 5. Warn of the points that have no accurate value (``accuracy.diagnosis``).
 
 With JAX and PyTorch, all points first run on their device (``backends.device``), and only those
@@ -25,17 +25,16 @@ from mpmath.libmp import prec_to_dps
 
 from symami.errors import AccuracyWarning, SymamiError, one_of, warn
 from symami.extras import require
-from symami.numeric.accuracy import diagnosis, zero_temperature
-from symami.numeric.accuracy.stages import BEST_RTOL, ErrorControl
-from symami.numeric.backends import components
-from symami.numeric.backends.mpmath import WorkingPrecision, for_the_user
-from symami.numeric.backends.numpy import NumpyRunner
-from symami.numeric.backends.wide_inputs import WideInputs
+from symami.numeric.accuracy import components, diagnosis, zero_temperature
+from symami.numeric.accuracy.stages import ErrorControl
+from symami.numeric.accuracy.wide_inputs import WideInputs
+from symami.numeric.accuracy.working_precision import WorkingPrecision, for_the_user
+from symami.numeric.backends.numpy.runner import NumpyRunner
+from symami.numeric.derivatives import Derivatives
 from symami.numeric.inputs import snapping
 from symami.numeric.inputs.arguments import checked_arguments, is_wide
 from symami.numeric.inputs.blocks import Batch, assemble
-from symami.numeric.inputs.chain_rule import Derivatives
-from symami.numeric.points import DOUBLE_BITS, Arguments, Array, Values
+from symami.numeric.points import BEST_RTOL, DOUBLE_BITS, Arguments, Array, Values
 from symami.numeric.programs import Programs
 from symami.numeric.specification import Specification
 
@@ -278,7 +277,7 @@ class Evaluator:
 
         n_inputs = self._programs.program.n_inputs[:2]
         combinations, real = self._programs.combinations, self._specification.variables.takes_real
-        return scalar_entry(self, self._in_doubles, n_inputs, combinations, real)
+        return scalar_entry(self, self._in_doubles.runners, n_inputs, combinations, real)
 
     def _results(
         self, energies: Any, frequencies: Sequence[Any], beta: Any, return_error: bool

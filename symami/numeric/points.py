@@ -18,6 +18,8 @@ DOUBLE_ROUNDOFF = 2.0**-DOUBLE_BITS
 """The largest relative error of rounding to a double."""
 SMALLEST_DOUBLE = 2.0**-1022
 """The smallest double that has all its digits. It bounds the absolute error of an underflow."""
+BEST_RTOL = 5e-16
+"""A complex double can promise no more."""
 
 # The status of a point:
 #   ACCURATE    its error bound meets the tolerance

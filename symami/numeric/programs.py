@@ -21,8 +21,8 @@ import sympy as sp
 from symami.algebra.program import Program
 from symami.errors import TooLargeError
 from symami.numeric.arithmetic.plan import Plan
+from symami.numeric.formulas.program_inputs import Formulas
 from symami.numeric.inputs import snapping
-from symami.numeric.inputs.formulas import Formulas
 from symami.numeric.points import DOUBLE_ROUNDOFF, Arguments, Array, Stage
 from symami.numeric.specification import Specification
 

@@ -30,9 +30,9 @@ from symami.numeric.arithmetic.decimals import (
 from symami.numeric.arithmetic.error_bound import RunConstants, State, settings
 from symami.numeric.arithmetic.operations import Operations
 from symami.numeric.arithmetic.plan import Plan
-from symami.numeric.arrays.tiles import Tiler
+from symami.numeric.backends.numpy.tiles import Tiler
+from symami.numeric.formulas.program_inputs import Formulas
 from symami.numeric.inputs.arguments import as_mpmath, is_wide, wide_context
-from symami.numeric.inputs.formulas import Formulas
 from symami.numeric.points import ACCURATE, INACCURATE, POLE, Array, Points, Stage
 from symami.numeric.programs import Programs
 

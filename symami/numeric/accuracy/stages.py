@@ -24,6 +24,7 @@ from symami.numeric.arithmetic.error_bound import FLOOR
 from symami.numeric.arithmetic.plan import Plan
 from symami.numeric.points import (
     ACCURATE,
+    BEST_RTOL,
     DEGENERATE,
     DOUBLE_ROUNDOFF,
     INACCURATE,
@@ -38,9 +39,6 @@ from symami.numeric.programs import CONFLUENT, Programs
 Failures = tuple[int, ...]
 """The ways in which the points of a stage have failed the first pass."""
 _BOTH = INACCURATE, DEGENERATE
-
-BEST_RTOL = 5e-16
-"""A complex double can promise no more."""
 
 _FIRST_PASS, _UNCHECKED = Stage(), Stage(checked=False)
 _DOUBLE_DOUBLE = Stage(doubled=True)

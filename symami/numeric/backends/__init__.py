@@ -13,15 +13,15 @@ and ``arithmetic.error_bound``, and are written in terms of a ``Reals``. To add 
    ``error_bound.settings`` to its reals, makes an ``Operations``, and calls ``start``. It then
    runs the instructions of the plan, adding linear forms part by part so that they stay exact, and
    calls ``finish(x, error_terms())``, whose masks give each point its status.
-   ``arrays.sequential`` is such a loop, and ``numpy.py`` is the shortest runner. With ``scan``,
+   ``numpy.sequential`` is such a loop, and ``numpy.runner`` the shortest runner. With ``scan``,
    each set of energies has several frequencies, and ``Plan.phases`` says which instructions need
    to run only once for them.
 
 3. Give it a name in ``evaluator.py``. The stages of ``accuracy`` then use the runner for the first
    pass and for the points that fail it, and the last resort in decimals is common to all.
 
-For C source, the reals are the names of variables, and each operator appends a line. ``mpmath.py``
-sends every point straight to the last resort. An array library such as JAX or PyTorch needs no
+For C source, the reals are the names of variables, and each operator appends a line. The mpmath
+back end is the last resort alone. An array library such as JAX or PyTorch needs no
 runner: it subclasses ``device.function.DeviceFunction``, which runs the first pass on the library's
 arrays and leaves the points that fail to NumPy.
 """

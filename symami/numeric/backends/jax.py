@@ -20,11 +20,11 @@ from jax.custom_batching import custom_vmap
 from jax.custom_derivatives import SymbolicZero
 
 from symami.errors import SymamiError
+from symami.numeric.arithmetic.device_reals import DeviceReals
 from symami.numeric.arithmetic.reals import Real
 from symami.numeric.backends.device.first_pass import Request
-from symami.numeric.backends.device.formulas import NeedsHost
 from symami.numeric.backends.device.function import DeviceFunction
-from symami.numeric.backends.device.reals import DeviceReals
+from symami.numeric.formulas.on_device import NeedsHost
 from symami.numeric.points import Array
 
 _TILE = 2048

@@ -12,11 +12,11 @@ import numpy as np
 import torch
 from torch.autograd import forward_ad
 
+from symami.numeric.arithmetic.device_reals import DeviceReals
 from symami.numeric.arithmetic.reals import Mask, Real
 from symami.numeric.backends.device.first_pass import Request
-from symami.numeric.backends.device.formulas import NeedsHost
 from symami.numeric.backends.device.function import DeviceFunction
-from symami.numeric.backends.device.reals import DeviceReals
+from symami.numeric.formulas.on_device import NeedsHost
 from symami.numeric.points import even_slices
 
 _CPU_TILE, _GPU_TILE = 1 << 14, 1 << 18

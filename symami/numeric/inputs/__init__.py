@@ -1,1 +1,5 @@
-"""From the caller's arguments to the inputs of a program."""
+"""The caller's arguments, on their way to a program.
+
+``arguments`` checks them, ``blocks`` broadcasts and cuts them, and ``snapping`` sets the sums of
+frequencies that nearly vanish to zero.
+"""

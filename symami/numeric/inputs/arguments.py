@@ -16,8 +16,8 @@ import sympy as sp
 from mpmath.libmp import dps_to_prec
 
 from symami.errors import SymamiError
-from symami.numeric.inputs.mpmath_functions import Context, evaluable
-from symami.numeric.inputs.precise_formulas import fixed_context, precise_values
+from symami.numeric.formulas.mpmath_functions import Context, evaluable
+from symami.numeric.formulas.precise import fixed_context, precise_values
 from symami.numeric.points import Array
 from symami.symbols.fermi_bose import beta as beta_symbol
 from symami.symbols.real_frequencies import TimesI, typed_symbol

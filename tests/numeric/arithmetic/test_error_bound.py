@@ -9,7 +9,7 @@ import sympy as sp
 
 import symami as sa
 from symami.numeric.arithmetic.error_bound import FLOOR
-from symami.numeric.backends.numpy import NumpyRunner
+from symami.numeric.backends.numpy.runner import NumpyRunner
 from symami.numeric.points import ACCURATE, Points, Stage, Values
 from tests.references.symbolic import INTEGRANDS
 

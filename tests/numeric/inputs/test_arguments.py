@@ -10,7 +10,7 @@ import pytest
 import sympy as sp
 
 import symami as sa
-from symami.numeric.backends.mpmath import WorkingPrecision
+from symami.numeric.accuracy.working_precision import WorkingPrecision
 
 pytestmark = pytest.mark.filterwarnings("error")
 

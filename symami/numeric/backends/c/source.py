@@ -14,7 +14,7 @@ from string import Template
 import sympy as sp
 
 from symami.errors import SymamiError, TooLargeError
-from symami.numeric.accuracy.stages import BEST_RTOL
+from symami.numeric.arithmetic.c_reals import Code, literal
 from symami.numeric.backends.c import templates
 from symami.numeric.backends.c.names import as_comment, check_identifier
 from symami.numeric.backends.c.stages import (
@@ -24,10 +24,9 @@ from symami.numeric.backends.c.stages import (
     evaluation,
     straight_line,
 )
-from symami.numeric.backends.c.tracing import Code, literal
+from symami.numeric.formulas.mpmath_functions import evaluable
 from symami.numeric.inputs import snapping
-from symami.numeric.inputs.mpmath_functions import evaluable
-from symami.numeric.points import DOUBLE_ROUNDOFF, Stage
+from symami.numeric.points import BEST_RTOL, DOUBLE_ROUNDOFF, Stage
 from symami.numeric.programs import CONFLUENT, Programs
 from symami.symbols.fermi_bose import beta
 from symami.symbols.real_frequencies import TimesI

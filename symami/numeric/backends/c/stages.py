@@ -23,17 +23,17 @@ from math import inf
 from typing import Any, NamedTuple, cast
 
 from symami.algebra.program import ONE, Instruction, Op
+from symami.numeric.arithmetic.c_reals import Code, Variable
 from symami.numeric.arithmetic.double_double import DoubleDoubles
 from symami.numeric.arithmetic.error_bound import RunConstants, State, settings
 from symami.numeric.arithmetic.numbers import LinearForm, Number
 from symami.numeric.arithmetic.operations import Operations
 from symami.numeric.arithmetic.plan import Kind, Plan
 from symami.numeric.arithmetic.reals import Reals
-from symami.numeric.arrays.executor import Executor
-from symami.numeric.arrays.sequential import sum_of_forms
-from symami.numeric.backends.c.formulas import PrintedEvaluation
-from symami.numeric.backends.c.tracing import Code, Variable
-from symami.numeric.inputs.formula_errors import Bounded
+from symami.numeric.backends.numpy.executor import Executor
+from symami.numeric.backends.numpy.sequential import sum_of_forms
+from symami.numeric.formulas.bounded import Bounded
+from symami.numeric.formulas.in_c import PrintedEvaluation
 from symami.numeric.points import Stage
 from symami.numeric.programs import Programs
 from symami.symbols.fermi_bose import beta

@@ -15,17 +15,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symami.numeric.accuracy.stages import BEST_RTOL
+from symami.numeric.arithmetic.device_reals import DeviceReals, cautious
 from symami.numeric.arithmetic.error_bound import FLOOR, RunConstants, State, settings
 from symami.numeric.arithmetic.numbers import Number
 from symami.numeric.arithmetic.operations import Operations, Result
 from symami.numeric.arithmetic.reals import Mask, Real
-from symami.numeric.arrays.sequential import Sequential, SequentialLayout
-from symami.numeric.backends.device.formulas import DeviceEvaluation
-from symami.numeric.backends.device.reals import DeviceReals, cautious
+from symami.numeric.backends.numpy.sequential import Sequential, SequentialLayout
+from symami.numeric.formulas.on_device import DeviceEvaluation
 from symami.numeric.inputs import snapping
 from symami.numeric.inputs.arguments import complex_frequencies
-from symami.numeric.points import DOUBLE_BITS, Stage
+from symami.numeric.points import BEST_RTOL, DOUBLE_BITS, Stage
 from symami.numeric.programs import Programs
 from symami.symbols.fermi_bose import beta as beta_symbol
 

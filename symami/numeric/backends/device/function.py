@@ -10,7 +10,7 @@ loses its digits where energies coincide. It is given the rule
 
     dS = Σ_x (∂S/∂x)·dx,
 
-in which each ∂S/∂x is again such a function (see ``inputs.chain_rule``), with a rule of its own.
+in which each ∂S/∂x is again such a function (see ``derivatives``), with a rule of its own.
 So derivatives of any order are within the tolerance.
 """
 
@@ -25,9 +25,9 @@ import sympy as sp
 
 from symami.errors import SymamiError
 from symami.numeric.backends.device.first_pass import FirstPass, Request
+from symami.numeric.formulas.slopes import is_analytic
 from symami.numeric.inputs.arguments import checked_arguments, is_wide
 from symami.numeric.inputs.blocks import Batch
-from symami.numeric.inputs.slopes import is_analytic
 from symami.numeric.points import Array
 from symami.numeric.programs import Programs
 from symami.numeric.specification import Specification

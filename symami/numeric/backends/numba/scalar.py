@@ -23,7 +23,6 @@ from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic, overload
 
 from symami.errors import SymamiError, warn
-from symami.numeric.accuracy.stages import ErrorControl
 from symami.numeric.backends.numba.cache import cached_function
 from symami.numeric.backends.numba.runner import NumbaRunner, flat, readonly_doubles, sweep
 from symami.numeric.inputs.snapping import ROUNDINGS
@@ -81,7 +80,7 @@ class _Scalar(CPUDispatcher):
 
 def scalar_entry(
     evaluator: Callable[..., Any],
-    control: ErrorControl,
+    stages_for: Callable[[bool], list[tuple[Any, tuple[int, ...]]]],
     n_inputs: tuple[int, int],
     combinations: Array,
     takes_real: tuple[bool, ...],
@@ -106,7 +105,7 @@ def scalar_entry(
 
         # Only the callable knows when frequencies in single precision cancel to rounding.
         leave_to_python = len(combinations) and any(singles)
-        stages = [] if leave_to_python else control.runners(is_complex)
+        stages = [] if leave_to_python else stages_for(is_complex)
         words = [len(_KEPT), n_energies * (1 + is_complex), len(stages)]
         for runner, statuses in stages:
             assert isinstance(runner, NumbaRunner)

@@ -17,9 +17,9 @@ from mpmath import isnan
 from symami.numeric.arithmetic.doubles import Doubles
 from symami.numeric.arithmetic.expansions import reals_of
 from symami.numeric.arithmetic.reals import Reals
-from symami.numeric.inputs.formula_errors import Evaluation
-from symami.numeric.inputs.mpmath_functions import RELATIONS, evaluable
-from symami.numeric.inputs.precise_formulas import precise_values
+from symami.numeric.formulas.bounded import Evaluation
+from symami.numeric.formulas.mpmath_functions import RELATIONS, evaluable
+from symami.numeric.formulas.precise import precise_values
 from symami.numeric.points import Arguments, Array, Points
 from symami.symbols.fermi_bose import beta
 from symami.symbols.variables import Variables

@@ -1,4 +1,4 @@
-"""Formulas and their error bounds on a device, as ``inputs.formula_errors`` has them on NumPy.
+"""Formulas and their error bounds on a device, as ``formulas.bounded`` has them on NumPy.
 
 These are sums, products, integer powers and square roots, and sin, cos and exp of real numbers:
 
@@ -12,9 +12,9 @@ from typing import Any
 
 import sympy as sp
 
+from symami.numeric.arithmetic.device_reals import DeviceReals
 from symami.numeric.arithmetic.numbers import Number
-from symami.numeric.backends.device.reals import DeviceReals
-from symami.numeric.inputs.formula_errors import Bounded, Evaluation
+from symami.numeric.formulas.bounded import Bounded, Evaluation
 from symami.numeric.points import SMALLEST_DOUBLE
 
 _FUNCTION_ROUNDINGS = 4

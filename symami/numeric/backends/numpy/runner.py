@@ -1,6 +1,6 @@
 """The NumPy back end: each operation of the program is a few array operations on a tile of points.
 
-The reals are ``Doubles``, or sums of them, and ``arrays`` holds the loop over the instructions.
+The reals are ``Doubles``, or sums of them, and ``tiles`` leads to the loop over the instructions.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from symami.numeric.arithmetic.error_bound import RunConstants, State, settings
 from symami.numeric.arithmetic.expansions import reals_of
 from symami.numeric.arithmetic.operations import Operations, Result
 from symami.numeric.arithmetic.plan import Plan
-from symami.numeric.arrays.tiles import Tiler
+from symami.numeric.backends.numpy.tiles import Tiler
 from symami.numeric.points import DEGENERATE, INACCURATE, Array, Points, Stage, Values
 
 

@@ -25,7 +25,7 @@ import sympy as sp
 
 from symami.algebra.adjoint import UNIT, Adjoint, Input
 from symami.algebra.program import ONE, Op, Program
-from symami.numeric.inputs.slopes import slope
+from symami.numeric.formulas.slopes import slope
 from symami.numeric.specification import Specification
 from symami.symbols.fermi_bose import beta
 

@@ -20,7 +20,7 @@ from symami.algebra.program import ZERO, Instruction, Op
 from symami.numeric.arithmetic.numbers import LinearForm, Number
 from symami.numeric.arithmetic.operations import Operations
 from symami.numeric.arithmetic.plan import Kind, Plan
-from symami.numeric.arrays.executor import CHUNK, Executor
+from symami.numeric.backends.numpy.executor import CHUNK, Executor
 from symami.numeric.points import Array
 
 _CHUNK_OF_WORDS = 4 * CHUNK

@@ -23,9 +23,9 @@ from mpmath.libmp import to_rational
 
 from symami.numeric.arithmetic.numbers import Arithmetic, Number
 from symami.numeric.arithmetic.reals import Reals
-from symami.numeric.inputs import array_functions
-from symami.numeric.inputs.mpmath_functions import RELATIONS
-from symami.numeric.inputs.precise_formulas import precise_values
+from symami.numeric.formulas import array_functions
+from symami.numeric.formulas.mpmath_functions import RELATIONS
+from symami.numeric.formulas.precise import precise_values
 from symami.numeric.points import DOUBLE_ROUNDOFF, SMALLEST_DOUBLE, Array
 from symami.symbols.roots import Root, roots_numpy
 

@@ -9,7 +9,7 @@ can differentiate only by a symbol that it knows to be real.
 import sympy as sp
 
 from symami.errors import SymamiError
-from symami.numeric.inputs.mpmath_functions import evaluable
+from symami.numeric.formulas.mpmath_functions import evaluable
 from symami.symbols.real_frequencies import FrequencySign, TimesI
 
 _NOT_ANALYTIC = sp.Abs, sp.re, sp.im, sp.arg, sp.conjugate, sp.sign, sp.floor, sp.ceiling, sp.frac

@@ -57,7 +57,7 @@ class Variable:
     def __bool__(self) -> bool:
         raise TypeError("a formula that is printed as C cannot branch on a value")
 
-    # The bounds of ``inputs.formula_errors`` call these two functions of NumPy.
+    # The bounds of ``formulas.bounded`` call these two functions of NumPy.
 
     def __array_ufunc__(self, function: Any, method: str, *operands: Any) -> Any:
         return self.code.maximum_or_nan(*operands) if function is np.maximum else NotImplemented

@@ -9,8 +9,8 @@ import pytest
 import sympy as sp
 
 import symami as sa
-from symami.numeric.inputs import array_functions
-from symami.numeric.inputs.precise_formulas import double_value
+from symami.numeric.formulas import array_functions
+from symami.numeric.formulas.precise import double_value
 
 z, (a, b, c) = sa.fermionic("z"), sp.symbols("a b c")
 # On and off the cuts along both axes, with zeros of both signs.
@@ -120,7 +120,7 @@ def test_the_error_bounds_of_the_table_hold(g):
 )
 def test_common_functions_stay_on_arrays(g, monkeypatch):
     monkeypatch.delattr(array_functions, "double_value")
-    monkeypatch.delattr("symami.numeric.inputs.formulas.precise_values")
+    monkeypatch.delattr("symami.numeric.formulas.program_inputs.precise_values")
     assert np.isfinite(prefactor(g)(np.linspace(-3, 3, 100)[:, None])).all()
 
 

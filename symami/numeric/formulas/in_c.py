@@ -1,6 +1,6 @@
 """Energies and prefactors that are formulas, printed as C together with their rounding errors.
 
-The running error analysis is that of ``inputs.formula_errors``. This module replaces the parts of
+The running error analysis is that of ``formulas.bounded``. This module replaces the parts of
 it that look at values, or that call NumPy. A function g of real arguments comes from <math.h>, and
 
     δ(g(x)) = |g(x + 2·δx) − g(x)| + |g(x − 2·δx) − g(x)| + the error of g itself,
@@ -21,10 +21,10 @@ import sympy as sp
 
 from symami.algebra.derivatives import coefficients_in_occupations
 from symami.errors import SymamiError
+from symami.numeric.arithmetic.c_reals import Code, Variable
 from symami.numeric.arithmetic.numbers import Number
 from symami.numeric.arithmetic.reals import Reals
-from symami.numeric.backends.c.tracing import Code, Variable
-from symami.numeric.inputs.formula_errors import Bounded, Evaluation
+from symami.numeric.formulas.bounded import Bounded, Evaluation
 from symami.numeric.points import DOUBLE_ROUNDOFF, SMALLEST_DOUBLE
 from symami.symbols.fermi_bose import Distribution, Fermi
 from symami.symbols.real_frequencies import FrequencySign

@@ -15,13 +15,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from symami.numeric.accuracy.stages import BEST_RTOL
+from symami.numeric.accuracy.working_precision import WorkingPrecision
 from symami.numeric.arithmetic.plan import Plan
-from symami.numeric.backends.mpmath import WorkingPrecision
 from symami.numeric.inputs import snapping
 from symami.numeric.inputs.arguments import is_wide
 from symami.numeric.points import (
     ACCURATE,
+    BEST_RTOL,
     DOUBLE_BITS,
     DOUBLE_ROUNDOFF,
     INACCURATE,

@@ -6,7 +6,7 @@ domain on which the two agree, and bounds the error there. mpmath takes the poin
 domain, and all other functions, one point at a time.
 
 The error bounds are not proven. They are measured against mpmath, with room to spare, and
-tests/numeric/inputs/test_functions.py holds them to that.
+tests/numeric/formulas/test_functions.py holds them to that.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from symami.numeric.inputs.precise_formulas import double_value
+from symami.numeric.formulas.precise import double_value
 from symami.numeric.points import Array
 from symami.symbols.fermi_bose import Bose, Fermi
 from symami.symbols.fermi_bose_values import occupation_numpy

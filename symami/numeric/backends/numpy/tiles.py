@@ -12,9 +12,9 @@ import numpy as np
 
 from symami.numeric.arithmetic.operations import Operations, Result
 from symami.numeric.arithmetic.plan import Plan
-from symami.numeric.arrays.executor import CHUNK, Executor
-from symami.numeric.arrays.grouped import Grouped, GroupedLayout
-from symami.numeric.arrays.sequential import Sequential, SequentialLayout
+from symami.numeric.backends.numpy.executor import CHUNK, Executor
+from symami.numeric.backends.numpy.grouped import Grouped, GroupedLayout
+from symami.numeric.backends.numpy.sequential import Sequential, SequentialLayout
 from symami.numeric.points import Points, even_slices
 
 _WORKING_BYTES = 48 << 20

@@ -19,7 +19,7 @@ import mpmath
 import sympy as sp
 from mpmath.libmp import NoConvergence, dps_to_prec
 
-from symami.numeric.inputs.mpmath_functions import FUNCTIONS, Context
+from symami.numeric.formulas.mpmath_functions import FUNCTIONS, Context
 from symami.numeric.points import DOUBLE_BITS
 from symami.symbols.roots import Root
 

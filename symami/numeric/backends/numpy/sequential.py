@@ -14,7 +14,7 @@ from symami.numeric.arithmetic.numbers import LinearForm, Number
 from symami.numeric.arithmetic.operations import Operations
 from symami.numeric.arithmetic.plan import Kind, Plan
 from symami.numeric.arithmetic.reals import Real
-from symami.numeric.arrays.executor import Executor
+from symami.numeric.backends.numpy.executor import Executor
 
 
 class SequentialLayout:

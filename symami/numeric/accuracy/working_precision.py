@@ -11,9 +11,9 @@ import numpy as np
 
 from symami.numeric.accuracy.arbitrary_precision import ArbitraryPrecision, Rows, exact_rows
 from symami.numeric.arithmetic.decimals import elementwise, precision, to_mpf
+from symami.numeric.formulas.precise import fixed_context
 from symami.numeric.inputs import snapping
 from symami.numeric.inputs.arguments import as_mpmath, wide_context
-from symami.numeric.inputs.precise_formulas import fixed_context
 from symami.numeric.points import Arguments, Array, Values
 from symami.numeric.programs import Programs
 

@@ -5,15 +5,14 @@ which git ignores.
 """
 
 import sys
+from importlib import import_module
 from pathlib import Path
-
-import symami
 
 DOCS = Path(__file__).parent
 sys.path[:0] = [str(DOCS / "_ext"), str(DOCS.parent)]
 
 project = "symami"
-release = symami.__version__
+release = import_module("symami").__version__
 
 extensions = [
     "myst_nb",

@@ -1,4 +1,14 @@
-"""Momentum integrals of diagrams over the Brillouin zone."""
+"""Momentum integrals of diagrams over the Brillouin zone.
+
+| module | job |
+| --- | --- |
+| `integration` | `integrate`, which checks its arguments and ties these together. |
+| `functions`, `interactions`, `form_factors` | The user's functions of momentum, checked. |
+| `one_band`, `bands/` | The two models, which turn diagrams into the parts of a sum. |
+| `grid` | The exact sum on a finite lattice. |
+| `zone`, `fourier` | What `symami.momenta` needs to sample the infinite one. |
+| `fermi_surface` | Whether the samples can resolve the Fermi surface. |
+"""
 
 from symami.lattice.integration import integrate
 from symami.lattice.interactions import Boson

@@ -20,11 +20,12 @@ from numpy.typing import NDArray
 from symami.diagrams import Diagram
 from symami.diagrams.wiring import wiring
 from symami.errors import AccuracyWarning, SymamiError, warn
-from symami.lattice.arguments import Legs
-from symami.lattice.functions import ROUNDING, Floats
+from symami.lattice.functions import ROUNDING
+from symami.momenta.legs import Legs
+from symami.sampling.array_types import Booleans, Floats
 
 Band = Callable[[Floats], Floats]
-Region = Callable[[Floats], NDArray[np.bool_]]
+Region = Callable[[Floats], Booleans]
 """Tells which of some momenta lie in a region of the zone."""
 
 THERMAL_WIDTH = 2.0
@@ -108,13 +109,13 @@ def _regions(
     for k in path if sign else ():
         partner = _partner(band, k, sign)
 
-        def in_shell(p: Floats, partner: Band = partner) -> NDArray[np.bool_]:
+        def in_shell(p: Floats, partner: Band = partner) -> Booleans:
             return (abs(band(p)) < width) | ((band(p) < 0) != (partner(p) < 0))
 
         # With equal energies the shell adds to the static value alone.
         if not (z.all() and _are_equal(band, partner, len(k))):
             yield shell, in_shell
-    energies = band(_random_momenta(FIRST_PROBES, path.shape[1]))
+    energies = band(random_momenta(FIRST_PROBES, path.shape[1]))
     # Looking for a repeated line takes longer than looking at the band, so it comes second.
     if np.mean(abs(energies) < width) < SMALL_SHARE and any(map(repeats_a_line, diagrams)):
         yield shell, lambda p: abs(band(p)) < width
@@ -126,12 +127,13 @@ def _partner(band: Band, k: Floats, sign: int) -> Band:
 
 
 def _are_equal(band: Band, other: Band, dimension: int) -> bool:
-    probes = _random_momenta(FIRST_PROBES, dimension)
+    probes = random_momenta(FIRST_PROBES, dimension)
     energies = band(probes)
     return bool(abs(other(probes) - energies).max() <= ROUNDING * abs(energies).max())
 
 
-def _random_momenta(count: int, dimension: int, seed: int = 0) -> Floats:
+def random_momenta(count: int, dimension: int, seed: int = 0) -> Floats:
+    """Uniform in the zone, and the same in every run."""
     return np.random.default_rng(seed).uniform(0, 2 * np.pi, (count, dimension))
 
 
@@ -140,7 +142,7 @@ def _share_of_zone(region: Region, dimension: int, samples: int) -> float:
     hits = tried = 0
     while hits < ENOUGH_HITS and tried < min(samples, MOST_PROBES):
         count = min(max(FIRST_PROBES, tried), MOST_PROBES // 64)
-        hits += int(region(_random_momenta(count, dimension, seed=tried)).sum())
+        hits += int(region(random_momenta(count, dimension, seed=tried)).sum())
         tried += count
     return hits / tried
 
@@ -152,13 +154,13 @@ def changes_sign(band: Band, dimension: int) -> bool:
 
 def touches_zero(band: Band, dimension: int) -> bool:
     """Whether the band nearest to μ reaches it. Two bands that cross at μ keep their signs."""
-    scale = abs(band(_random_momenta(FIRST_PROBES, dimension))).max()
+    scale = abs(band(random_momenta(FIRST_PROBES, dimension))).max()
     return bool(minimum(lambda p: abs(band(p)), dimension) <= _GAPLESS * scale)
 
 
 def minimum(function: Band, dimension: int) -> float:
     """The least value in the zone, by a pattern search from the best of many momenta."""
-    momenta = _random_momenta(FIRST_PROBES, dimension)
+    momenta = random_momenta(FIRST_PROBES, dimension)
     best = momenta[np.argsort(function(momenta))[:8]]
     if dimension <= 3:
         moves = np.array(list(product((0, 1, -1), repeat=dimension)))

@@ -16,15 +16,15 @@ import numpy as np
 from symami.algebra.forms import Vector
 from symami.errors import SymamiError
 from symami.lattice.functions import (
-    Floats,
     MomentumFunction,
     OfMomentum,
     UserFunction,
     constant,
     without_rounding,
 )
-from symami.lattice.summands import FunctionAt
-from symami.sampling.arguments import numbers
+from symami.momenta.summands import FunctionAt
+from symami.sampling.array_types import Floats
+from symami.sampling.checks import numbers
 
 _NAME = "form_factor"
 

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from symami.errors import SymamiError, warn
 from symami.extras import require
-from symami.lattice.sampler import fourier
+from symami.lattice import fourier
+from symami.sampling.array_types import Floats
 
-Floats = NDArray[np.float64]
 OfMomentum = Callable[[Floats], ArrayLike]
 
 # Each of these is a share of the function's largest value, so that no unit of energy is assumed.

@@ -16,18 +16,16 @@ from math import log10
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symami.diagrams import Diagram
 from symami.diagrams.wiring import wiring
 from symami.errors import SymamiError, TooLargeError
 from symami.lattice.functions import ROUNDING, MomentumFunction
-from symami.lattice.outputs import Outputs
-from symami.lattice.summands import Group
+from symami.momenta.legs import Outputs
+from symami.momenta.summands import Group
+from symami.sampling.array_types import Floats, Integers
 from symami.sampling.parts import Sums
 from symami.sampling.sequences import Block
-
-Integers = NDArray[np.int64]
 
 MAX_GRID_POINTS = 10**12
 """More would take a core some days at the least."""
@@ -45,7 +43,7 @@ class Orbits(NamedTuple):
     """One site of each orbit, by its number, and its weight. The weights have the mean 1."""
 
     sites: Integers
-    weights: NDArray[np.float64]
+    weights: Floats
 
 
 class Grid(NamedTuple):
@@ -84,7 +82,7 @@ class Grid(NamedTuple):
                 "tolerance= in place of grid=, or raise max_choices"
             )
 
-    def site_of(self, k: NDArray[np.float64]) -> Integers:
+    def site_of(self, k: Floats) -> Integers:
         """The coordinates of the external momentum."""
         self.size(1)
         step = 2 * np.pi / self.length
@@ -97,7 +95,7 @@ class Grid(NamedTuple):
             )
         return (nearest % self.length).astype(np.int64)
 
-    def momenta(self, sites: Integers) -> NDArray[np.float64]:
+    def momenta(self, sites: Integers) -> Floats:
         """The momenta of some sites, along a new last axis."""
         return self.coordinates(sites).astype(float) * (2 * np.pi / self.length)
 
@@ -127,7 +125,7 @@ class Grid(NamedTuple):
             sites += sums
         return sites.astype(np.int64)
 
-    def values(self, function: MomentumFunction, sites: Integers) -> NDArray[np.float64]:
+    def values(self, function: MomentumFunction, sites: Integers) -> Floats:
         """A function at some sites."""
         if self.n_sites <= sites.size:
             with suppress(SymamiError):  # V(q) may be infinite at a site that is not asked for
@@ -190,4 +188,5 @@ class GridPart:
             weights = [self._orbits.weights[orbit]]
         sites = grid.sites(points, group.labels, self._external)
         energies, factors = group.at(sites, lambda f, some: grid.values(self._functions[f], some))
-        return self._outputs.sums(group, energies, [*factors, *weights], block)
+        z, beta, _ = self._outputs
+        return self._outputs.sums(group.values(energies, [*factors, *weights], z, beta), block)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,18 +11,28 @@ from numpy.typing import ArrayLike
 from symami.diagrams import Diagram
 from symami.diagrams.options import whole_number
 from symami.errors import SymamiError
-from symami.lattice import averages, form_factors
-from symami.lattice.arguments import Legs, kind_of
+from symami.lattice import form_factors
 from symami.lattice.bands.hamiltonian import Hamiltonian
-from symami.lattice.bands.model import SeveralBands
+from symami.lattice.bands.several_bands import SeveralBands
 from symami.lattice.functions import MomentumFunction, OfMomentum, UserFunction
 from symami.lattice.grid import Grid
 from symami.lattice.interactions import Interaction, Interactions
-from symami.lattice.model import LatticeModel, OneBand
-from symami.sampling.arguments import Kernel, diagrams_of_one_kind, inverse_temperature, real_number
+from symami.lattice.one_band import OneBand
+from symami.momenta.legs import Legs, Outputs, kind_of
+from symami.momenta.singularities import explain_tails
+from symami.sampling import zero_modes
+from symami.sampling.array_types import Floats
+from symami.sampling.checks import (
+    LambdifyOptions,
+    diagrams_of_one_kind,
+    inverse_temperature,
+    real_number,
+)
 from symami.sampling.estimate import Estimate
-from symami.sampling.runs import Effort
+from symami.sampling.runs import Effort, exact_sum, sampled_sum
 from symami.sampling.workers import Workers
+
+_SITES_AT_ONCE = 2**14
 
 
 def integrate(
@@ -144,19 +156,25 @@ def integrate(
                 "give exactly one of grid=L, for the sum on an L^d lattice, "
                 "and samples=N or tolerance=, for the infinite lattice"
             )
-        kernel, workers = Kernel.checked(backend, rtol), Workers(executor, max_pending, progress)
-        model, matrix = _model(
-            listed, dispersion, interaction, form_factor, counterterm, legs.dimension, kernel
+        options, workers = (
+            LambdifyOptions.checked(backend, rtol),
+            Workers(executor, max_pending, progress),
         )
-        orbitals = matrix if kind == "self-energy" else ()
+        model, shape_of_h = _model(
+            listed, dispersion, interaction, form_factor, counterterm, legs.dimension, options
+        )
+        shape = (*legs.shape, *shape_of_h) if kind == "self-energy" else legs.shape
         if max_choices is not None:
             max_choices = whole_number(max_choices, "max_choices", least=1)
-        if grid is None:
-            effort = Effort.checked(samples, tolerance, seed)
-            return averages.by_sampling(model, legs, orbitals, beta, effort, workers)
-        lattice = Grid(whole_number(grid, "grid", least=1), legs.dimension)
-        lattice.check_choices(listed, matrix[0] if matrix else 1, max_choices)
-        return averages.on_grid(model, legs, orbitals, beta, lattice, rtol, workers)
+        if grid is not None:
+            lattice = Grid(whole_number(grid, "grid", least=1), legs.dimension)
+            lattice.check_choices(listed, shape_of_h[0] if shape_of_h else 1, max_choices)
+            return _on_grid(model, legs, shape, beta, lattice, rtol, workers)
+        effort = Effort.checked(samples, tolerance, seed)
+        model.interaction.check_sampling()
+        parts = model.sampled_parts(legs, beta, effort)
+        explain = partial(explain_tails, parts, legs, beta)
+        return sampled_sum(parts, shape, effort, workers, explain).estimate()
 
 
 def _model(
@@ -166,19 +184,65 @@ def _model(
     form_factor: complex | OfMomentum | None,
     counterterm: float,
     dimension: int,
-    kernel: Kernel,
-) -> tuple[LatticeModel, tuple[int, ...]]:
+    options: LambdifyOptions,
+) -> tuple[OneBand | SeveralBands, tuple[int, ...]]:
     """The model that the user's arguments describe, and the shape of its H: () or (n, n)."""
-    matrix = UserFunction(dispersion, "dispersion", dimension).shape
-    n_orbitals = matrix[0] if matrix else 1
+    shape = UserFunction(dispersion, "dispersion", dimension).shape
+    n_orbitals = shape[0] if shape else 1
     terms = Interaction(interaction, n_orbitals, dimension)
     for diagram in diagrams:
         terms.check_suits(diagram)
     g = None if form_factor is None else form_factors.checked(form_factor, n_orbitals, dimension)
-    rest = terms, g, real_number(counterterm, "counterterm"), kernel
-    if not matrix:
+    rest = terms, g, real_number(counterterm, "counterterm"), options
+    if not shape:
         return OneBand(diagrams, MomentumFunction(dispersion, "dispersion", dimension), *rest), ()
     hamiltonian = Hamiltonian(dispersion, dimension)
     if n_orbitals == 1:
-        return OneBand(diagrams, hamiltonian.only_band(), *rest), matrix
-    return SeveralBands(diagrams, hamiltonian, *rest), matrix
+        return OneBand(diagrams, hamiltonian.only_band(), *rest), shape
+    return SeveralBands(diagrams, hamiltonian, *rest), shape
+
+
+def _on_grid(
+    model: OneBand | SeveralBands,
+    legs: Legs,
+    shape: tuple[int, ...],
+    beta: float,
+    grid: Grid,
+    rtol: float | None,
+    workers: Workers,
+) -> Estimate:
+    """The sum over all momenta of a finite lattice. ``shape`` is that of the result."""
+    sites = [grid.site_of(momentum) for momentum in legs.path]
+    sizes = [(d.order, grid.size(d.momenta.shape[1] - 1)) for d in model.diagrams]
+    frozen = _frozen_betas(model, grid) if beta == np.inf else None
+    # With frozen states, the two β lie along a first axis.
+    shape = shape if frozen is None else (len(frozen), *shape)
+    n_betas = 1 if frozen is None else len(frozen)
+    places = np.arange(np.prod(shape, dtype=int)).reshape(n_betas, len(sites), -1)
+    z = np.tile(legs.z.ravel(), n_betas)
+    betas = beta if frozen is None else frozen.repeat(legs.z.size)
+    externals = [(site, Outputs(z, betas, places[:, i].ravel())) for i, site in enumerate(sites)]
+
+    tally = exact_sum(model.grid_parts(grid, externals), shape, workers)
+    estimate = tally.estimate()
+    if estimate.complete and sizes:  # the points that symmetry has spared count too
+        estimate = replace(estimate, n_points=max(sizes)[1])
+    if frozen is None:
+        return estimate
+    cause = (
+        "the grid has momenta on the Fermi surface: use a finite beta, or a grid or a chemical "
+        "potential that avoids them"
+    )
+    return zero_modes.limit(estimate, tally.mean_modulus(), rtol, cause)
+
+
+def _frozen_betas(model: OneBand | SeveralBands, grid: Grid) -> Floats | None:
+    """Two β at which all states off the Fermi surface are frozen, or None if none lies on it."""
+    has_zero_mode, gap = False, np.inf
+    for start in range(0, grid.n_sites, _SITES_AT_ONCE):
+        momenta = grid.momenta(np.arange(start, min(start + _SITES_AT_ONCE, grid.n_sites)))
+        bosons = [frequency(momenta) for frequency in model.interaction.frequencies]
+        for energies in abs(model.energies(momenta)), *bosons:
+            has_zero_mode |= not energies.all()
+            gap = min(gap, energies[energies > 0].min(initial=np.inf))
+    return zero_modes.two_betas(gap) if has_zero_mode and gap < np.inf else None

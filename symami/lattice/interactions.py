@@ -13,7 +13,7 @@ and z = 0, where a boson is the instantaneous attraction −2g²/ω.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,10 +25,11 @@ from symami.diagrams.topology import fermion_paths
 from symami.diagrams.wiring import Wiring, wiring
 from symami.errors import SymamiError
 from symami.lattice import fermi_surface
-from symami.lattice.functions import ROUNDING, Floats, MomentumFunction, OfMomentum, constant
-from symami.lattice.summands import BAND, FunctionAt
+from symami.lattice.functions import ROUNDING, MomentumFunction, OfMomentum, constant
+from symami.momenta.summands import BAND, Exchange, FunctionAt
 from symami.orbitals.weights import checked_tensor
-from symami.sampling.arguments import real_number
+from symami.sampling.array_types import Floats
+from symami.sampling.checks import real_number
 
 
 @dataclass(frozen=True)
@@ -78,17 +79,6 @@ _FREQUENCY, _COUPLING = "the frequency of a Boson", "the coupling of a Boson"
 
 OneInteraction = ArrayLike | OfMomentum | Boson
 Interactions = OneInteraction | Sequence[OneInteraction]
-
-
-class Exchange(NamedTuple):
-    """One term of W on one line: strength · Π factors · Σ_poles 1/(label·z − ω)."""
-
-    strength: float
-    factors: tuple[FunctionAt, ...] = ()
-    poles: tuple[FunctionAt, ...] = ()
-    """The two of a boson. An instantaneous term has none."""
-    orbitals: Literal["density", "hubbard", "tensor"] = "density"
-    """What it couples: the densities of whole cells, those within each orbital, or as (pq|rs)."""
 
 
 class _BosonFrequency(MomentumFunction):

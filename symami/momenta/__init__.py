@@ -1,1 +1,16 @@
-"""What all models with momenta share: lines from labels, importance sampling, and the contour."""
+"""What all models with momenta share: lines from labels, importance sampling, and the contour.
+
+A model turns its diagrams into `Summand`s, and supplies a `MomentumSpace`. From those two,
+`Strategy.parts` makes the parts that `symami.sampling.runs.sampled_sum` adds up.
+
+| module | job |
+| --- | --- |
+| `space` | What a model supplies. |
+| `legs` | The external momenta and frequencies, and their places in the result. |
+| `summands` | What is averaged, and the Matsubara sum of a group of diagrams. |
+| `strategy` | Choose among real momenta, importance sampling and the contour. |
+| `channels`, `deformation` | Set up the last two for a group. |
+| `sampler/` | Draw the points of a block, with NumPy or Numba. |
+| `sampled` | A group and its points, as a part of a sum. |
+| `singularities` | The cuts of a diagram, and warnings of their poles and thresholds. |
+"""

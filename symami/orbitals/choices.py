@@ -18,8 +18,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symami.orbitals.hugenholtz import HugenholtzGraph
-from symami.orbitals.model import HOLE, PARTICLE, OrbitalModel, Roles, SparseTable
+from symami.orbitals.sparse_tables import HOLE, PARTICLE, OrbitalModel, Roles, SparseTable
 from symami.orbitals.weights import Indices
+from symami.sampling.array_types import Booleans, Floats, Integers
 
 Nodes = NDArray[np.int16]
 """The axes are (line, node)."""
@@ -73,7 +74,7 @@ class Tree:
         """For each of these nodes of one level."""
         return self._steps[level].table.lengths(self._rows(level, nodes))
 
-    def children(self, level: int, nodes: Nodes, indices: NDArray[np.int64]) -> Nodes:
+    def children(self, level: int, nodes: Nodes, indices: Integers) -> Nodes:
         """Those at ``indices`` in the list of all children of ``nodes``."""
         table, rows = self._steps[level].table, self._rows(level, nodes)
         ends = np.cumsum(table.lengths(rows))
@@ -97,7 +98,7 @@ class Tree:
             indices = np.arange(start, min(start + _NODES_AT_ONCE, total), dtype=np.int64)
             yield from self.descendants(level + 1, self.children(level, nodes, indices), last_level)
 
-    def multiplicity(self, leaves: Nodes) -> NDArray[np.float64]:
+    def multiplicity(self, leaves: Nodes) -> Floats:
         """How many choices each leaf of `descendants` stands for."""
         factors = np.ones(leaves.shape[1])
         for first, second in self._graph.twins:
@@ -121,7 +122,7 @@ class Tree:
             counts.append(each * nodes.shape[1])
         return counts
 
-    def sample(self, uniform: NDArray[np.float64]) -> tuple[Nodes, NDArray[np.float64]]:
+    def sample(self, uniform: Floats) -> tuple[Nodes, Floats]:
         """A leaf for each column of ``uniform``, which has a row per level, and 1/probability.
 
         A walk that meets a dead end has 0 in place of 1/probability.
@@ -196,16 +197,14 @@ def _roles(lines: Indices, chosen: set[int], n_lines: int) -> Roles:
 
 
 @lru_cache(maxsize=_GRAPHS_KEPT)
-def _roots(
-    n_vertices: int, ends: LineEnds, sides: tuple[int, ...]
-) -> tuple[Nodes, NDArray[np.bool_]]:
+def _roots(n_vertices: int, ends: LineEnds, sides: tuple[int, ...]) -> tuple[Nodes, Booleans]:
     """All ways to put each line on one of these sides, and which of them hold a cycle."""
     ways = np.indices((len(sides),) * len(ends), np.int16).reshape(len(ends), -1)
     roots = np.array(sides, np.int16)[ways]
     return roots, _has_cycle(n_vertices, ends, roots)
 
 
-def _has_cycle(n_vertices: int, ends: LineEnds, roots: Nodes) -> NDArray[np.bool_]:
+def _has_cycle(n_vertices: int, ends: LineEnds, roots: Nodes) -> Booleans:
     """Take away the vertices that nothing precedes, again and again. A cycle is what remains."""
     remains = np.ones((n_vertices, roots.shape[1]), bool)
     for _ in range(n_vertices):

@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from symami.diagrams import Diagram
 from symami.diagrams.options import whole_number
@@ -13,12 +13,13 @@ from symami.diagrams.topology import fermion_paths
 from symami.diagrams.wiring import wiring
 from symami.errors import SymamiError, TooLargeError
 from symami.orbitals.choices import Tree
+from symami.orbitals.contraction import Options
+from symami.orbitals.graph_parts import ExactGraph, SampledGraph
 from symami.orbitals.hugenholtz import merged
-from symami.orbitals.model import OrbitalModel
-from symami.orbitals.parts import ExactGraph, SampledGraph
-from symami.orbitals.summand import Options
+from symami.orbitals.sparse_tables import OrbitalModel
 from symami.orbitals.weights import checked_tensor
-from symami.sampling import arguments, zero_modes
+from symami.sampling import checks, zero_modes
+from symami.sampling.array_types import Booleans, Floats
 from symami.sampling.estimate import Estimate
 from symami.sampling.runs import Effort, exact_sum, sampled_sum
 from symami.sampling.workers import Workers
@@ -128,14 +129,14 @@ def evaluate(
         listed = _checked_diagrams(diagrams, has_frequency=z is not None)
         levels = _checked_energies(energies)
         tensor = checked_tensor(interaction, len(levels))
-        frequencies = None if z is None else arguments.numbers(z, "z", complex)
+        frequencies = None if z is None else checks.numbers(z, "z", complex)
         is_sampled = samples is not None or tolerance is not None
-        model = OrbitalModel(levels, tensor, arguments.inverse_temperature(beta), is_sampled)
+        model = OrbitalModel(levels, tensor, checks.inverse_temperature(beta), is_sampled)
         options = Options(
             None if frequencies is None else frequencies.ravel(),
             np.array([model.beta]),
-            arguments.real_number(counterterm, "counterterm"),
-            arguments.Kernel.checked(backend, rtol),
+            checks.real_number(counterterm, "counterterm"),
+            checks.LambdifyOptions.checked(backend, rtol),
         )
         shape = () if frequencies is None else (*frequencies.shape, *tensor.shape[:2])
         workers = Workers(executor, max_pending, progress)
@@ -176,7 +177,7 @@ def _exact(
         estimate = replace(estimate, n_points=len(model.energies) ** n_lines)
     if has_zero_mode:
         cause = "a level lies exactly at μ: use a finite beta, or move μ into a gap"
-        return zero_modes.limit(estimate, tally.mean_modulus(), options.kernel.rtol, cause)
+        return zero_modes.limit(estimate, tally.mean_modulus(), options.lambdify.rtol, cause)
     return estimate
 
 
@@ -196,13 +197,13 @@ def _too_large(diagrams: list[Diagram], n: int, found: float, limit: int) -> Too
     )
 
 
-def _explain_tails(_: NDArray[np.bool_]) -> str:
+def _explain_tails(_: Booleans) -> str:
     return "use more samples, or move z further from the poles on the real axis"
 
 
 def _checked_diagrams(diagrams: Diagram | Iterable[Diagram], has_frequency: bool) -> list[Diagram]:
     """The diagrams as a list, if they suit a tensor and agree with the presence of ``z``."""
-    listed = arguments.diagrams_of_one_kind(diagrams)
+    listed = checks.diagrams_of_one_kind(diagrams)
     kind = listed[0].kind if listed else None
     if kind == "self-energy" and not has_frequency:
         raise SymamiError("z is missing: self-energy diagrams need a frequency")
@@ -230,8 +231,8 @@ def _has_both_spins(diagram: Diagram) -> bool:
     return diagram.spin_factor == 2 ** len(loops)
 
 
-def _checked_energies(energies: ArrayLike) -> NDArray[np.float64]:
-    levels = arguments.numbers(energies, "energies", float)
+def _checked_energies(energies: ArrayLike) -> Floats:
+    levels = checks.numbers(energies, "energies", float)
     if levels.ndim != 1:
         raise SymamiError(
             f"energies must hold one level per orbital, but has the shape {levels.shape}: "

@@ -12,8 +12,9 @@ factor for each interaction line:
 
 Here a leaves one end of the interaction and b enters it, and c and d do so at the other end. The
 legs of a self-energy stay in the orbital basis. A molecule is the case U = 1. On a lattice, U holds
-the eigenvectors of H(k) at the momentum of the line. `symami.orbitals.summand` takes the sum for
-the one, and `symami.lattice.bands.vertices` for the other. This module has what they share.
+the eigenvectors of H(k) at the momentum of the line. This module has what the two share. The sum
+itself differs: `symami.orbitals.contraction` visits a list of choices, as most weights of a
+molecule are 0, and `symami.lattice.bands.eigenbasis` takes all at once, as none of a lattice is.
 
 The lines are those of ``wiring(diagram).fermions``, in that order.
 """
@@ -30,6 +31,7 @@ from symami.diagrams.wiring import Wiring, wiring
 from symami.errors import SymamiError
 from symami.integrand import Integrand
 from symami.numeric import Evaluator
+from symami.sampling.array_types import Floats
 
 Indices = tuple[int, int, int, int]
 """The lines a, b, c and d of a factor (ab|cd)."""
@@ -82,7 +84,7 @@ def by_line(factor: np.ndarray, lines: Sequence[int], wanted: Sequence[int]) -> 
     return np.einsum(f"{before}->{after}", factor)
 
 
-def checked_tensor(interaction: ArrayLike, n: int) -> NDArray[np.float64]:
+def checked_tensor(interaction: ArrayLike, n: int) -> Floats:
     """The user's (pq|rs) for n orbitals, if it is real, finite and eightfold symmetric."""
     try:
         tensor = np.asarray(interaction)

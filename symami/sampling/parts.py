@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symami.sampling import tails
+from symami.sampling.array_types import Booleans, Complexes, Floats
 from symami.sampling.sequences import Block
 
 _GROUP = 32
@@ -16,19 +17,19 @@ _GROUP = 32
 class Sums(NamedTuple):
     """What the points of a block add up to. The last axis runs over the outputs, flattened."""
 
-    total: NDArray[np.complex128]
+    total: Complexes
     """(replica, output): the sum of the values."""
-    modulus: NDArray[np.float64]
+    modulus: Floats
     """(output,): the sum of |Re| + |Im| over all replicas, to which rounding is proportional."""
-    largest: NDArray[np.float64]
+    largest: Floats
     """(any, output): the largest values in modulus, from which `tails` judges the error bar."""
     outputs: NDArray[np.intp] | slice = slice(None)
     """Which outputs of the whole sum these are, if the part adds to only some of them."""
-    near_poles: NDArray[np.bool_] | bool = False
+    near_poles: Booleans | bool = False
     """For each of those, whether the summand may be unbounded."""
 
     @classmethod
-    def of(cls, values: NDArray[np.complex128]) -> "Sums":
+    def of(cls, values: Complexes) -> "Sums":
         """The sums of values that have the axes (replica, point, *outputs)."""
         n_replicas, count = values.shape[:2]
         values = np.ascontiguousarray(values, complex).reshape(n_replicas, count, -1)

@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from symami.errors import SymamiError
 from symami.extras import require
+from symami.sampling.array_types import Floats
 from symami.sampling.tables import Component
 
 if TYPE_CHECKING:
@@ -55,9 +56,9 @@ def plot(
 
 def _draw_band(
     ax: "Axes",
-    x: NDArray[np.float64],
-    value: NDArray[np.float64],
-    error: NDArray[np.float64],
+    x: Floats,
+    value: Floats,
+    error: Floats,
     colour: Any,
 ) -> None:
     error = np.where(np.isfinite(error), error, np.nan)
@@ -69,7 +70,7 @@ def _draw_band(
         ax.errorbar(x[alone], value[alone], error[alone], fmt=".", color=colour)
 
 
-def _abscissa(x: ArrayLike) -> NDArray[np.float64]:
+def _abscissa(x: ArrayLike) -> Floats:
     """``x`` as real numbers: ω for the frequencies ω + iη, and ν for iν."""
     points = np.asarray(x)
     if points.dtype.kind not in "iufc" or points.ndim != 1 or not np.isfinite(points).all():

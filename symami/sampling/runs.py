@@ -12,11 +12,11 @@ from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symami.diagrams.options import whole_number
 from symami.errors import AccuracyWarning, SymamiError, TooLargeError, warn
 from symami.sampling import allocation
+from symami.sampling.array_types import Booleans
 from symami.sampling.parts import Part
 from symami.sampling.tally import ROUNDING, Tally
 from symami.sampling.workers import Workers, power_of_two_within
@@ -100,7 +100,7 @@ def sampled_sum(
     shape: tuple[int, ...],
     effort: Effort,
     workers: Workers,
-    explain_tails: Callable[[NDArray[np.bool_]], str] = lambda _: "use more samples",
+    explain_tails: Callable[[Booleans], str] = lambda _: "use more samples",
 ) -> Tally:
     """Sample the parts. ``explain_tails`` names the cause of heavy tails at some outputs."""
     tally, pilot = (Tally(parts, shape, effort.n_replicas, effort.seed) for _ in range(2))
@@ -167,7 +167,7 @@ def _is_hopeless(tally: Tally, tolerance: float) -> bool:
     return bool(is_stuck.any() and (is_heavy | ~(error > tolerance)).all())
 
 
-def _warn_of_tails(tally: Tally, explain: Callable[[NDArray[np.bool_]], str]) -> None:
+def _warn_of_tails(tally: Tally, explain: Callable[[Booleans], str]) -> None:
     if not tally.parts or not tally.has_every_part:
         return
     error = np.asarray(tally.estimate().error)

@@ -18,6 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from symami.sampling.array_types import Floats, Integers
+
 BITS = 32
 """A replica has at most 2^BITS points."""
 
@@ -41,21 +43,21 @@ class Block(NamedTuple):
     seed: tuple[int, ...] = ()
     """Fixes the shifts. It is the same for all blocks of a part."""
 
-    def uniform(self, dimension: int) -> NDArray[np.float64]:
+    def uniform(self, dimension: int) -> Floats:
         """Points in [0, 1), with the axes (dimension, replica, point)."""
         points = self.lattice(dimension)[:, None] + self.shifts(dimension)[:, :, None]
         points -= points >= 1
         return points
 
-    def lattice(self, dimension: int) -> NDArray[np.float64]:
+    def lattice(self, dimension: int) -> Floats:
         """The points before their shift, with the axes (dimension, point)."""
         return _lattice(self.start, self.count, dimension)
 
-    def shifts(self, dimension: int) -> NDArray[np.float64]:
+    def shifts(self, dimension: int) -> Floats:
         """Δ, with the axes (dimension, replica)."""
         return np.random.default_rng(self.seed).random((dimension, self.n_replicas))
 
-    def indices(self, size: int) -> NDArray[np.int64]:
+    def indices(self, size: int) -> Integers:
         """This block of a tour through ``range(size)``. Any stretch of the tour is spread out.
 
         ``size * count`` must be below 2⁶³.
@@ -66,7 +68,7 @@ class Block(NamedTuple):
 
 
 @lru_cache(maxsize=4)
-def _lattice(start: int, count: int, dimension: int) -> NDArray[np.float64]:
+def _lattice(start: int, count: int, dimension: int) -> Floats:
     mirrored: NDArray = np.arange(start, start + count, dtype=np.uint32).byteswap()
     for width, mask in (4, 0x0F0F0F0F), (2, 0x33333333), (1, 0x55555555):
         mirrored = (mirrored & mask) << width | (mirrored >> width) & mask

@@ -7,7 +7,8 @@ from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+
+from symami.sampling.array_types import Floats
 
 ERROR_DIGITS = 2
 EXACT_DIGITS = 10
@@ -22,8 +23,8 @@ class Component(NamedTuple):
     """The real or the imaginary part of an estimate, with its own standard error."""
 
     name: str
-    value: NDArray[np.float64]
-    error: NDArray[np.float64]
+    value: Floats
+    error: Floats
 
 
 def with_error(value: float, error: float) -> str:

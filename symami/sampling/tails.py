@@ -10,7 +10,8 @@ most, and its spread comes out too small. From the m largest values x₁ ≥ …
 """
 
 import numpy as np
-from numpy.typing import NDArray
+
+from symami.sampling.array_types import Booleans, Floats, Integers
 
 N_LARGEST = 100
 """m, if the run is long enough. It gives α to 10%."""
@@ -25,16 +26,14 @@ it gets a warning only if the run has found just a few of its peaks.
 """
 
 
-def largest(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def largest(values: Floats) -> Floats:
     """The m largest entries of each column, in no order."""
     if len(values) <= N_LARGEST:
         return values
     return np.partition(values, -N_LARGEST, axis=0)[-N_LARGEST:].copy()
 
 
-def are_heavy(
-    values: NDArray[np.float64], n_points: NDArray[np.int64], near_poles: NDArray[np.bool_]
-) -> NDArray[np.bool_]:
+def are_heavy(values: Floats, n_points: Integers, near_poles: Booleans) -> Booleans:
     """For each column of largest values, whether they come from a heavy tail."""
     counts = np.minimum(n_points // POINTS_PER_LARGEST, N_LARGEST)
     limits = np.where(near_poles, HEAVY_NEAR_POLES, HEAVY_IF_BOUNDED)
@@ -47,7 +46,7 @@ def are_heavy(
     return is_heavy
 
 
-def tail_index(values: NDArray[np.float64]) -> NDArray[np.float64]:
+def tail_index(values: Floats) -> Floats:
     """α for each column. It is infinite if all values are 0, and 0 if too few are not."""
     values = np.sort(largest(values), axis=0)
     mean_log = np.log(values[1:] / values[0]).mean(axis=0)

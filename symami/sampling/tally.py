@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from math import prod
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symami.sampling import tails
+from symami.sampling.array_types import Booleans, Complexes, Floats
 from symami.sampling.estimate import Estimate
 from symami.sampling.parts import Part, Sums
 
@@ -51,14 +51,14 @@ class Tally:
         deviations = _standard_deviation(sums.total / count)
         return float(np.hypot.reduce(deviations[np.isfinite(deviations)], initial=0)) * count**0.5
 
-    def mean_modulus(self) -> NDArray[np.float64]:
+    def mean_modulus(self) -> Floats:
         """The value if nothing cancelled."""
         total = np.zeros(prod(self.shape))
         for sums, count in self._in_order():
             total[sums.outputs] += sums.modulus / (count * self.n_replicas)
         return total.reshape(self.shape)
 
-    def has_heavy_tails(self) -> NDArray[np.bool_]:
+    def has_heavy_tails(self) -> Booleans:
         """The outputs whose error bar cannot be trusted."""
         n_points = np.zeros(prod(self.shape), np.int64)
         largest = np.zeros((tails.N_LARGEST, len(n_points)))
@@ -107,7 +107,7 @@ class Tally:
         return self.n_replicas * points // sum(weights.values())
 
 
-def _standard_deviation(replicas: NDArray[np.complex128]) -> NDArray[np.float64]:
+def _standard_deviation(replicas: Complexes) -> Floats:
     # In other units the squares of the values could overflow, or underflow to 0.
     unit = abs(replicas).max(axis=0) + np.finfo(float).tiny
     return unit * (replicas / unit).std(axis=0, ddof=1)

@@ -8,9 +8,9 @@ at two such β. If the two agree the polynomial is a constant, and that constant
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from symami.errors import DivergenceWarning, warn
+from symami.sampling.array_types import Floats
 from symami.sampling.estimate import Estimate
 from symami.sampling.tally import ROUNDING
 
@@ -18,14 +18,12 @@ _FROZEN = 64.0
 """With βε above this, exp(−βε) is negligible even after a factor (βε)⁸."""
 
 
-def two_betas(gap: float) -> NDArray[np.float64]:
+def two_betas(gap: float) -> Floats:
     """Two β at which all states are frozen that lie ``gap`` or more from the chemical potential."""
     return _FROZEN / gap * np.array([1.0, 2.0])
 
 
-def limit(
-    estimate: Estimate, moduli: NDArray[np.float64], rtol: float | None, cause: str
-) -> Estimate:
+def limit(estimate: Estimate, moduli: Floats, rtol: float | None, cause: str) -> Estimate:
     """The limit from an estimate at the two β, which lie along its first axis.
 
     ``moduli`` holds the sum of the moduli of each value's terms, which are known to ``rtol``.

@@ -9,7 +9,7 @@ import pytest
 from symami.diagrams import Diagram, grand_potential, pair_response, polarization, self_energy
 from symami.errors import AccuracyWarning, SymamiError, TooLargeError
 from symami.lattice import Boson, integrate
-from symami.lattice.bands import parts
+from symami.lattice.bands import band_parts
 from tests.lattice.models import BETA, Z, chain, cosine, folded, form_factor, random_hamiltonian
 from tests.orbitals.exact import hubbard_tensor, random_tensor
 
@@ -146,11 +146,11 @@ def test_no_unit_of_energy_is_assumed(unit, points):
     assert sigma(unit) == pytest.approx(sigma(1.0), rel=1e-8)
 
 
-@pytest.mark.parametrize("most_choices", [parts.MOST_CHOICES, 2])
+@pytest.mark.parametrize("most_choices", [band_parts.MOST_CHOICES, 2])
 def test_samples_agree_with_a_fine_grid(most_choices, monkeypatch):
     options = {"k": [[0], [np.pi / 2]], "z": [Z, 2j], "beta": BETA, "interaction": TENSOR}
     exact = integrate(SECOND, TWO, grid=32, **options).value
-    monkeypatch.setattr(parts, "MOST_CHOICES", most_choices)
+    monkeypatch.setattr(band_parts, "MOST_CHOICES", most_choices)
     assert integrate(SECOND, TWO, grid=32, **options).value == pytest.approx(exact, abs=1e-13)
     sampled = integrate(SECOND, TWO, tolerance=2e-3, seed=1, **options)
     assert sampled.value.shape == (2, 2, 2, 2)

@@ -17,7 +17,8 @@ import pytest
 
 from symami.diagrams import polarization, self_energy
 from symami.errors import AccuracyWarning, DivergenceWarning, SymamiError, TooLargeError
-from symami.lattice import integrate, outputs
+from symami.lattice import integrate
+from symami.momenta import legs
 from symami.sampling import workers
 
 Z = np.array([0.6j, 1 + 0.7j])
@@ -34,7 +35,7 @@ def sigma(**options):
 
 @pytest.fixture
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(outputs, "BLOCK_POINTS", 256)
+    monkeypatch.setattr(legs, "BLOCK_POINTS", 256)
 
 
 def test_value_and_error_are_shaped_like_z():

@@ -5,7 +5,8 @@ import pytest
 
 from symami.diagrams import grand_potential, pair_response, polarization, self_energy
 from symami.errors import SymamiError
-from symami.lattice import Boson, integrate, strategy
+from symami.lattice import Boson, integrate
+from symami.momenta import strategy
 from tests.lattice.models import BETA, Z, chain, cosine, form_factor
 
 FOCK = self_energy(1, interaction="general")

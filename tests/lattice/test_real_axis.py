@@ -8,7 +8,8 @@ import pytest
 
 from symami.diagrams import polarization, self_energy
 from symami.errors import AccuracyWarning
-from symami.lattice import integrate, strategy
+from symami.lattice import integrate
+from symami.momenta import strategy
 
 FASTEST = "numba" if importlib.util.find_spec("numba") else "numpy"
 

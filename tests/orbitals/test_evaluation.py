@@ -11,7 +11,7 @@ import pytest
 import symami as sa
 from symami.diagrams import grand_potential, self_energy
 from symami.diagrams.wiring import wiring
-from symami.orbitals import choices, evaluate, read_fcidump, summand, weights
+from symami.orbitals import choices, contraction, evaluate, read_fcidump, weights
 from tests.orbitals.exact import hubbard_tensor, random_tensor, series
 
 GENERAL = {"interaction": "general", "mean_field": "none"}
@@ -126,7 +126,7 @@ def test_zeros_of_the_tensor_bring_many_orbitals_within_reach():
 def test_small_blocks_change_nothing(monkeypatch):
     diagrams = self_energy(3, **GENERAL)[::5] + self_energy(4, **MOLLER_PLESSET)[-1:]
     expected = evaluate(diagrams, LEVELS, TENSOR, Z, beta=np.inf).value
-    monkeypatch.setattr(summand, "_MOST_CHOICES", 8)
+    monkeypatch.setattr(contraction, "_MOST_CHOICES", 8)
     monkeypatch.setattr(choices, "_NODES_AT_ONCE", 5)
     monkeypatch.setattr(choices, "_CENSUS_NODES", 2)
     close(evaluate(diagrams, LEVELS, TENSOR, Z, beta=np.inf).value, expected)
@@ -173,7 +173,7 @@ def test_an_interruption_is_reported(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(summand.OrbitalSummand, "totals", interrupt)
+    monkeypatch.setattr(contraction.OrbitalSummand, "totals", interrupt)
     with pytest.warns(sa.AccuracyWarning, match="incomplete"):
         found = evaluate(self_energy(2, **GENERAL), LEVELS, TENSOR, Z, beta=3)
     assert not found.complete and np.isinf(found.error).all()

@@ -11,8 +11,8 @@ nor the choice of a basis where bands touch has any effect.
 | module | job |
 | --- | --- |
 | `hamiltonian`, `states` | The user's H(k), checked, and its eigenstates. |
-| `terms` | The lines and the vertices of each diagram. Those with the same lines share their S. |
-| `vertices` | The vertices in the eigenbasis, and their contraction with S. |
-| `parts` | The sum over a block of momenta, on a grid or sampled. |
-| `model` | What `integrate` asks of a model, and the limits of several bands. |
+| `band_terms` | The lines and vertices of each diagram. Those with the same lines share their S. |
+| `eigenbasis` | The vertices in the eigenbasis, and their contraction with S. |
+| `band_parts` | The sum over a block of momenta, on a grid or sampled. |
+| `several_bands` | What `integrate` asks of a model, and the limits of several bands. |
 """

@@ -5,13 +5,8 @@ from numpy.typing import NDArray
 
 from symami.errors import SymamiError
 from symami.lattice.bands.states import States, diagonalised
-from symami.lattice.functions import (
-    Floats,
-    MomentumFunction,
-    OfMomentum,
-    UserFunction,
-    without_rounding,
-)
+from symami.lattice.functions import MomentumFunction, OfMomentum, UserFunction, without_rounding
+from symami.sampling.array_types import Floats
 
 # Shares of the largest entry, so that no unit of energy is assumed.
 _NOT_HERMITIAN, _NOT_HERMITIAN_IN_SINGLE_PRECISION = 1e-9, 1e-5

@@ -10,9 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from symami.lattice.functions import Floats
-
-Complexes = NDArray[np.complex128]
+from symami.sampling.array_types import Complexes, Floats, Integers
 
 _TINY = np.finfo(float).tiny
 """The reciprocal of a smaller number may overflow."""
@@ -26,7 +24,7 @@ class States(NamedTuple):
     vectors: Complexes
     """(orbital, band, *momenta)"""
 
-    def take(self, rows: NDArray[np.int64]) -> "States":
+    def take(self, rows: Integers) -> "States":
         """The states at some of the momenta."""
         return States(self.energies.take(rows, axis=-1), self.vectors.take(rows, axis=-1))
 

@@ -17,11 +17,11 @@ from symami.algebra.forms import Vector
 from symami.algebra.linear import unit
 from symami.diagrams import Diagram
 from symami.diagrams.wiring import FormFactors, Vertex, Wiring, wiring
-from symami.lattice.interactions import Exchange, Interaction
-from symami.lattice.summands import BAND, FunctionAt, Group, Summand, statistics
+from symami.lattice.interactions import Interaction
+from symami.momenta.summands import BAND, Exchange, FunctionAt, Group, Summand, statistics
 from symami.orbitals.hugenholtz import CanonicalCode, least_walks
 from symami.orbitals.weights import Indices, interaction_indices
-from symami.sampling.arguments import Kernel
+from symami.sampling.checks import LambdifyOptions
 
 
 class InteractionVertex(NamedTuple):
@@ -55,7 +55,10 @@ class BandTerm(NamedTuple):
 
 
 def terms_of(
-    diagrams: Iterable[Diagram], interaction: Interaction, counterterm: float, kernel: Kernel
+    diagrams: Iterable[Diagram],
+    interaction: Interaction,
+    counterterm: float,
+    options: LambdifyOptions,
 ) -> list[BandTerm]:
     """The terms whose averages add up to the value of all diagrams."""
     weights = defaultdict(list)
@@ -79,7 +82,7 @@ def terms_of(
             vertices += sorted(inner, key=lambda vertex: max(vertex.lines))
             weights[fermions, summands].append(Weight(coefficient, tuple(vertices)))
     return [
-        BandTerm(fermions, Group(summands, kernel), tuple(own))
+        BandTerm(fermions, Group(summands, options), tuple(own))
         for (fermions, summands), own in weights.items()
     ]
 

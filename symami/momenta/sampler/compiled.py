@@ -1,49 +1,58 @@
-"""`point.evaluate` as one compiled loop over a block. It serves all diagrams and all bands."""
+"""`point.evaluate` as one compiled loop over a block. It serves all diagrams of a kind of model."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
+from types import FunctionType
+from typing import Any
 
+import numba
 import numpy as np
 from numba import types
-from numba.extending import register_jitable
+from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import overload, register_jitable
 
-from symami.lattice.sampler import lanes, point
-from symami.lattice.sampler.contour import Contour
-from symami.lattice.sampler.fourier import FourierSeries
-from symami.lattice.sampler.importance import Importance
-from symami.lattice.sampler.lanes_type import WIDTH, borrowed, lanes_at
+from symami.momenta.sampler import lanes, point
+from symami.momenta.sampler.lanes_type import WIDTH, borrowed, lanes_at
 from symami.numeric.backends.numba.cache import cached_function
 from symami.numeric.backends.numba.runner import readonly_doubles
 
-for _function in lanes.ON_LANES:
-    register_jitable(error_model="numpy", forceinline=True)(_function)
-
 _BYTES = 8 * WIDTH
-_DOUBLE, _INTEGER, _SINGLE = types.float64, types.int64, types.float32
-_VECTOR, _MATRIX, _TENSOR = _DOUBLE[::1], _DOUBLE[:, ::1], _DOUBLE[:, :, ::1]
-_SAMPLER = types.NamedTuple(
-    (
-        _MATRIX,
-        _INTEGER[::1],
-        _INTEGER,
-        _VECTOR,
-        types.NamedTuple((_VECTOR, _INTEGER[::1], _MATRIX, _VECTOR, _VECTOR), FourierSeries),
-        types.NamedTuple(
-            (_INTEGER[:, ::1], types.boolean[::1], _TENSOR, _INTEGER, _SINGLE[::1], _SINGLE[::1]),
-            Importance,
-        ),
-        types.NamedTuple((_MATRIX, _MATRIX, _VECTOR, *[_DOUBLE] * 5), Contour),
-    ),
-    point.Sampler,
-)
+_INLINED: dict[str, Any] = {"error_model": "numpy", "forceinline": True}
+_fillers: dict[tuple[type, type], Callable[..., None]] = {}
 
 
-@cached_function(
-    types.void(_SAMPLER, readonly_doubles(2), _MATRIX, _INTEGER[:, ::1], _MATRIX, _MATRIX),
-    more_sources=sorted(Path(__file__).parent.glob("*.py")),
-    nogil=True,
-    error_model="numpy",
-)
-def fill(
+def filler(sampler: point.Sampler) -> Callable[..., None]:
+    """`_fill`, compiled for the classes of this sampler's formulas and density."""
+    classes = type(sampler.formulas), type(sampler.density)
+    if classes not in _fillers:
+        with global_compiler_lock:  # another thread may be here too
+            _fillers[classes] = _fillers.get(classes) or _compiled(sampler, classes)
+    return _fillers[classes]
+
+
+def _compiled(sampler: point.Sampler, classes: tuple[type, type]) -> Any:
+    while lanes.ON_LANES:
+        register_jitable(**_INLINED)(lanes.ON_LANES.pop())
+    while lanes.BY_MODEL:
+        _dispatch(lanes.BY_MODEL.pop())
+    matrix, channels = types.float64[:, ::1], types.int64[:, ::1]
+    arguments = numba.typeof(sampler), readonly_doubles(2), matrix, channels, matrix, matrix
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    sources += [Path(inspect.getfile(own)) for own in classes]
+    jit = cached_function(types.void(*arguments), sources, nogil=True, error_model="numpy")
+    return jit(FunctionType(_fill.__code__, globals()))  # a copy, as the cache renames it
+
+
+def _dispatch(function: Callable[..., Any]) -> None:
+    """Let a function from `lanes.by_model` compile to the method that it would call."""
+
+    @overload(function, jit_options=_INLINED, strict=False)
+    def method(*arguments: Any) -> Any:
+        return getattr(arguments[0].instance_class, function.__name__)
+
+
+def _fill(
     sampler: point.Sampler,
     lattice: np.ndarray,
     shifts: np.ndarray,
@@ -51,14 +60,14 @@ def fill(
     energies: np.ndarray,
     factors: np.ndarray,
 ) -> None:
-    """Fill the arrays of `drawing.draw`, in which a complex number is two doubles."""
+    """Fill the arrays of `draws.draw`, in which a complex number is two doubles."""
     sampler = borrowed(sampler)
     n_numbers, count = lattice.shape
     n_momenta, parts = len(sampler.labels), 2 if point.is_complex(sampler) else 1
     n_outputs = parts * (n_momenta + 1)
     # A generous bound on what `point.evaluate` takes: a few matrices, and a few rows per momentum.
     size = (n_momenta + sampler.labels.shape[1]) * len(sampler.external)
-    n_rows = n_numbers + n_outputs + 8 * size**2 + 2 * n_momenta * len(sampler.series.amplitude)
+    n_rows = n_numbers + n_outputs + 8 * size**2 + n_momenta * point.n_kept(sampler.formulas)
     whole = np.empty((n_rows + 1) * WIDTH)
     skip = -np.int64(whole.ctypes.data) % _BYTES // 8
     rows = whole[skip : skip + n_rows * WIDTH].reshape(n_rows, WIDTH)

@@ -12,22 +12,20 @@ them. The trial has points of its own, and takes no account of the clock.
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from symami.lattice import deformation, density, singularities
-from symami.lattice.functions import Floats, MomentumFunction
-from symami.lattice.outputs import Outputs
-from symami.lattice.sampled import PlainPart, SeriesPart
-from symami.lattice.sampler.fourier import FourierSeries
-from symami.lattice.sampler.importance import Importance
-from symami.lattice.sampler.point import POINTS_PER_CHANNEL, Sampler
-from symami.lattice.singularities import is_static
-from symami.lattice.summands import BAND, Group, Summand, grouped
-from symami.sampling.arguments import Kernel
+from symami.momenta import channels, deformation, singularities
+from symami.momenta.legs import Outputs
+from symami.momenta.sampled import SampledGroup
+from symami.momenta.sampler.point import POINTS_PER_CHANNEL, Sampler
+from symami.momenta.space import MomentumSpace
+from symami.momenta.summands import Group, Summand, grouped
+from symami.sampling.array_types import Booleans, Floats
+from symami.sampling.checks import LambdifyOptions
 from symami.sampling.runs import MIN_REPLICAS, Effort
 from symami.sampling.tally import Tally
 from symami.sampling.workers import Workers, power_of_two_within
@@ -42,8 +40,10 @@ _CONTOUR_USELESS = 0.1
 
 _MANY_COORDINATES = 5
 """From this many on, the lattice rule is hardly better than random points."""
-_SHORT_SERIES = 24
-"""On real momenta, the user's own functions are about as quick as a series with this many terms."""
+_MANY_LOOPS = 5
+"""From this many on, weighted points of its own may serve a diagram better than shared ones."""
+_FEW_TERMS = 24
+"""On real momenta, the user's own functions are about as quick as a formula of this many terms."""
 _TRIAL_SHARE = 32
 """A trial takes one point for each so many that a diagram will get."""
 _SHORTEST_TRIAL, _LONGEST_TRIAL, _TRIAL_FOR_TOLERANCE = 64, 1024, 256
@@ -71,17 +71,17 @@ class Strategy:
 
     def __init__(
         self,
-        functions: Sequence[MomentumFunction],
+        space: MomentumSpace,
         path: Floats,
         beta: float,
-        kernel: Kernel,
+        options: LambdifyOptions,
         effort: Effort,
     ) -> None:
-        self._functions, self._path, self._beta = functions, path, beta
-        self._kernel, self._effort = kernel, effort
-        self._tables: dict[density.Focus, tuple] = {}
+        self._space, self._path, self._beta = space, path, beta
+        self._options, self._effort = options, effort
+        self._density = cache(space.density)
 
-    def parts(self, summands: Sequence[Summand], z: NDArray) -> list[PlainPart | SeriesPart]:
+    def parts(self, summands: Sequence[Summand], z: NDArray) -> list[SampledGroup]:
         """Parts whose outputs, of the shape (k, z), add up to the sum."""
         by_order = defaultdict(list)
         for summand in summands:
@@ -95,22 +95,12 @@ class Strategy:
             for row, k in enumerate(self._path)
         ]
         for part in parts:
-            is_low = abs(part.outputs.z.imag) < _CONTOUR_NEEDED * self._band_width
-            part.near_poles = is_low & ~is_static(part.group.summands[0], part.outputs.z)
-        singularities.warn_of_real_poles(parts, self._functions, self._beta)
+            is_low = abs(part.outputs.z.imag) < _CONTOUR_NEEDED * self._space.width
+            part.near_poles = is_low & ~part.group.summands[0].is_static(part.outputs.z)
+        singularities.warn_of_real_poles(parts, self._space, self._beta)
         resolution = _THRESHOLD_HITS / self._effort.fewest_samples
-        singularities.warn_of_thresholds(parts, self._band_width, resolution)
+        singularities.warn_of_thresholds(parts, self._space, resolution)
         return parts
-
-    @cached_property
-    def _series(self) -> FourierSeries | None:
-        found = [function.series for function in self._functions]
-        return None if None in found else FourierSeries.joined([x for x in found if x is not None])
-
-    @cached_property
-    def _band_width(self) -> float:
-        momenta = np.random.default_rng(0).uniform(0, 2 * np.pi, (1024, self._path.shape[1]))
-        return float(np.ptp(self._functions[BAND](momenta)))
 
     def _methods(
         self, summands: Sequence[Summand], left: Outputs
@@ -126,13 +116,13 @@ class Strategy:
         if len(left.z):
             yield left, self._best(summands, left, side=0)
 
-    def _is_near(self, summand: Summand, z: NDArray, side: int) -> NDArray[np.bool_]:
+    def _is_near(self, summand: Summand, z: NDArray, side: int) -> Booleans:
         """Which frequencies lie on one side of the real axis, so near that a contour may pay."""
-        if self._series is None or self._beta == np.inf:
+        if self._space.formulas is None or self._beta == np.inf:
             return np.zeros(len(z), bool)
         is_on_side = z.imag >= 0 if side > 0 else z.imag < 0
-        is_near = abs(z.imag) < _CONTOUR_USELESS * self._band_width
-        return is_on_side & is_near & ~is_static(summand, z)
+        is_near = abs(z.imag) < _CONTOUR_USELESS * self._space.width
+        return is_on_side & is_near & ~summand.is_static(z)
 
     def _best(self, summands: Sequence[Summand], outputs: Outputs, side: int) -> Method:
         candidates = self._candidates(summands, outputs, side)
@@ -148,26 +138,27 @@ class Strategy:
     def _candidates(self, summands: Sequence[Summand], outputs: Outputs, side: int) -> list[Method]:
         """The methods that are worth a trial. The first is the choice without one."""
         n_loops = len(summands[0].lines[0].label) - 1
-        can_weight = self._band_width > 0 and self._effort.length >= POINTS_PER_CHANNEL
-        weightings = [True, False] if can_weight and self._series is not None else [False]
+        can_weight = self._space.width > 0 and self._effort.length >= POINTS_PER_CHANNEL
+        weightings = [True, False] if can_weight and self._space.formulas is not None else [False]
         if n_loops * self._path.shape[1] < _MANY_COORDINATES:
             weightings.reverse()
         real = [Method(0, is_weighted, is_shared=True) for is_weighted in weightings]
-        if can_weight and n_loops >= _MANY_COORDINATES and len(summands) > 1:
+        if can_weight and n_loops >= _MANY_LOOPS and len(summands) > 1:
             real.append(Method(0, is_weighted=True, is_shared=False))
-        if not self._has_short_series:
+        if not self._has_quick_formulas:
             real = [Method(0, is_weighted=False, is_shared=True)]
         if not side:
             return real
         deformed = [Method(side, is_weighted, is_shared=False) for is_weighted in weightings]
-        gamma = abs(outputs.z.imag).min() / self._band_width
+        gamma = abs(outputs.z.imag).min() / self._space.width
         if gamma < _CONTOUR_NEEDED:
             return deformed
         return deformed + real if gamma < _CONTOUR_LIKELY else real + deformed[:1]
 
     @property
-    def _has_short_series(self) -> bool:
-        return self._series is not None and np.diff(self._series.first).max() <= _SHORT_SERIES
+    def _has_quick_formulas(self) -> bool:
+        space = self._space
+        return space.formulas is not None and all(x.n_terms <= _FEW_TERMS for x in space.outlines)
 
     def _trial(
         self, summands: Sequence[Summand], outputs: Outputs, method: Method, length: int
@@ -185,30 +176,24 @@ class Strategy:
 
     def _groups(self, summands: Sequence[Summand], method: Method) -> list[Group]:
         if method.is_shared:
-            return grouped(summands, self._kernel)
-        return [Group([summand], self._kernel) for summand in summands]
+            return grouped(summands, self._options)
+        return [Group([summand], self._options) for summand in summands]
 
-    def _part(
-        self, group: Group, k: Floats, outputs: Outputs, method: Method
-    ) -> PlainPart | SeriesPart:
-        series = self._series
-        if series is None or not (method.side or self._has_short_series):
-            return PlainPart(group, outputs, self._functions, k)
-        turns = k / (2 * np.pi) % 1
-        contour = method.side and deformation.choose(group, series, turns, self._beta, method.side)
-        importance = density.uniform()
-        if method.is_weighted and len((channels := density.channels(group))[0]):
-            focus = density.focus(self._band_width, self._beta, outputs.z)
-            if focus not in self._tables:
-                self._tables[focus] = density.tables(series, focus)
-            importance = Importance(*channels, *self._tables[focus])
+    def _part(self, group: Group, k: Floats, outputs: Outputs, method: Method) -> SampledGroup:
+        space, formulas = self._space, self._space.formulas
+        if formulas is None or not (method.side or self._has_quick_formulas):
+            return SampledGroup(group, outputs, k, space, sampler=None)
+        contour = method.side and deformation.choose(group, space, k, self._beta, method.side)
+        importance = channels.of(group) if method.is_weighted else channels.none()
+        focus = channels.focus(space.width, self._beta, outputs.z) if method.is_weighted else None
         sampler = Sampler(
             labels=group.labels.astype(float),
             functions=group.functions,
             n_lines=len(group.lines),
-            external=turns,
-            series=series,
+            external=space.coordinates(k),
+            formulas=formulas,
+            density=self._density(focus),
             importance=importance,
             contour=contour or deformation.none(),
         )
-        return SeriesPart(group, outputs, sampler)
+        return SampledGroup(group, outputs, k, space, sampler)

@@ -11,14 +11,14 @@ from symami.numeric import lambdify_products
 from symami.symbols.variables import Variables
 
 
-class Kernel(NamedTuple):
-    """The arguments of `Solution.lambdify`."""
+class LambdifyOptions(NamedTuple):
+    """How the Matsubara sums are evaluated: these two are passed to `Solution.lambdify`."""
 
     backend: str
     rtol: float | None
 
     @classmethod
-    def checked(cls, backend: str, rtol: float | None) -> "Kernel":
+    def checked(cls, backend: str, rtol: float | None) -> "LambdifyOptions":
         """Refuse bad options here, and not in a worker."""
         lambdify_products([], Variables((), (), (), (), ()), backend=backend, rtol=rtol)
         return cls(backend, rtol)

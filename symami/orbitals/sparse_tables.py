@@ -21,6 +21,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symami.orbitals.weights import by_line
+from symami.sampling.array_types import Floats
 
 HOLE, PARTICLE = 0, 1
 
@@ -75,9 +76,7 @@ class SparseTable:
         """The number of entries in each of these rows."""
         return self.bounds[rows + 1] - self.bounds[rows]
 
-    def draw(
-        self, rows: NDArray[np.intp], uniform: NDArray[np.float64]
-    ) -> tuple[NDArray[np.intp], NDArray[np.float64]]:
+    def draw(self, rows: NDArray[np.intp], uniform: Floats) -> tuple[NDArray[np.intp], Floats]:
         """An entry from each of these rows, none of which is empty, and its probability."""
         first, end, cumulative = self.bounds[rows], self.bounds[rows + 1], self._cumulative
         width = cumulative[end] - cumulative[first]
@@ -91,8 +90,8 @@ class OrbitalModel:
 
     def __init__(
         self,
-        energies: NDArray[np.float64],
-        tensor: NDArray[np.float64],
+        energies: Floats,
+        tensor: Floats,
         beta: float,
         is_sampled: bool,
     ) -> None:

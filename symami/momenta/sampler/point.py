@@ -2,17 +2,20 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from symami.lattice.sampler import contour, fourier, importance
-from symami.lattice.sampler.contour import Contour
-from symami.lattice.sampler.fourier import FourierSeries
-from symami.lattice.sampler.importance import Importance
-from symami.lattice.sampler.lanes import Lanes, LanesArray, empty, on_lanes
+from symami.momenta.sampler import contour, importance
+from symami.momenta.sampler.contour import Contour
+from symami.momenta.sampler.importance import Importance
+from symami.momenta.sampler.lanes import Lanes, LanesArray, by_model, empty, on_lanes
+from symami.momenta.space import Density, Formulas
+from symami.sampling.array_types import Floats, Integers
 
 POINTS_PER_CHANNEL = 32
 """So many points in a row use the same channel, so that they can share vector registers."""
+
+draw_plain, density_at = by_model(Density.draw_plain), by_model(Density.density_at)
+value, n_kept, keep = by_model(Formulas.value), by_model(Formulas.n_kept), by_model(Formulas.keep)
+store_derivatives = by_model(Formulas.store_derivatives)
+complex_value = by_model(Formulas.complex_value)
 
 
 class Sampler(NamedTuple):
@@ -22,14 +25,15 @@ class Sampler(NamedTuple):
     come first, and then the factors, such as V(q).
     """
 
-    labels: NDArray[np.float64]
+    labels: Floats
     """(momenta, loops + 1): the coefficients of the loop momenta, and of the external one."""
-    functions: NDArray[np.int64]
-    """(momenta,): which function of ``series`` is taken there."""
+    functions: Integers
+    """(momenta,): which function of ``formulas`` is taken there."""
     n_lines: int
-    external: NDArray[np.float64]
-    """The external momentum, in turns."""
-    series: FourierSeries
+    external: Floats
+    """The coordinates of the external momentum."""
+    formulas: Formulas
+    density: Density
     importance: Importance
     contour: Contour
 
@@ -45,13 +49,12 @@ def evaluate(sampler: Sampler, inverse: Any, u: LanesArray, out: LanesArray, mem
     labels, dimension = sampler.labels, len(sampler.external)
     n_momenta, n_loops = len(labels), labels.shape[1] - 1
     loops, momenta = empty(memory, (n_loops, dimension)), empty(memory, (n_momenta, dimension))
-    is_uniform = len(sampler.importance.channels) == 0
-    if is_uniform:
+    is_plain, weight = len(sampler.importance.channels) == 0, 1.0
+    if is_plain:
         for loop in range(n_loops):
-            for a in range(dimension):
-                loops[loop, a] = u[loop * dimension + a]
+            weight = weight * draw_plain(sampler.density, u[loop * dimension :], loops[loop])
     else:
-        importance.draw_loops(sampler.importance, inverse, sampler.external, u, loops, memory)
+        importance.draw_loops(sampler.density, inverse, sampler.external, u, loops, memory)
     for j in range(n_momenta):
         for a in range(dimension):
             total = labels[j, n_loops] * sampler.external[a]
@@ -60,15 +63,17 @@ def evaluate(sampler: Sampler, inverse: Any, u: LanesArray, out: LanesArray, mem
                     total = total + labels[j, loop] * loops[loop, a]
             momenta[j, a] = total
 
-    weight = 1.0
-    if not is_uniform:
-        weight = 1.0 / importance.density_at(sampler.importance, momenta, sampler.n_lines, memory)
+    if not is_plain:
+        g = empty(memory, (sampler.n_lines,))
+        for j in range(sampler.n_lines):
+            g[j] = density_at(sampler.density, momenta[j])
+        weight = 1.0 / importance.joint_density(sampler.importance, g)
     if is_complex(sampler):
         re, im = _store_on_contour(sampler, momenta, out, memory)
         out[2 * n_momenta], out[2 * n_momenta + 1] = weight * re, weight * im
     else:
         for j in range(n_momenta):
-            out[j] = fourier.real_value(sampler.series, sampler.functions[j], momenta[j])
+            out[j] = value(sampler.formulas, sampler.functions[j], momenta[j])
         out[n_momenta] = weight
 
 
@@ -77,21 +82,18 @@ def _store_on_contour(
     sampler: Sampler, momenta: LanesArray, out: LanesArray, memory: Any
 ) -> tuple[Lanes, Lanes]:
     """Store the values at the deformed momenta, and return the Jacobian determinant."""
-    series, functions, n_lines = sampler.series, sampler.functions, sampler.n_lines
+    formulas, functions, n_lines = sampler.formulas, sampler.functions, sampler.n_lines
     n_momenta, dimension = momenta.shape[:2]
-    waves = (n_momenta, len(series.amplitude))
-    cosine, sine = empty(memory, waves), empty(memory, waves)
+    kept = empty(memory, (n_momenta, n_kept(formulas)))
     for j in range(n_momenta):
-        fourier.store_waves(series, functions[j], momenta[j], cosine[j], sine[j])
+        keep(formulas, functions[j], momenta[j], kept[j])
     energy, velocity = empty(memory, (n_lines,)), empty(memory, (n_lines, dimension))
     hessian = empty(memory, (n_lines, dimension, dimension))
     for j in range(n_lines):
-        energy[j] = fourier.store_derivatives(
-            series, functions[j], cosine[j], sine[j], velocity[j], hessian[j]
-        )
+        energy[j] = store_derivatives(formulas, functions[j], kept[j], velocity[j], hessian[j])
     shifts = empty(memory, (n_momenta, dimension))
     determinant = contour.deform(sampler.contour, energy, velocity, hessian, shifts, memory)
     for j in range(n_momenta):
-        re, im = fourier.complex_value(series, functions[j], cosine[j], sine[j], shifts[j])
+        re, im = complex_value(formulas, functions[j], kept[j], shifts[j])
         out[2 * j], out[2 * j + 1] = re, im
     return determinant

@@ -17,7 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_cast, models, overload, register_model
 from numba.np.arrayobj import populate_array
 
-from symami.lattice.sampler import lanes
+from symami.momenta.sampler import lanes
 from symami.numeric.arithmetic.reals import PI
 from symami.numeric.backends.numba.vectors import DOUBLE, INTEGER, TileValue, Vectors
 

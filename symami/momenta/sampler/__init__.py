@@ -2,9 +2,9 @@
 
 1. `importance` turns points of the unit cube into loop momenta that favour the Fermi surface.
 2. `contour` moves those into the complex plane, for frequencies on or near the real axis.
-3. `fourier` gives the band, and every other function of momentum, at the momenta of the lines.
+3. The model's `Formulas` give the band, and its other functions, at the momenta of the lines.
 
 `point` joins the three. They are written for one point, as loops over indices, in the small
-vocabulary of `lanes`. `drawing` runs that source on NumPy arrays, or has `compiled` turn it into
+vocabulary of `lanes`. `draws` runs that source on NumPy arrays, or has `compiled` turn it into
 vector instructions with Numba.
 """

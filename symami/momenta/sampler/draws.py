@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from symami.lattice.sampler.point import POINTS_PER_CHANNEL, Sampler, evaluate, is_complex
+from symami.momenta.sampler.point import POINTS_PER_CHANNEL, Sampler, evaluate, is_complex
 from symami.numeric.points import even_slices
 from symami.sampling.sequences import Block
 
 _GOLDEN = (5**0.5 - 1) / 2
 _NUMPY_POINTS = 4096
 """The points in one array: enough to hide the cost of a call, and few enough for the cache."""
-_NUMPY_WAVES = 2**22
-"""The terms of the series at all momenta and points. This bounds the memory for a long series."""
+_NUMPY_KEPT = 2**23
+"""What the formulas keep of all momenta and points. This bounds the memory for a long series."""
 
 
 def draw(sampler: Sampler, block: Block, compiled: bool) -> tuple[np.ndarray, np.ndarray]:
@@ -30,16 +30,17 @@ def draw(sampler: Sampler, block: Block, compiled: bool) -> tuple[np.ndarray, np
     energies = np.empty((n_points, sampler.n_lines), dtype)
     factors = np.empty((len(sampler.labels) - sampler.n_lines + 1, n_points), dtype)
     if compiled:
-        from symami.lattice.sampler.compiled import fill
+        from symami.momenta.sampler.compiled import filler
 
+        fill = filler(sampler)
         fill(sampler, lattice, shifts, channels, energies.view(float), factors.view(float))
         return energies, factors
 
     u = block.uniform(n_numbers).reshape(n_numbers, n_points)
     channels = channels.repeat(POINTS_PER_CHANNEL, axis=1)[:, : block.count].ravel()
     inverses = np.moveaxis(sampler.importance.inverses, 0, -1)
-    n_waves = len(sampler.labels) * len(sampler.series.amplitude)
-    for rows in even_slices(n_points, min(_NUMPY_POINTS, _NUMPY_WAVES // (1 + n_waves))):
+    n_kept = len(sampler.labels) * sampler.formulas.n_kept()
+    for rows in even_slices(n_points, min(_NUMPY_POINTS, _NUMPY_KEPT // (1 + n_kept))):
         count = rows.stop - rows.start
         out = np.empty(((1 + is_complex(sampler)) * (len(sampler.labels) + 1), count))
         inverse = inverses.take(channels[rows], axis=-1) if n_channels else None

@@ -1,4 +1,4 @@
-"""Check where `integrate` is asked for its value, so that a mistake shows before any work."""
+"""The momenta and frequencies on the external legs, and the place of each in the result."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -9,15 +9,23 @@ from numpy.typing import ArrayLike, NDArray
 from symami.diagrams import Diagram
 from symami.diagrams.options import whole_number
 from symami.errors import SymamiError
-from symami.sampling.arguments import numbers
+from symami.sampling.array_types import Booleans, Complexes, Floats
+from symami.sampling.checks import numbers
+from symami.sampling.parts import Sums
+from symami.sampling.sequences import Block
+
+BLOCK_POINTS, BLOCK_VALUES = 2**15, 2**19
+"""A block is large enough to hide the cost of a call, and small enough to bound the memory."""
 
 
 class Legs(NamedTuple):
     """What the external legs carry. The grand potential has none, and stands at k = 0 and z = 0."""
 
-    k: NDArray[np.float64]
+    kind: str
+    """That of the diagrams."""
+    k: Floats
     """One momentum (d,), or a path (K, d)."""
-    z: NDArray[np.complex128]
+    z: Complexes
 
     @classmethod
     def checked(
@@ -30,9 +38,9 @@ class Legs(NamedTuple):
             if k is not None or z is not None or dimension is None:
                 raise SymamiError(
                     "vacuum diagrams take no k and no z, as the grand potential has neither: give "
-                    "the lattice's dimension instead, such as dimension=2"
+                    "the dimension instead, such as dimension=2"
                 )
-            return cls(np.zeros(dimension), np.zeros((), complex))
+            return cls(kind, np.zeros(dimension), np.zeros((), complex))
         if k is None or z is None:
             missing = "k" if k is None else "z"
             raise SymamiError(f"{missing} is missing: {kind} diagrams need both k and z")
@@ -44,20 +52,41 @@ class Legs(NamedTuple):
             )
         if dimension not in (None, momenta.shape[-1]):
             raise SymamiError(f"dimension is {dimension}, but k has {momenta.shape[-1]} components")
-        return cls(momenta, numbers(z, "z", complex))
+        return cls(kind, momenta, numbers(z, "z", complex))
 
     @property
     def dimension(self) -> int:
         return int(self.k.shape[-1])
 
     @property
-    def path(self) -> NDArray[np.float64]:
+    def path(self) -> Floats:
         return np.atleast_2d(self.k)
 
     @property
     def shape(self) -> tuple[int, ...]:
         """That of the result, but for the orbitals."""
         return (*self.k.shape[:-1], *self.z.shape)
+
+
+class Outputs(NamedTuple):
+    """For each value of a part: its frequency, its β, and its place in the flattened result."""
+
+    z: Complexes
+    beta: Floats | float
+    places: NDArray[np.intp]
+
+    def where(self, chosen: Booleans) -> "Outputs":
+        """Some of the frequencies, if all have the same β."""
+        return Outputs(self.z[chosen], self.beta, self.places[chosen])
+
+    @property
+    def block_size(self) -> int:
+        return max(1, min(BLOCK_POINTS, BLOCK_VALUES // len(self.z)))
+
+    def sums(self, values: Complexes, block: Block) -> Sums:
+        """The sums over a block, of values with the axes (point, z)."""
+        sums = Sums.of(values.reshape(block.n_replicas, block.count, -1))
+        return sums._replace(outputs=self.places)
 
 
 def kind_of(diagrams: Sequence[Diagram], has_legs: bool, has_form_factor: bool) -> str:

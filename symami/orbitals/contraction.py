@@ -20,12 +20,11 @@ from numpy.typing import NDArray
 
 from symami.orbitals.choices import Nodes
 from symami.orbitals.hugenholtz import HugenholtzGraph, Pairing
-from symami.orbitals.model import OrbitalModel
+from symami.orbitals.sparse_tables import OrbitalModel
 from symami.orbitals.weights import Indices, line_sum
-from symami.sampling.arguments import Kernel
+from symami.sampling.array_types import Complexes, Floats
+from symami.sampling.checks import LambdifyOptions
 
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
 Orbitals = NDArray[np.intp]
 """The axes are (line, replica, choice)."""
 
@@ -47,7 +46,7 @@ class Options(NamedTuple):
     """Flat, or None for the grand potential."""
     betas: Floats
     counterterm: float
-    kernel: Kernel
+    lambdify: LambdifyOptions
 
     @property
     def n_values(self) -> int:
@@ -169,12 +168,12 @@ class OrbitalSummand:
         frequencies = () if options.z is None else (options.z,)
 
         def run(energies: Floats, rtol: float | None) -> Complexes:
-            evaluate = line_sum(self._graph.diagram, options.kernel.backend, rtol)
+            evaluate = line_sum(self._graph.diagram, options.lambdify.backend, rtol)
             values = evaluate(energies[:, None, None], *frequencies, beta=options.betas[:, None])
             return np.asarray(values).astype(complex).reshape(-1, options.n_values)
 
-        values = run(levels.take(points.T), options.kernel.rtol)
-        if options.kernel.rtol is None and (failed := ~np.isfinite(values.sum(axis=1))).any():
+        values = run(levels.take(points.T), options.lambdify.rtol)
+        if options.lambdify.rtol is None and (failed := ~np.isfinite(values.sum(axis=1))).any():
             values[failed] = run(levels[points.T[failed]], _RTOL_OF_LIMITS)
         return values[copies]
 

@@ -1,10 +1,9 @@
 """Choose the contour of a diagram, such that it crosses no pole.
 
-`symami.lattice.sampler.contour` defines the shift κ = t κ⁰ by its first order in κ. The higher
-orders are bounded here through the Fourier series of the band. For |κ_j| ≤ ℓ,
+`symami.momenta.sampler.contour` defines the shift κ = t κ⁰ by its first order in κ. The higher
+orders are bounded by the model, in `MomentumSpace.remainders`. For |κ_j| ≤ ℓ,
 
-    |Re ε(p + iκ) − ε(p)|  ≤  Σ_R |A_R| (cosh R·κ − 1)       ≤  B₂ |κ|²,
-    |Im ε(p + iκ) − v·κ|   ≤  Σ_R |A_R| |sinh R·κ − R·κ|     ≤  B₃ |κ|³.
+    |Re ε(p + iκ) − ε(p)| ≤ B₂ |κ|²,        |Im ε(p + iκ) − v·κ| ≤ B₃ |κ|³.
 
 The first term of C keeps |κ| ≤ ℓ, and t² |κ⁰|³ ≤ ℓ³ √(w/2). Therefore
 
@@ -20,15 +19,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symami.algebra.linear import rank
-from symami.lattice.fermi_surface import minimum
-from symami.lattice.functions import Floats
-from symami.lattice.sampler.contour import Contour
-from symami.lattice.sampler.fourier import FourierSeries, real_value
-from symami.lattice.summands import BAND, Group
+from symami.momenta.sampled import plain_points
+from symami.momenta.sampler.contour import Contour
+from symami.momenta.space import MomentumSpace
+from symami.momenta.summands import BAND, Group
+from symami.sampling.array_types import Floats, Integers
 
 # The first three were tuned on the square lattice, where the optimum is flat.
 _LONGEST = 0.75
-"""ℓ for hopping between nearest neighbours. A longer shift makes the Jacobian fluctuate."""
+"""ℓ, times the wave number of the band. A longer shift makes the Jacobian fluctuate."""
 _TYPICAL = 1.2
 """γ is chosen such that the median of |κ⁰| is this many ℓ."""
 _LATEST_FADE = 4.0
@@ -49,7 +48,7 @@ def none() -> Contour:
     return Contour(np.empty((0, 0)), np.empty((0, 0)), np.empty(0), 1.0, 1.0, 1.0, 1.0, 1.0)
 
 
-def null_vectors(labels: NDArray[np.int64]) -> NDArray[np.int64]:
+def null_vectors(labels: Integers) -> Integers:
     """A basis of the y with Σ_j y_j L_j = 0, one row for each line that is not a loop variable."""
     loops = labels[:, :-1]
     basis: list[int] = []
@@ -61,12 +60,10 @@ def null_vectors(labels: NDArray[np.int64]) -> NDArray[np.int64]:
     return np.delete(vectors, basis, axis=0)
 
 
-def choose(
-    group: Group, series: FourierSeries, k: Floats, beta: float, side: int
-) -> Contour | None:
+def choose(group: Group, space: MomentumSpace, k: Floats, beta: float, side: int) -> Contour | None:
     """The contour of one diagram, or None if it is pinched everywhere.
 
-    ``k`` is in turns, and ``side`` = ±1 is the half plane of the frequencies.
+    ``side`` = ±1 is the half plane of the frequencies.
     """
     n_lines = len(group.lines)
     labels, functions = group.labels[:n_lines], group.functions[:n_lines]
@@ -77,7 +74,7 @@ def choose(
     if not len(y) or not (y @ labels[:, -1]).any():
         return none()
 
-    velocities = _velocities(labels, functions, series, k)
+    velocities = _velocities(labels, functions, space, k)
     slopes = np.einsum("cj,jl,pja->pcla", -y, frame[:n_lines], velocities)
     slopes, signs = slopes.reshape(_N_PROBES, len(y), -1), side * (y @ labels[:, -1])
     speed = float(abs(velocities).max())
@@ -88,43 +85,47 @@ def choose(
     multipliers = np.linalg.pinv(slopes @ slopes.transpose(0, 2, 1)) @ signs
     gamma_per_length = _TYPICAL * speed / float(np.sqrt(np.median(multipliers @ signs)))
 
-    dispersive = [function for function in set(functions) if len(series.terms(function)[1])]
-    bands = [series.terms(function) for function in dispersive]
-    rooms = [_real_room(series, function) for function in dispersive]
+    dispersive = [function for function in set(functions) if space.outlines[function].amplitude]
+    # The real part of a boson's energy may move half the way to ω = 0.
+    rooms = [np.inf if f == BAND else space.lowest(f) / 2 for f in dispersive]
     if min(rooms) <= 0:
         return None
     length = min(
-        _longest_shift(*band, gamma_per_length, _HIGHER_ORDER_ROOM * np.pi / beta, room)
-        for band, room in zip(bands, rooms, strict=True)
+        _longest_shift(space, function, gamma_per_length, _HIGHER_ORDER_ROOM * np.pi / beta, room)
+        for function, room in zip(dispersive, rooms, strict=True)
     )
-    # A factor such as V(q) may be continued anywhere, but its variance grows with its series.
+    # A factor such as V(q) may be continued anywhere, but its variance grows with the shift.
     for row, function in zip(frame[n_lines:], group.functions[n_lines:], strict=True):
-        if len(series.terms(function)[1]) and row.any():
-            longest = _longest_shift(*series.terms(function))
+        if space.outlines[function].amplitude and row.any():
+            longest = _longest_shift(space, function)
             length = min(length, _FACTOR_LENGTH * longest / float(np.linalg.norm(row)))
-    second, third = np.max([_higher_orders(*band, length) for band in bands], axis=0).tolist()
+    second, third = np.max([space.remainders(f, length) for f in dispersive], axis=0).tolist()
+    latest_fade = 2 * (gamma_per_length * length / third) ** 2 if third else np.inf
     return Contour(
         frame=np.ascontiguousarray(frame),
         constraints=-y[kept].astype(float),
         targets=gamma_per_length * length * signs,
         length=length,
-        fade=min(_LATEST_FADE, _FADE_MARGIN * 2 * (gamma_per_length * length / third) ** 2),
+        fade=min(_LATEST_FADE, _FADE_MARGIN * latest_fade),
         imaginary_room=_FIRST_ORDER_ROOM * np.pi / beta,
         real_shift=second,
         smallest_pivot=(1e-12 * speed) ** 2,
     )
 
 
-def _velocities(labels: NDArray, functions: NDArray, series: FourierSeries, k: Floats) -> Floats:
+def probes(space: MomentumSpace, count: int, n_loops: int, dimension: int) -> Floats:
+    """Some typical coordinates, the same in every run, with the axes (probe, loop, axis)."""
+    u = np.random.default_rng(0).random((count, n_loops, dimension))
+    return np.moveaxis(plain_points(space, np.moveaxis(u, 0, -1))[0], -1, 0)
+
+
+def _velocities(labels: Integers, functions: Integers, space: MomentumSpace, k: Floats) -> Floats:
     """The velocity of each line at some random loop momenta, with the axes (probe, line, axis)."""
-    loops = np.random.default_rng(0).random((_N_PROBES, labels.shape[1] - 1, len(k)))
-    momenta = labels[:, :-1] @ loops + labels[:, -1:] * k
-    velocities = np.empty_like(momenta)
-    for function in set(functions):
-        rows = slice(series.first[function], series.first[function + 1])
-        angles = momenta[:, functions == function] @ series.vector[rows].T + series.phase[rows]
-        waves = series.amplitude[rows] * np.sin(2 * np.pi * angles)
-        velocities[:, functions == function] = -waves @ series.vector[rows]
+    loops = probes(space, _N_PROBES, labels.shape[1] - 1, len(k))
+    p = labels[:, :-1] @ loops + labels[:, -1:] * space.coordinates(k)
+    velocities = np.empty_like(p)
+    for f in set(functions):
+        velocities[:, functions == f] = space.derivatives(f, p[:, functions == f])[1]
     return velocities
 
 
@@ -143,47 +144,19 @@ def _independent(slopes: Floats, signs: NDArray, tolerance: float) -> list[int] 
     return kept
 
 
-def _real_room(series: FourierSeries, function: int) -> float:
-    """How far the real part of a line's energy may move: for a boson, half the way to ω = 0."""
-    if function == BAND:
-        return np.inf
-    lowest = series.constant[function] - series.terms(function)[1].sum()
-    if lowest <= 0:  # the waves need not all have their troughs at one momentum
-        lowest = minimum(
-            lambda q: real_value(series, function, np.moveaxis(q, -1, 0) / (2 * np.pi)),
-            series.vector.shape[1],
-        )
-    return float(lowest) / 2
-
-
 def _longest_shift(
-    vectors: Floats,
-    amplitudes: Floats,
+    space: MomentumSpace,
+    function: int,
     gamma_per_length: float = np.inf,
     imaginary_room: float = np.inf,
     real_room: float = np.inf,
 ) -> float:
-    """The largest ℓ that meets the conditions above, and at which the series grows moderately."""
-    reach = np.linalg.norm(vectors, axis=1)
-    length = _LONGEST / float(np.sqrt(np.average(reach**2, weights=amplitudes)))
+    """The largest ℓ that meets the conditions above, and at which the function grows moderately."""
+    _, amplitude, wave_number = space.outlines[function]
+    length = _LONGEST / wave_number
     while True:
-        second, third = _higher_orders(vectors, amplitudes, length)
+        second, third = space.remainders(function, length)
         is_safe = third <= min(gamma_per_length * length, imaginary_room)
-        if is_safe and second <= min(_LONGEST**2 * amplitudes.sum(), real_room):
+        if is_safe and second <= min(_LONGEST**2 * amplitude, real_room):
             return length
         length *= 0.95
-
-
-def _higher_orders(vectors: Floats, amplitudes: Floats, length: float) -> tuple[float, float]:
-    """B₂ℓ² and B₃ℓ³.
-
-    Each term is at most its value along R, times the squared cosine between R and κ. So the largest
-    eigenvalue of the sum of those projectors bounds all directions of κ.
-    """
-    reach = np.linalg.norm(vectors, axis=1)
-    x, directions = reach * length, vectors / reach[:, None]
-    second, third = (
-        float(np.linalg.eigvalsh((directions.T * (amplitudes * remainder)) @ directions)[-1])
-        for remainder in (2 * np.sinh(x / 2) ** 2, np.maximum(np.sinh(x) - x, x**3 / 6))
-    )
-    return second, third

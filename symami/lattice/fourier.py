@@ -16,11 +16,9 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from symami.lattice.sampler.lanes import Lanes, LanesArray, cos_of_turns, exp, on_lanes
-
-Floats = NDArray[np.float64]
+from symami.momenta.sampler.lanes import Lanes, LanesArray, cos_of_turns, exp, on_lanes
+from symami.sampling.array_types import Floats, Integers
 
 MAX_TERMS = 1000
 """A longer series would cost more per point than the sums of most diagrams."""
@@ -38,10 +36,10 @@ _N_CHECKS = 512
 
 
 class FourierSeries(NamedTuple):
-    """The series of several real functions. Function f has the terms first[f] to first[f + 1]."""
+    """The `Formulas` of a lattice. Function f has the terms first[f] to first[f + 1]."""
 
     constant: Floats
-    first: NDArray[np.int64]
+    first: Integers
     vector: Floats
     amplitude: Floats
     phase: Floats
@@ -54,10 +52,59 @@ class FourierSeries(NamedTuple):
         first = np.cumsum([0, *(len(part.amplitude) for part in parts)], dtype=np.int64)
         return cls(constant, first, *terms)
 
-    def terms(self, function: int) -> tuple[Floats, Floats]:
-        """The vectors R and the amplitudes of one function."""
+    def terms(self, function: int) -> tuple[Floats, Floats, Floats]:
+        """The vectors R, the amplitudes and the phases of one function."""
         rows = slice(self.first[function], self.first[function + 1])
-        return self.vector[rows], self.amplitude[rows]
+        return self.vector[rows], self.amplitude[rows], self.phase[rows]
+
+    def value(self, function: int, p: LanesArray) -> Lanes:
+        value = self.constant[function]
+        for term in range(self.first[function], self.first[function + 1]):
+            angle = _along(self, term, p) + self.phase[term]
+            value = value + self.amplitude[term] * cos_of_turns(angle)
+        return value
+
+    def n_kept(self) -> int:
+        return 2 * len(self.amplitude)
+
+    def keep(self, function: int, p: LanesArray, waves: LanesArray) -> None:
+        """Store A cos θ and A sin θ of each term, side by side."""
+        for term in range(self.first[function], self.first[function + 1]):
+            angle = _along(self, term, p) + self.phase[term]
+            waves[2 * term] = self.amplitude[term] * cos_of_turns(angle)
+            waves[2 * term + 1] = self.amplitude[term] * cos_of_turns(angle - 0.25)
+
+    def store_derivatives(
+        self, function: int, waves: LanesArray, gradient: LanesArray, hessian: LanesArray
+    ) -> Lanes:
+        first, last, vector = self.first[function], self.first[function + 1], self.vector
+        for a in range(len(gradient)):
+            total = 0.0
+            for term in range(first, last):
+                if vector[term, a]:
+                    total = total - vector[term, a] * waves[2 * term + 1]
+            gradient[a] = total
+            for b in range(a + 1):
+                total = 0.0
+                for term in range(first, last):
+                    if vector[term, a] * vector[term, b]:
+                        total = total - vector[term, a] * vector[term, b] * waves[2 * term]
+                hessian[a, b] = hessian[b, a] = total
+        value = self.constant[function]
+        for term in range(first, last):
+            value = value + waves[2 * term]
+        return value
+
+    def complex_value(
+        self, function: int, waves: LanesArray, shift: LanesArray
+    ) -> tuple[Lanes, Lanes]:
+        re, im = self.constant[function], 0.0
+        for term in range(self.first[function], self.first[function + 1]):
+            rising = 0.5 * exp(_along(self, term, shift))
+            falling = 0.25 / rising
+            re = re + waves[2 * term] * (rising + falling)
+            im = im - waves[2 * term + 1] * (rising - falling)
+        return re, im
 
 
 def fit(function: Callable[[Floats], Floats], dimension: int) -> FourierSeries | None:
@@ -91,7 +138,7 @@ def _fit_within(
             2 * abs(coefficients[kept]),
             np.angle(coefficients[kept]) / (2 * np.pi),
         )
-        if abs(real_value(series, 0, checks.T) - expected).max() <= tolerance * scale:
+        if abs(series.value(0, checks.T) - expected).max() <= tolerance * scale:
             return series
     return None
 
@@ -104,68 +151,3 @@ def _along(series: FourierSeries, term: int, p: LanesArray) -> Lanes:
         if series.vector[term, a]:
             total = total + series.vector[term, a] * p[a]
     return total
-
-
-@on_lanes
-def real_value(series: FourierSeries, function: int, p: LanesArray) -> Lanes:
-    """F(p)."""
-    value = series.constant[function]
-    for term in range(series.first[function], series.first[function + 1]):
-        angle = _along(series, term, p) + series.phase[term]
-        value = value + series.amplitude[term] * cos_of_turns(angle)
-    return value
-
-
-@on_lanes
-def store_waves(
-    series: FourierSeries, function: int, p: LanesArray, cosine: LanesArray, sine: LanesArray
-) -> None:
-    """Store A cos θ and A sin θ for each term. The next two functions read them."""
-    first = series.first[function]
-    for term in range(first, series.first[function + 1]):
-        angle = _along(series, term, p) + series.phase[term]
-        cosine[term - first] = series.amplitude[term] * cos_of_turns(angle)
-        sine[term - first] = series.amplitude[term] * cos_of_turns(angle - 0.25)
-
-
-@on_lanes
-def store_derivatives(
-    series: FourierSeries,
-    function: int,
-    cosine: LanesArray,
-    sine: LanesArray,
-    gradient: LanesArray,
-    hessian: LanesArray,
-) -> Lanes:
-    """Store ∂F/∂p_a and ∂²F/∂p_a∂p_b, and return F."""
-    first, last, vector = series.first[function], series.first[function + 1], series.vector
-    for a in range(len(gradient)):
-        total = 0.0
-        for term in range(first, last):
-            if vector[term, a]:
-                total = total - vector[term, a] * sine[term - first]
-        gradient[a] = total
-        for b in range(a + 1):
-            total = 0.0
-            for term in range(first, last):
-                if vector[term, a] * vector[term, b]:
-                    total = total - vector[term, a] * vector[term, b] * cosine[term - first]
-            hessian[a, b] = hessian[b, a] = total
-    value = series.constant[function]
-    for term in range(first, last):
-        value = value + cosine[term - first]
-    return value
-
-
-@on_lanes
-def complex_value(
-    series: FourierSeries, function: int, cosine: LanesArray, sine: LanesArray, shift: LanesArray
-) -> tuple[Lanes, Lanes]:
-    """The real and imaginary part of F(p + i·shift)."""
-    first, re, im = series.first[function], series.constant[function], 0.0
-    for term in range(first, series.first[function + 1]):
-        rising = 0.5 * exp(_along(series, term, shift))
-        falling = 0.25 / rising
-        re = re + cosine[term - first] * (rising + falling)
-        im = im - sine[term - first] * (rising - falling)
-    return re, im

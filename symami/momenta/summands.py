@@ -10,10 +10,12 @@ which they share their energies, occupations and denominators.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from itertools import product
+from math import prod
+from typing import Literal, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -22,8 +24,10 @@ from numpy.typing import NDArray
 from symami.algebra.forms import Form, Product, Vector
 from symami.algebra.linear import unit
 from symami.diagrams import Diagram
+from symami.diagrams.wiring import Wiring
 from symami.numeric import Evaluator, lambdify_products
-from symami.sampling.arguments import Kernel
+from symami.sampling.array_types import Booleans, Complexes, Integers
+from symami.sampling.checks import LambdifyOptions
 from symami.symbols.variables import Variables
 
 BAND = 0
@@ -53,6 +57,37 @@ class Summand(NamedTuple):
     bosonic: tuple[bool, ...]
     """The statistics of the loop frequencies, and of the external one if there is one."""
 
+    def is_static(self, z: Complexes) -> Booleans:
+        """Where z = 0 is a Matsubara frequency, or stands for no frequency at all."""
+        has_frequency = len(self.bosonic) == len(self.lines[0].label)
+        return np.asarray((z == 0) & (self.bosonic[-1] or not has_frequency))
+
+
+class Exchange(NamedTuple):
+    """One term of the interaction on one line: strength · Π factors · Σ_poles 1/(label·z − ω)."""
+
+    strength: float
+    factors: tuple[FunctionAt, ...] = ()
+    poles: tuple[FunctionAt, ...] = ()
+    """The two of a boson. An instantaneous term has none."""
+    orbitals: Literal["density", "hubbard", "tensor"] = "density"
+    """What it couples: the densities of whole cells, those within each orbital, or as (pq|rs)."""
+
+
+def expanded(
+    diagram: Diagram, wires: Wiring, exchanges: Sequence[Sequence[Exchange]], counterterm: float
+) -> Iterator[Summand]:
+    """A summand for each choice of one term on each interaction line, and of a boson's pole."""
+    lines = [FunctionAt(BAND, x.label) for x in wires.fermions for _ in range(1 + x.dots)]
+    dots = np.float64(counterterm) ** diagram.n_counterterms
+    common = Summand(Fraction(diagram.prefactor), (), (), 1, diagram.order, statistics(diagram))
+    for terms in product(*exchanges):
+        # Sorted, so that equal products are equal to the last bit, and share a group.
+        strength = dots * prod(sorted(term.strength for term in terms))
+        factors = tuple(sorted(factor for term in terms for factor in term.factors))
+        for poles in product(*(term.poles for term in terms if term.poles)):
+            yield common._replace(lines=(*lines, *poles), factors=factors, strength=strength)
+
 
 def statistics(diagram: Diagram) -> tuple[bool, ...]:
     """`Summand.bosonic` of a diagram. All its loop frequencies are fermionic."""
@@ -63,19 +98,19 @@ def statistics(diagram: Diagram) -> tuple[bool, ...]:
 class Group:
     """Summands that are evaluated together."""
 
-    def __init__(self, summands: Sequence[Summand], kernel: Kernel) -> None:
-        self.summands, self.kernel = tuple(summands), kernel
+    def __init__(self, summands: Sequence[Summand], options: LambdifyOptions) -> None:
+        self.summands, self.options = tuple(summands), options
         self.lines = tuple(dict.fromkeys(line for summand in summands for line in summand.lines))
         self.factors, self.order = summands[0].factors, summands[0].order
         self.n_loops = len(self.lines[0].label) - 1
 
     @cached_property
-    def labels(self) -> NDArray[np.int64]:
+    def labels(self) -> Integers:
         """A row for each distinct line, and then for each factor."""
         return np.array([at.label for at in self.lines + self.factors], np.int64)
 
     @cached_property
-    def functions(self) -> NDArray[np.int64]:
+    def functions(self) -> Integers:
         """The function that is taken at each of the `labels`."""
         return np.array([at.function for at in self.lines + self.factors], np.int64)
 
@@ -104,7 +139,7 @@ class Group:
         """
         first = self.summands[0]
         terms = tuple((summand.coefficient, summand.lines) for summand in self.summands)
-        evaluate = _evaluator(terms, first.bosonic, self.kernel)
+        evaluate = _evaluator(terms, first.bosonic, self.options)
         frequencies = [z] if len(first.bosonic) > self.n_loops else []
         sums = np.asarray(evaluate(energies[:, None], *frequencies, beta=beta), dtype=complex)
         values = sums if sums.flags.writeable else sums.copy()  # JAX's arrays cannot be changed
@@ -115,7 +150,7 @@ class Group:
         return values
 
 
-def grouped(summands: Iterable[Summand], kernel: Kernel) -> list[Group]:
+def grouped(summands: Iterable[Summand], options: LambdifyOptions) -> list[Group]:
     """The summands in as few groups as they can share."""
     alike = defaultdict(list)
     for summand in summands:
@@ -123,7 +158,7 @@ def grouped(summands: Iterable[Summand], kernel: Kernel) -> list[Group]:
     groups = []
     for members in alike.values():
         size = max(1, _LINES_IN_A_GROUP // len(members[0].lines))
-        groups += [Group(members[i : i + size], kernel) for i in range(0, len(members), size)]
+        groups += [Group(members[i : i + size], options) for i in range(0, len(members), size)]
     return groups
 
 
@@ -131,7 +166,7 @@ def grouped(summands: Iterable[Summand], kernel: Kernel) -> list[Group]:
 def _evaluator(
     terms: tuple[tuple[Fraction, tuple[FunctionAt, ...]], ...],
     bosonic: tuple[bool, ...],
-    kernel: Kernel,
+    options: LambdifyOptions,
 ) -> Evaluator:
     """The callable for Σ coefficient · (Matsubara sum of the lines), on the distinct lines."""
     distinct = list(dict.fromkeys(line for _, lines in terms for line in lines))
@@ -146,4 +181,6 @@ def _evaluator(
     ]
     energies, z = sp.symbols(f"epsilon:{len(distinct)}"), sp.symbols(f"z:{len(bosonic)}")
     variables = Variables(energies, energies, z[:n_loops], z[n_loops:], bosonic)
-    return lambdify_products(parts, variables, backend=kernel.backend, rtol=kernel.rtol, threads=1)
+    return lambdify_products(
+        parts, variables, backend=options.backend, rtol=options.rtol, threads=1
+    )

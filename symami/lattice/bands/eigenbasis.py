@@ -21,11 +21,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symami.algebra.forms import Vector
-from symami.lattice.bands.states import Complexes, States
-from symami.lattice.bands.terms import BandTerm, ExternalVertex, InteractionVertex, Weight
-from symami.lattice.functions import ROUNDING, Floats
-from symami.lattice.interactions import Exchange
-from symami.lattice.summands import BAND, FunctionAt
+from symami.lattice.bands.band_terms import BandTerm, ExternalVertex, InteractionVertex, Weight
+from symami.lattice.bands.states import States
+from symami.lattice.functions import ROUNDING
+from symami.momenta.summands import BAND, Exchange, FunctionAt
+from symami.sampling.array_types import Complexes, Floats, Integers
 
 
 class Modes(NamedTuple):
@@ -64,7 +64,7 @@ class BandPoints(NamedTuple):
     form_factors: Mapping[Vector, NDArray]
     """g_pq(k). It is empty for g = 1."""
 
-    def some(self, rows: NDArray[np.int64]) -> "BandPoints":
+    def some(self, rows: Integers) -> "BandPoints":
         """Some of the points."""
         return BandPoints(
             {at: own.take(rows) for at, own in self.states.items()},
@@ -91,7 +91,7 @@ class Vertices:
     def __init__(
         self,
         points: BandPoints,
-        choices: NDArray[np.int64],
+        choices: Integers,
         modes: Mapping[str, Modes],
         n_orbitals: int,
     ) -> None:

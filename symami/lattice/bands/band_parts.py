@@ -9,16 +9,17 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from symami.lattice.bands.band_terms import BandTerm, InteractionVertex
+from symami.lattice.bands.eigenbasis import BandPoints, Modes, Vertices
 from symami.lattice.bands.hamiltonian import Hamiltonian
-from symami.lattice.bands.terms import BandTerm, InteractionVertex
-from symami.lattice.bands.vertices import BandPoints, Modes, Vertices
-from symami.lattice.functions import Floats, MomentumFunction, UserFunction
-from symami.lattice.grid import Grid, Integers
-from symami.lattice.outputs import BLOCK_VALUES, Outputs
-from symami.lattice.sampled import uniform_momenta
+from symami.lattice.functions import MomentumFunction, UserFunction
+from symami.lattice.grid import Grid
+from symami.lattice.zone import Zone, in_zone
+from symami.momenta.legs import BLOCK_VALUES, Outputs
+from symami.momenta.sampled import labelled
 from symami.numeric.points import even_slices
+from symami.sampling.array_types import Floats, Integers
 from symami.sampling.parts import Sums
 from symami.sampling.sequences import Block
 
@@ -133,7 +134,7 @@ class BandGridPart(_BandsPart):
         return self._sums(points, np.zeros(block.count, np.int64), block)
 
 
-class SampledPart(_BandsPart):
+class BandSampledPart(_BandsPart):
     """Uniform real momenta."""
 
     _draws_bands = True
@@ -143,15 +144,20 @@ class SampledPart(_BandsPart):
         terms: Sequence[BandTerm],
         functions: Functions,
         outputs: Outputs,
-        k: NDArray[np.float64],
+        k: Floats,
     ) -> None:
         super().__init__(terms, functions, outputs)
         self._k = k
 
     def evaluate(self, block: Block) -> Sums:
         """The sums over a block of samples."""
-        momenta = uniform_momenta(block, self._labels, self._k).swapaxes(0, 1)
-        n_labels, n_points, dimension = momenta.shape
+        dimension, n_labels, n_points = (
+            len(self._k),
+            len(self._labels),
+            block.n_replicas * block.count,
+        )
+        loops = block.uniform(self._n_loops * dimension).reshape(self._n_loops, dimension, -1)
+        momenta = in_zone(labelled(self._labels, loops, Zone.coordinates(self._k))).swapaxes(0, 1)
         where = np.arange(n_labels * n_points).reshape(n_labels, n_points)
         uniform = block.uniform(self._n_loops * dimension + 1)[-1].ravel()
         choice = (uniform * self._n**self._n_chosen).astype(np.int64)

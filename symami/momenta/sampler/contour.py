@@ -22,7 +22,7 @@ solution is
 
 The first term keeps κ shorter than ℓ, and takes it smoothly to 0 where G loses its rank. The second
 keeps |Im ε_j| below a, short of the poles of f at ±iπ/β, unless the real part cannot come near 0:
-it moves by less than b. `symami.lattice.deformation` chooses γ, ℓ, w, a and b such that no pole is
+it moves by less than b. `symami.momenta.deformation` chooses γ, ℓ, w, a and b such that no pole is
 crossed, also beyond first order. By Cauchy's theorem the integral is then unchanged, if each point
 gets the weight det(1 + i ∂κ/∂k).
 
@@ -30,25 +30,23 @@ Contours of this kind are due to Soper (2000), and to Capatti, Hirschi,
 Kermanschah, Pelloni and Ruijl, arXiv:1912.09291.
 
 Below, i and k run over the N = loops · dimensions coordinates, c over the constraints, j over the
-lines, and a and b over the axes of the zone.
+lines, and a and b over the axes of space.
 """
 
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-from symami.lattice.sampler.lanes import Lanes, LanesArray, clip, empty, on_lanes, sqrt
+from symami.momenta.sampler.lanes import Lanes, LanesArray, clip, empty, on_lanes, sqrt
+from symami.sampling.array_types import Floats
 
 
 class Contour(NamedTuple):
     """The constants of the deformation of one diagram. With no constraints, there is none."""
 
-    frame: NDArray[np.float64]
+    frame: Floats
     """(momenta, loops): Q, with κ_j = Σ_l Q[j, l] κ_l. It is orthonormal on the lines."""
-    constraints: NDArray[np.float64]
+    constraints: Floats
     """(constraints, lines): −y."""
-    targets: NDArray[np.float64]
+    targets: Floats
     """(constraints,): γ s."""
     length: float
     """ℓ"""

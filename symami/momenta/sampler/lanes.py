@@ -19,13 +19,25 @@ LanesArray = Any
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 ON_LANES: list[Callable[..., Any]] = []
-"""The functions that `compiled` has to know."""
+BY_MODEL: list[Callable[..., Any]] = []
+"""The functions of both kinds that `compiled` has yet to learn."""
 
 
 def on_lanes(function: Function) -> Function:
     """Mark a function as written in this vocabulary."""
     ON_LANES.append(function)
     return function
+
+
+def by_model(method: Callable[..., Any]) -> Callable[..., Any]:
+    """A function that calls this method of its first argument, as Numba has none on tuples."""
+
+    def call(model: Any, *arguments: Any) -> Any:
+        return getattr(model, method.__name__)(*arguments)
+
+    call.__name__ = call.__qualname__ = method.__name__
+    BY_MODEL.append(call)
+    return call
 
 
 def empty(memory: Any, shape: tuple[int, ...]) -> LanesArray:

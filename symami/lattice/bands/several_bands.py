@@ -1,4 +1,4 @@
-"""The `symami.lattice.model.LatticeModel` with several bands, and what it cannot do."""
+"""The model with several bands, and what it cannot do. `OneBand` explains its methods."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -9,17 +9,17 @@ import numpy as np
 from symami.diagrams import Diagram
 from symami.errors import AccuracyWarning, warn
 from symami.lattice import fermi_surface
-from symami.lattice.arguments import Legs
+from symami.lattice.bands.band_parts import BandGridPart, BandSampledPart, Functions
+from symami.lattice.bands.band_terms import BandTerm, terms_of
+from symami.lattice.bands.eigenbasis import Modes
 from symami.lattice.bands.hamiltonian import Hamiltonian
-from symami.lattice.bands.parts import BandGridPart, Functions, SampledPart
-from symami.lattice.bands.terms import BandTerm, terms_of
-from symami.lattice.bands.vertices import Modes
-from symami.lattice.functions import Floats, UserFunction
-from symami.lattice.grid import Grid, Integers
+from symami.lattice.functions import UserFunction
+from symami.lattice.grid import Grid
 from symami.lattice.interactions import Interaction
-from symami.lattice.outputs import Outputs
-from symami.lattice.summands import BAND
-from symami.sampling.arguments import Kernel
+from symami.momenta.legs import Legs, Outputs
+from symami.momenta.summands import BAND
+from symami.sampling.array_types import Floats, Integers
+from symami.sampling.checks import LambdifyOptions
 from symami.sampling.parts import Part
 from symami.sampling.runs import Effort
 
@@ -39,10 +39,10 @@ class SeveralBands:
         interaction: Interaction,
         form_factor: UserFunction | None,
         counterterm: float,
-        kernel: Kernel,
+        options: LambdifyOptions,
     ) -> None:
         self.diagrams, self.interaction = diagrams, interaction
-        self._hamiltonian, self._counterterm, self._kernel = hamiltonian, counterterm, kernel
+        self._hamiltonian, self._counterterm, self._options = hamiltonian, counterterm, options
         unit = np.eye(hamiltonian.n_orbitals)
         modes = {
             "density": Modes(np.ones(1), unit[None]),
@@ -72,7 +72,7 @@ class SeveralBands:
         size = legs.z.size * (self._hamiltonian.n_orbitals**2 if is_matrix else 1)
         places = np.arange(len(legs.path) * size).reshape(-1, size)
         return [
-            SampledPart(terms, self._functions, Outputs(legs.z.ravel(), beta, own), k)
+            BandSampledPart(terms, self._functions, Outputs(legs.z.ravel(), beta, own), k)
             for terms in self._groups
             for k, own in zip(legs.path, places, strict=True)
         ]
@@ -81,7 +81,7 @@ class SeveralBands:
     def _groups(self) -> list[list[BandTerm]]:
         """The terms, in sets of one order that share their points."""
         by_order = defaultdict(list)
-        for term in terms_of(self.diagrams, self.interaction, self._counterterm, self._kernel):
+        for term in terms_of(self.diagrams, self.interaction, self._counterterm, self._options):
             by_order[term.sum.order].append(term)
         return [
             terms[start : start + _TERMS_IN_A_PART]

@@ -6,10 +6,11 @@ from functools import reduce
 import numpy as np
 
 from symami.orbitals.choices import Nodes, Tree
+from symami.orbitals.contraction import Options, OrbitalSummand
 from symami.orbitals.hugenholtz import HugenholtzGraph
-from symami.orbitals.model import OrbitalModel
-from symami.orbitals.summand import Floats, Options, OrbitalSummand
+from symami.orbitals.sparse_tables import OrbitalModel
 from symami.sampling import tails
+from symami.sampling.array_types import Floats
 from symami.sampling.parts import Sums
 from symami.sampling.sequences import Block
 

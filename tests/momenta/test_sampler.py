@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from symami.diagrams import polarization, self_energy
-from symami.lattice import integrate
+from symami.lattice import fourier, integrate
 from symami.lattice.functions import MomentumFunction
-from symami.lattice.sampler import drawing, fourier
-from symami.lattice.strategy import Strategy
-from symami.lattice.summands import BAND, FunctionAt, Summand, statistics
-from symami.sampling.arguments import Kernel
+from symami.lattice.zone import Zone
+from symami.momenta.sampler import draws
+from symami.momenta.strategy import Strategy
+from symami.momenta.summands import BAND, FunctionAt, Summand, statistics
+from symami.sampling.checks import LambdifyOptions
 from symami.sampling.runs import Effort
 from symami.sampling.sequences import Block
 
@@ -28,7 +29,9 @@ def sampler_of(diagram, band, k, beta, samples):
     functions, effort = [MomentumFunction(band, "band", len(k))], Effort.checked(samples, None, 0)
     lines = tuple(FunctionAt(BAND, tuple(label)) for label in diagram.momenta.tolist())
     summand = Summand(Fraction(1), lines, (), 1, diagram.order, statistics(diagram))
-    strategy = Strategy(functions, np.array([k]), beta, Kernel("numpy", None), effort)
+    strategy = Strategy(
+        Zone(functions), np.array([k]), beta, LambdifyOptions("numpy", None), effort
+    )
     (part,) = strategy.parts([summand], np.array([1 + 0j]))
     return part.sampler
 
@@ -38,14 +41,14 @@ def sampler_of(diagram, band, k, beta, samples):
 def test_no_pole_is_crossed(diagram, seed):
     dimension, beta = 1 + seed % 3, [1, 10, 300][seed // 3]
     sampler = sampler_of(diagram, random_band(seed, dimension), [0.9] * dimension, beta, 1024)
-    energies, _ = drawing.draw(sampler, Block(0, 2048, seed=(seed,)), compiled=False)
+    energies, _ = draws.draw(sampler, Block(0, 2048, seed=(seed,)), compiled=False)
     solution = diagram.integrand().sum()
     for denominator in solution.compact.denominators:
         if sign := int(denominator.coeff(solution.frequencies[0])):
             form = np.array([int(denominator.coeff(energy)) for energy in solution.energies])
             assert (sign * energies.imag @ form > -1e-14).all()
     real = sampler._replace(contour=sampler.contour._replace(constraints=np.empty((0, 0))))
-    before, _ = drawing.draw(real, Block(0, 2048, seed=(seed,)), compiled=False)
+    before, _ = draws.draw(real, Block(0, 2048, seed=(seed,)), compiled=False)
     has_crossed = energies.real * before <= 0
     assert abs(energies.imag[has_crossed]).max(initial=0) < np.pi / beta
 
@@ -55,7 +58,7 @@ def test_the_weights_leave_the_integral_of_an_entire_function_unchanged():
     band = lambda k: -2 * np.cos(k).sum(axis=-1)  # noqa: E731
     sampler = sampler_of(self_energy(3)[0], band, [2.0, 0.5], 5, 1024)
     assert len(sampler.importance.channels)
-    energies, (weights,) = drawing.draw(sampler, Block(0, 8192, 8, (0,)), compiled=False)
+    energies, (weights,) = draws.draw(sampler, Block(0, 8192, 8, (0,)), compiled=False)
     values = weights[:, None] * np.hstack([np.ones((len(weights), 1)), energies**2 / 4])
     errors = values.std(axis=0) / np.sqrt(len(values))
     assert (abs(values.mean(axis=0) - 1) < 4 * errors).all() and errors.max() < 0.02

@@ -1,0 +1,81 @@
+"""The model with one orbital in each cell.
+
+Each line has the energy of its momentum, and the weight is a product of real functions, so a
+diagram becomes a list of `Summand`s. `symami.lattice.bands` has the model with several bands.
+"""
+
+from collections.abc import Sequence
+
+from symami.diagrams import Diagram
+from symami.diagrams.wiring import Wiring, wiring
+from symami.lattice import fermi_surface, form_factors
+from symami.lattice.functions import MomentumFunction, UserFunction
+from symami.lattice.grid import Grid, GridPart
+from symami.lattice.interactions import Interaction
+from symami.lattice.zone import Zone
+from symami.momenta.legs import Legs, Outputs
+from symami.momenta.strategy import Strategy
+from symami.momenta.summands import FunctionAt, Summand, expanded, grouped
+from symami.sampling.array_types import Floats, Integers
+from symami.sampling.checks import LambdifyOptions
+from symami.sampling.parts import Part
+from symami.sampling.runs import Effort
+
+
+class OneBand:
+    """A band with its interaction, and the diagrams to be summed on it."""
+
+    def __init__(
+        self,
+        diagrams: Sequence[Diagram],
+        band: MomentumFunction,
+        interaction: Interaction,
+        form_factor: UserFunction | None,
+        counterterm: float,
+        options: LambdifyOptions,
+    ) -> None:
+        self.diagrams, self.interaction = diagrams, interaction
+        self._band, self._counterterm, self._options = band, counterterm, options
+        parts = [] if form_factor is None else form_factors.real_functions(form_factor)
+        self._functions = (band, *interaction.functions.values(), *parts)
+        self._form_factor = range(len(self._functions) - len(parts), len(self._functions))
+
+    def energies(self, momenta: Floats) -> Floats:
+        """The energies of the fermions at some momenta."""
+        return self._band(momenta)
+
+    def grid_parts(self, grid: Grid, externals: Sequence[tuple[Integers, Outputs]]) -> list[Part]:
+        """The parts of the exact sum, for the site of each external momentum with its outputs."""
+        groups, parts = grouped(self._summands(), self._options), list[Part]()
+        for site, outputs in externals:
+            orbits = grid.orbits(self._functions, site)
+            parts += [GridPart(g, self._functions, grid, site, orbits, outputs) for g in groups]
+        return parts
+
+    def sampled_parts(self, legs: Legs, beta: float, effort: Effort) -> Sequence[Part]:
+        """The parts of a sampled sum. It refuses, or warns of, what samples would miss."""
+        self._band.check_is_periodic()
+        fermi_surface.check_sampling(
+            self.diagrams, self._band, legs, beta, effort.fewest_samples, fermi_surface.changes_sign
+        )
+        strategy = Strategy(Zone(self._functions), legs.path, beta, self._options, effort)
+        return strategy.parts(self._summands(), legs.z.ravel())
+
+    def _summands(self) -> list[Summand]:
+        """The terms whose averages add up to the value of all diagrams."""
+        summands = []
+        for diagram in self.diagrams:
+            wires = wiring(diagram)
+            exchanges = self.interaction.exchanges(diagram, wires)
+            summands += [
+                x._replace(factors=x.factors + factors, strength=x.strength * strength)
+                for x in expanded(diagram, wires, exchanges, self._counterterm)
+                for strength, factors in self._external_vertices(wires)
+            ]
+        return summands
+
+    def _external_vertices(self, wires: Wiring) -> list[tuple[complex, tuple[FunctionAt, ...]]]:
+        if wires.form_factors is None or not self._form_factor:
+            return [(1, ())]
+        plain, conjugate = (wires.fermions[line].label for line in wires.form_factors)
+        return form_factors.terms(self._form_factor, plain, conjugate)

@@ -6,7 +6,8 @@ The Matsubara sum S of a diagram depends on the energies of its lines alone, so
 
 | module | job |
 | --- | --- |
-| `fcidump`, `fcidump_text`, `fock` | Read the integrals of a molecule, and find its levels. |
+| `fcidump`, `fcidump_text`, `fcidump_integrals` | Read the integrals of a molecule. |
+| `fock` | Find its filled orbitals and its levels. |
 | `weights` | S and the weight of a choice of orbitals, which lattices with several bands share. |
 | `hugenholtz` | Merge the diagrams that have the same S into one graph. |
 | `model` | Tables of the entries of the tensor that are not zero. |

@@ -6,15 +6,19 @@ from ``&FCI`` to ``&END`` or ``/`` gives the numbers of orbitals and electrons. 
 
     p q r s    the integral (pq|rs), which stands for all eight orders of its indices
     p q 0 0    the one-body integral h_pq = h_qp
-    p 0 0 0    an orbital energy, which is not needed
+    p 0 0 0    the energy of orbital p, which may be left out
     0 0 0 0    the core energy, which comes last, and so shows that the file is complete
 
 Integrals that are not listed are zero.
 """
 
+import importlib
+import io
 import math
 import re
+import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple, TextIO
@@ -24,15 +28,17 @@ from numpy.typing import NDArray
 
 from symami.diagrams.files import encoding_of
 from symami.errors import SymamiError, TooLargeError
+from symami.orbitals.fcidump_integrals import Integrals
 
 MAX_ORBITALS = 150
 """The tensor of 150 orbitals takes 4 GB. Benzene in the basis cc-pVDZ has 114."""
 MAX_LINE_LENGTH = 10_000
 """Far more than a header of `MAX_ORBITALS` on one line. It keeps a wrong file out of memory."""
-DUPLICATE_TOLERANCE = 1e-7
-"""Two rows for one integral may differ by this much, as some programs write only eight decimals."""
 _QUOTED_LENGTH = 60
 """How much of a faulty line a message shows."""
+_COMPRESSIONS = {b"\x1f\x8b": "gzip", b"\xfd7zXZ\x00": "lzma", b"BZh": "bz2"}
+"""The first bytes of a compressed file, and the module that reads it. Python may be built without
+some of these modules, so they are imported only when needed."""
 
 # Fortran writes an exponent with E or D, or with no letter if it has three digits.
 _ROW = re.compile(
@@ -48,6 +54,7 @@ _HEADER_WORD = re.compile(r"([A-Z]\w*)\s*=|([^\s,]+)")
 _OFF = re.compile(r"\.?F.*|([0-9]+\*)?0+")
 """False or zero in Fortran, where 6*0 stands for six zeros."""
 _REFUSED_FLAGS = {
+    "ST": "transcorrelated (similarity-transformed)",
     "UHF": "unrestricted",
     "IUHF": "unrestricted",
     "TUHF": "unrestricted",
@@ -65,12 +72,14 @@ class _Entry(NamedTuple):
     values: list[str]
 
 
-class Header(NamedTuple):
-    """NORB, NELEC, and whether ORBSYM tells any orbitals apart."""
+class FcidumpContents(NamedTuple):
+    """What a file holds. An orbital energy that it lacks is NaN, and such a core energy None."""
 
-    n_orbitals: int
     n_electrons: int
-    has_symmetry: bool
+    one_body: NDArray[np.float64]
+    interaction: NDArray[np.float64]
+    orbital_energies: NDArray[np.float64]
+    core_energy: float | None
 
 
 class _LineError(SymamiError):
@@ -98,78 +107,65 @@ class _Lines:
                 yield text.upper()
 
 
-class Integrals:
-    """The value of each row, at a place that is the same for all orders of its indices."""
-
-    def __init__(self, n_orbitals: int) -> None:
-        self._n_orbitals = n_orbitals
-        self._pair = _pair_numbers(n_orbitals + 1)
-        size = _pair_number(self._pair[-1][-1], self._pair[-1][-1]) + 1
-        self._values = np.zeros(size)
-        self._line_numbers = np.zeros(size, dtype=np.uint32)
-
-    @property
-    def has_core_energy(self) -> bool:
-        return bool(self._line_numbers[0])
-
-    def add(self, line_number: int, value: float, p: int, q: int, r: int, s: int) -> None:
-        if max(p, q, r, s) > self._n_orbitals:
-            raise SymamiError(f"orbital {max(p, q, r, s)} is beyond NORB={self._n_orbitals}")
-        if ((r or s) and not (p and q and r and s)) or (q and not p):
-            raise SymamiError(
-                f"the indices {p} {q} {r} {s} name no integral: orbitals count from 1"
-            )
-        place = _pair_number(self._pair[p][q], self._pair[r][s])
-        if not self._line_numbers[place]:
-            self._values[place], self._line_numbers[place] = value, line_number
-        elif abs(self._values[place] - value) > DUPLICATE_TOLERANCE:
-            raise SymamiError(
-                f"the integral {p} {q} {r} {s} is {value} here and {self._values[place]} on line "
-                f"{self._line_numbers[place]}; unrestricted or complex orbitals are not supported"
-            )
-
-    def unpacked(self) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """The matrix h_pq and the tensor (pq|rs)."""
-        pairs = np.array(self._pair)[1:, 1:]
-        interaction = np.empty(pairs.shape * 2)
-        for pq, pair in np.ndenumerate(pairs):
-            larger, smaller = np.maximum(pair, pairs), np.minimum(pair, pairs)
-            interaction[pq] = self._values[larger * (larger + 1) // 2 + smaller]
-        return self._values[pairs * (pairs + 1) // 2], interaction
-
-
-def _pair_number(first: int, second: int) -> int:
-    """The place of an unordered pair in the list (0, 0), (1, 0), (1, 1), (2, 0), …"""
-    larger, smaller = (first, second) if first > second else (second, first)
-    return larger * (larger + 1) // 2 + smaller
-
-
-def _pair_numbers(size: int) -> list[list[int]]:
-    return [[_pair_number(first, second) for second in range(size)] for first in range(size)]
-
-
-def parse(path: Path) -> tuple[Header, Integrals]:
-    """The header and the integrals of a complete file."""
-    with path.open("rb") as binary:
-        encoding = encoding_of(binary.read(4))
-    # Rows are ASCII, so an undecodable byte is either in a comment or reported with its row.
-    with path.open(encoding=encoding, errors="replace") as file:
+def parse(path: Path) -> FcidumpContents:
+    """The contents of a file of real, restricted orbitals."""
+    with _opened(path) as file:
         lines = _Lines(file)
         try:
-            header = _checked_header(_namelist(lines))
-            integrals = Integrals(header.n_orbitals)
+            n_orbitals, n_electrons = _checked_header(_namelist(lines))
+            integrals = Integrals(n_orbitals)
             for line in lines:
                 integrals.add(lines.number, *_row(line))
-            if not integrals.has_core_energy:
+            one_body, core_energy = integrals.one_body(), integrals.core_energy()
+            if core_energy is None and not one_body.any():
                 raise SymamiError(
-                    "the file seems truncated, as it ends without the core energy; "
-                    "if it is complete, add the row '0.0 0 0 0 0'"
+                    "the file seems truncated, as it ends without one-body integrals or a core "
+                    "energy; if it is complete, add the row '0.0 0 0 0 0'"
                 )
         except _LineError as error:
             raise SymamiError(f"{path}, line {error.line_number}: {error}") from None
         except SymamiError as error:
             raise type(error)(f"{path}, line {max(lines.number, 1)}: {error}") from None
-    return header, integrals
+    try:
+        interaction = integrals.interaction()
+    except SymamiError as error:
+        raise SymamiError(f"{path}: {error}") from None
+    return FcidumpContents(
+        n_electrons, one_body, interaction, integrals.orbital_energies(), core_energy
+    )
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[TextIO]:
+    """The text of a file, in the compression and the encoding that its first bytes show."""
+    with path.open("rb") as binary, _decompressed(binary, path) as data:
+        # Rows are ASCII, so an undecodable byte is either in a comment or reported with its row.
+        text = io.TextIOWrapper(data, encoding_of(data.peek(4)[:4]), errors="replace")
+        try:
+            yield text
+        finally:
+            text.detach()  # leaves the bytes open, for `_decompressed` to check and close
+
+
+@contextmanager
+def _decompressed(binary: io.BufferedReader, path: Path) -> Iterator[io.BufferedReader]:
+    """The bytes of a file, unpacked if it is compressed."""
+    names = [name for start, name in _COMPRESSIONS.items() if binary.peek(8).startswith(start)]
+    if not names:
+        yield binary
+        return
+    module = importlib.import_module(names[0])
+    try:
+        with module.open(binary) as data:
+            try:
+                yield data
+            except SymamiError as fault:
+                # Damage can garble a row long before the checksum at the end reveals it.
+                while not isinstance(fault, TooLargeError) and data.read(2**20):
+                    pass
+                raise
+    except (EOFError, OSError, zlib.error, getattr(module, "LZMAError", OSError)) as error:
+        raise SymamiError(f"{path}: the compressed file is damaged or truncated: {error}") from None
 
 
 def _namelist(lines: _Lines) -> dict[str, _Entry]:
@@ -197,8 +193,8 @@ def _namelist(lines: _Lines) -> dict[str, _Entry]:
     raise SymamiError("the file ends without a whole header, from '&FCI' to '&END' or '/'")
 
 
-def _checked_header(entries: dict[str, _Entry]) -> Header:
-    """The header, if it is that of a closed shell with real, restricted orbitals."""
+def _checked_header(entries: dict[str, _Entry]) -> tuple[int, int]:
+    """NORB and NELEC, if the header is that of a closed shell with real, restricted orbitals."""
 
     def fault(name: str, reason: str) -> _LineError:
         return _LineError(entries[name].line_number, reason)
@@ -233,8 +229,7 @@ def _checked_header(entries: dict[str, _Entry]) -> Header:
             f"NELEC={n_electrons} with MS2={twice_spin} is an open shell; "
             "open-shell molecules are not supported",
         )
-    has_symmetry = "ORBSYM" in entries and len(set(entries["ORBSYM"].values)) > 1
-    return Header(n_orbitals, n_electrons, has_symmetry)
+    return n_orbitals, n_electrons
 
 
 def _row(line: str) -> tuple[float, int, int, int, int]:

@@ -110,19 +110,12 @@ class Values(NamedTuple):
 class Stage(NamedTuple):
     """One way to run the program."""
 
-    doubled: bool = False
-    """Whether the arithmetic is double-double, or wider."""
+    n_words: int = 1
+    """How many doubles make one number: 2 for double-doubles, and up to 5."""
     gap_order: int | None = None
     """The order of the confluent recursion, or None for the quickest."""
     checked: bool = True
     """Whether an error bound is carried along."""
-    extra_words: int = 0
-    """The words beyond those two: 1 for triple-doubles, 2 for quad-doubles."""
-
-    @property
-    def n_words(self) -> int:
-        """How many doubles make one number."""
-        return 1 + self.doubled + self.extra_words
 
 
 class Runner(Protocol):

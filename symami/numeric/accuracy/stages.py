@@ -41,20 +41,20 @@ Failures = tuple[int, ...]
 _BOTH = INACCURATE, DEGENERATE
 
 _FIRST_PASS, _UNCHECKED = Stage(), Stage(checked=False)
-_DOUBLE_DOUBLE = Stage(doubled=True)
-_CONFLUENT_DOUBLE_DOUBLE = Stage(doubled=True, gap_order=4)
+_DOUBLE_DOUBLE = Stage(n_words=2)
+_CONFLUENT_DOUBLE_DOUBLE = Stage(n_words=2, gap_order=4)
 """To fourth order in the gaps, it also covers denominators that are small but not zero."""
 
 _USUAL_COSTLY_STAGES: list[tuple[Stage, Failures]] = [
-    (Stage(doubled=True, extra_words=1), (INACCURATE,)),
-    (Stage(doubled=True, extra_words=2), (INACCURATE,)),
+    (Stage(n_words=3), (INACCURATE,)),
+    (Stage(n_words=4), (INACCURATE,)),
     (_CONFLUENT_DOUBLE_DOUBLE, (INACCURATE,)),
 ]
 _COSTLY_STAGES: list[tuple[Stage, Failures]] = [
     *_USUAL_COSTLY_STAGES,
-    (Stage(doubled=True, extra_words=3), _BOTH),
-    (_CONFLUENT_DOUBLE_DOUBLE._replace(extra_words=1), (DEGENERATE,)),
-    (_CONFLUENT_DOUBLE_DOUBLE._replace(extra_words=2), (DEGENERATE,)),
+    (Stage(n_words=5), _BOTH),
+    (_CONFLUENT_DOUBLE_DOUBLE._replace(n_words=3), (DEGENERATE,)),
+    (_CONFLUENT_DOUBLE_DOUBLE._replace(n_words=4), (DEGENERATE,)),
 ]
 """For high temperatures and flat bands, from the cheapest to the dearest.
 
@@ -166,11 +166,12 @@ class ErrorControl:
         """Whether a stage is likely to be quicker than the last one, for so many points."""
         if not n_points:
             return False
-        if stage.extra_words and getattr(self._backend, "is_compiled", False):
+        extra_words = max(0, stage.n_words - 2)
+        if extra_words and getattr(self._backend, "is_compiled", False):
             n_instructions = len(self._programs.program.instructions)
             if max(n_points, self._n_hard_points) * n_instructions < _WORTH_COMPILING:
                 return False
-        elif n_points < _WORTH_CALLING_NUMPY * stage.extra_words:
+        elif n_points < _WORTH_CALLING_NUMPY * extra_words:
             return False
         return self._programs.program_for(stage, n_points + self._n_slow_points) is not None
 

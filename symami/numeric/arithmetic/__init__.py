@@ -3,8 +3,8 @@
 Read in this order:
 
 - ``reals``: the arithmetic that a back end supplies, and exp and sin on top of it;
-- ``doubles``, ``double_double``, ``expansions``, ``decimals``: that arithmetic in 16, in 31, in 45
-  to 75, and in any number of digits;
+- ``doubles``, ``expansions``, ``decimals``: that arithmetic in 16, in 31 to 75, and in any number
+  of digits;
 - ``c_reals``, ``device_reals``: that arithmetic as lines of C, and on arrays of JAX or PyTorch;
 - ``numbers``: complex numbers, each with the magnitude that the error bound needs;
 - ``operations``: what each instruction of a program computes;

@@ -1,40 +1,67 @@
-"""Triple-double, quad-double and quintuple-double arithmetic: 45, 60 or 75 digits.
+"""Double-double to quintuple-double arithmetic: 31, 45, 60 or 75 digits.
 
-A number is an *expansion* x₀ + x₁ + … in doubles. Its word xᵢ is of the order uⁱ, with u = 2⁻⁵³. An
-operation sorts its terms by their order in u, and adds up those of one order by two-sums (see
-``double_double``). Each rounding error joins the terms of the next order, and only the last order
-rounds. This is the scheme of Hida, Li and Bailey (Algorithms for quad-double precision floating
-point arithmetic, 2001), without their branches.
+A number is an *expansion* x₀ + x₁ + … in doubles. Its word xᵢ is of the order uⁱ, with u = 2⁻⁵³.
+Two error-free transformations give a rounded result and exactly what was lost:
 
-As for double-doubles, a sum is accurate relative to its operands, not to its result.
+    a + b = s + e    by Knuth's two-sum (The Art of Computer Programming, volume 2)
+    a · b = p + e    by ``Reals.product_error``
+
+An operation sorts its terms by their order in u, and adds up those of one order by two-sums. Each
+rounding error joins the terms of the next order, and only the last order rounds. This is the scheme
+of Hida, Li and Bailey (Algorithms for quad-double precision floating point arithmetic, 2001),
+without their branches.
+
+A sum is accurate relative to its operands, not to its result. The error bound asks no more.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import cache
+from math import isfinite
 
-from symami.numeric.arithmetic.double_double import DoubleDoubles, split_constant, two_sum
-from symami.numeric.arithmetic.reals import Mask, Real, Reals
+from symami.numeric.arithmetic.reals import Mask, Real, Reals, nearest_double
 
 Words = Sequence[Real]
 
-_BITS_PER_WORD = 50
-"""The other three bits of each word allow for the terms of the last order, and their roundings.
+_UNIT_BITS = {2: 102, 3: 150, 4: 200, 5: 250}
+"""−log₂ of the unit roundoff, for each number of words.
 
-In a product of 3, 4 or 5 words these are 7, 13 or 21 terms, of a total size of at most 11u², 73u³
-or 885u⁴. So they lose less than 2⁷u³, 2¹⁰u⁴ or 2¹⁵u⁵, which is within the unit roundoff.
+Two words have 16u², as each operation drops a few terms of the order u². In a product of 3, 4 or 5
+words the last order has 7, 13 or 21 terms, of a total size of at most 11u², 73u³ or 885u⁴. So they
+lose less than 2⁷u³, 2¹⁰u⁴ or 2¹⁵u⁵, which is within the unit roundoff.
 """
 
-_SERIES_TERMS = {3: (30, 23), 4: (38, 28), 5: (45, 33)}
+_SERIES_TERMS = {2: (22, 17), 3: (30, 23), 4: (38, 28), 5: (45, 33)}
 """``Reals.exp_terms`` and ``Reals.angle_terms``, for each number of words."""
 
 
 def reals_of(plain: Reals, n_words: int) -> Reals:
     """The arithmetic whose numbers are sums of ``n_words`` of a back end's doubles."""
-    if n_words > 2:
-        return Expansions(plain, n_words)
-    return DoubleDoubles(plain) if n_words == 2 else plain
+    return Expansions(plain, n_words) if n_words > 1 else plain
+
+
+def two_sum(a: Real, b: Real) -> tuple[Real, Real]:
+    """The rounded a + b, and its rounding error."""
+    total = a + b
+    # This is (a − (total − t)) + (b − t) with t = total − a, in few temporary arrays.
+    error = a - total
+    excess = total + error
+    excess -= a
+    error += b
+    error -= excess
+    return total, error
+
+
+@cache
+def split_constant(number: Fraction | float, n_words: int) -> tuple[float, ...]:
+    """The words of a constant, from the highest to the lowest."""
+    high = nearest_double(number)
+    if n_words == 1:
+        return (high,)
+    rest = Fraction(number) - Fraction(high) if isfinite(high) else 0
+    return high, *split_constant(rest, n_words - 1)
 
 
 class Multiword:
@@ -49,7 +76,7 @@ class Multiword:
         return Multiword(self.plain, self.plain.subroutine(operation, self.words, b.words))
 
     def __neg__(self) -> Multiword:
-        return Multiword(self.plain, [-word for word in self.words])
+        return type(self)(self.plain, [-word for word in self.words])
 
     def __add__(self, other: Multiword) -> Multiword:
         return self._apply(_sum, other)
@@ -62,6 +89,35 @@ class Multiword:
 
     def __truediv__(self, other: Multiword) -> Multiword:
         return self._apply(_quotient, other)
+
+
+class DoubleDouble(Multiword):
+    """Two words. Dekker's formulas (1971) spare the two-sum that ends each general operation."""
+
+    __slots__ = ()
+
+    def _normalised(self, high: Real, low: Real) -> Multiword:
+        """The fast two-sum, which makes the low word a rounding error of the high one."""
+        total = high + low
+        return DoubleDouble(self.plain, (total, low - (total - high)))
+
+    def __add__(self, other: Multiword) -> Multiword:
+        (a, a_low), (b, b_low) = self.words, other.words
+        total, error = two_sum(a, b)
+        return self._normalised(total, error + (a_low + b_low))
+
+    def __mul__(self, other: Multiword) -> Multiword:
+        # Left as it is: the low word grows by one rounding, and the next sum normalises it.
+        plain, (a, a_low), (b, b_low) = self.plain, self.words, other.words
+        error = plain.product_error(a, b, product := a * b)
+        return DoubleDouble(plain, (product, plain.fma(a, b_low, plain.fma(a_low, b, error))))
+
+    def __truediv__(self, other: Multiword) -> Multiword:
+        plain, (a, a_low), (b, b_low) = self.plain, self.words, other.words
+        quotient = a / b
+        product = quotient * b
+        rest = (a - product) - plain.product_error(quotient, b, product)
+        return self._normalised(quotient, plain.fms(quotient, b_low, rest + a_low) / b)
 
 
 def _sum(_: Reals, a: Words, b: Words) -> Words:
@@ -123,8 +179,9 @@ class Expansions(Reals):
 
     def __init__(self, plain: Reals, n_words: int) -> None:
         self._plain, self.n_words, self.n_parts = plain, n_words, n_words + 1
-        self.unit = Fraction(1, 2 ** (_BITS_PER_WORD * n_words))
+        self.unit = Fraction(1, 2 ** _UNIT_BITS[n_words])
         self.exp_terms, self.angle_terms = _SERIES_TERMS[n_words]
+        self._number = DoubleDouble if n_words == 2 else Multiword
 
     @property
     def plain(self) -> Reals:
@@ -137,11 +194,11 @@ class Expansions(Reals):
         return list(x.words)
 
     def join(self, words: Words) -> Multiword:
-        return Multiword(self._plain, words[: self.n_words])
+        return self._number(self._plain, words[: self.n_words])
 
     def round(self, x: Multiword) -> Real:
         # Where several orders have cancelled, the leading words may still cancel each other.
-        first, *others = _normalised(x.words)
+        first, *others = _normalised(x.words) if self.n_words > 2 else x.words
         return first + sum(others[1:], others[0])
 
     def modulus(self, x: Multiword) -> Multiword:
@@ -166,3 +223,11 @@ class Expansions(Reals):
     def where(self, mask: Mask, a: Multiword, b: Multiword) -> Multiword:
         pairs = zip(a.words, b.words, strict=True)
         return self.join([self._plain.where(mask, x, y) for x, y in pairs])
+
+    def polynomial(self, x: Multiword, coefficients: Sequence[Fraction]) -> Multiword:
+        # The last 1/(n_words + 1) of our series reaches only the last word, so doubles do for it.
+        head = self.n_words * len(coefficients) // (self.n_words + 1)
+        total = self.gather([self._plain.polynomial(self.lead(x), coefficients[head:])])
+        for coefficient in coefficients[head - 1 :: -1]:
+            total = self.fma(total, x, self.constant(coefficient))
+        return total

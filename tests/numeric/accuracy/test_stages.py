@@ -20,8 +20,8 @@ from tests.references.random_sums import random_point, random_sum
 
 POINTS_PER_SUM = 10
 N_SUMS = int(os.environ.get("SYMAMI_PROPERTY_POINTS", 80)) // POINTS_PER_SUM
-STAGES = [Stage(True, None, True, extra) for extra in range(4)]
-STAGES += [Stage(True, 4, True, extra) for extra in range(3)]
+STAGES = [Stage(n_words) for n_words in (2, 3, 4, 5)]
+STAGES += [Stage(n_words, gap_order=4) for n_words in (2, 3, 4)]
 
 
 @pytest.fixture
@@ -144,9 +144,7 @@ def test_the_bound_covers_the_truncation_where_that_is_the_largest_error(name, g
     z = 0.7 + 10 ** rng.uniform(-3, 0, 300) * np.exp(1j * rng.uniform(0, np.pi, 300))
     beta = 10 ** rng.uniform(-1, 2, 300)
     out = Values.around(np.empty((300, 1, 1), complex))
-    f._in_doubles._run(
-        Stage(True, gap_order), Arguments(energies, beta, z[:, None, None]), out, True
-    )
+    f._in_doubles._run(Stage(2, gap_order), Arguments(energies, beta, z[:, None, None]), out, True)
     exact, margin = f(energies, z, beta=beta, return_error=True)
     error = abs(out.value.ravel() - exact)
     assert np.count_nonzero(error > 1000 * margin) > 10

@@ -1,4 +1,4 @@
-"""Sums of three to five doubles keep their unit roundoff, against mpmath."""
+"""Sums of two to five doubles keep their unit roundoff, against mpmath."""
 
 import mpmath
 import numpy as np
@@ -10,7 +10,7 @@ from symami.numeric.arithmetic.expansions import Expansions
 COUNT = 200
 
 
-@pytest.fixture(params=[3, 4, 5])
+@pytest.fixture(params=[2, 3, 4, 5])
 def reals(request):
     with mpmath.workdps(200):
         yield Expansions(Doubles(), request.param)
@@ -43,8 +43,8 @@ def test_the_four_operations(reals):
     assert_within(reals, a / b, x / y, x / y)
 
 
-def test_a_difference_that_cancels_two_words_rounds_rightly(reals):
-    a, b = draw(reals, 0), draw(reals, 1, 1e-33)
+def test_a_difference_that_cancels_several_words_rounds_rightly(reals):
+    a, b = draw(reals, 0), draw(reals, 1, 1e-33 if reals.n_words > 2 else 1e-17)
     found = reals.round((a + b) - a)
     np.testing.assert_allclose(found, exact(b.words).astype(float), rtol=1e-11)
 

@@ -35,8 +35,8 @@ _FIRST_PASS = Stage()
 _STAGES = {
     _FIRST_PASS: "Doubles.",
     CONFLUENT: "Doubles, with the limit where denominators vanish.",
-    Stage(doubled=True): "Double-doubles, for digits that cancel.",
-    Stage(doubled=True, gap_order=4): "Double-doubles, with a series in the small denominators.",
+    Stage(n_words=2): "Double-doubles, for digits that cancel.",
+    Stage(n_words=2, gap_order=4): "Double-doubles, with a series in the small denominators.",
 }
 
 _LONGEST_STRAIGHT_LINE = 6_000

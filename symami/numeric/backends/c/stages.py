@@ -24,7 +24,7 @@ from typing import Any, NamedTuple, cast
 
 from symami.algebra.program import ONE, Instruction, Op
 from symami.numeric.arithmetic.c_reals import Code, Variable
-from symami.numeric.arithmetic.double_double import DoubleDoubles
+from symami.numeric.arithmetic.expansions import reals_of
 from symami.numeric.arithmetic.error_bound import RunConstants, State, settings
 from symami.numeric.arithmetic.numbers import LinearForm, Number
 from symami.numeric.arithmetic.operations import Operations
@@ -106,7 +106,7 @@ class _Steps(Executor):
 
     def __init__(self, run: Run) -> None:
         self.programs, self.code = run.programs, Code()
-        reals = DoubleDoubles(self.code) if run.stage.doubled else self.code
+        reals = reals_of(self.code, run.stage.n_words)
         numbers = settings(reals, run.stage, run.plan.counts, run.rtol)
         constants = RunConstants(*map(self.code.constant, numbers))
         state = cast(State, _Struct(self.code))

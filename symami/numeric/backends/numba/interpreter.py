@@ -96,7 +96,9 @@ class _KernelWriter:
             registers,
         )
         self.cursor = cgutils.alloca_once_value(builder, builder.gep(bytecode, [start]))
-        self.plain = plain = Vectors(builder, kernel_type.width, fuse=not kernel_type.stage.doubled)
+        self.plain = plain = Vectors(
+            builder, kernel_type.width, fuse=kernel_type.stage.n_words == 1
+        )
         state = _View(
             lambda name: self._row(STATE.index(name)),
             lambda name, x: self._store(self._place(STATE.index(name)), [x]),

@@ -53,7 +53,7 @@ class NumbaRunner:
     """A run costs next to nothing beyond its points, so a stage pays even for one."""
 
     def __init__(self, plan: Plan, stage: Stage, scan: bool, rtol: float) -> None:
-        width = _DOUBLED_TILE_WIDTH if stage.doubled else _TILE_WIDTH
+        width = _DOUBLED_TILE_WIDTH if stage.n_words > 1 else _TILE_WIDTH
         kernel_type = KernelType(stage, plan.complex_energies, width)
         reals = reals_of(Reals(), stage.n_words)
         constants = settings(reals, stage, plan.counts, rtol)

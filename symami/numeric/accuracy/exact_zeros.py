@@ -5,34 +5,28 @@ Floating-point arithmetic cannot tell a zero from a small number, so the test us
 frequency is zero. For all points of one pattern, the sum is one rational function of these
 unknowns: the distinct energies, the frequency, β, and the exponentials and other functions of them.
 
-We run the program on random integers in place of the unknowns, exactly, modulo a prime p. A
-rational function of degree d that is not identically zero then gives zero with a probability of at
-most d/p (J. T. Schwartz, J. ACM 27, 701 (1980); R. Zippel, EUROSAM 1979). Integers modulo p have no
-size, so neither units nor small prefactors can mislead the test.
+We run the program on random integers in place of the unknowns, exactly, modulo a prime (see
+``modular``). A function that is not identically zero then next to never gives zero. Such integers
+have no size, so neither units nor small prefactors can mislead the test.
 
 The test errs on one side only. If a sum vanishes through a relation among the unknowns that we do
 not know of, it is not recognised, and its points take the slower way through the last stage.
 """
 
-from collections.abc import Iterable
-from functools import cached_property
-from itertools import product
+from functools import cached_property, partial
 
 import numpy as np
 import sympy as sp
 
-from symami.numeric.accuracy.modular import Pattern, RandomPoint, is_square_root
+from symami.numeric.accuracy.modular import Pattern, RandomPoint
 from symami.numeric.points import Array
 from symami.numeric.programs import Programs
 from symami.symbols.fermi_bose import Bose, Fermi
+from symami.symbols.modular import branches, radicands_of
 
 _EXPONENTIALS = (sp.sin, sp.cos, sp.tan, sp.cot, sp.sinh, sp.cosh, sp.tanh, sp.coth, Fermi, Bose)
 """These are written with exp, so that identities such as cos(−k) = cos(k) hold."""
 
-_MOST_ROOTS = 4
-"""Each square root doubles the work, as both signs are tried. Further roots count as unknowns."""
-_DRAWS = 4 * 2**_MOST_ROOTS
-"""Half of the integers have a root modulo p. In this many draws, one is likely to give them all."""
 _REMEMBERED_PATTERNS = 1 << 14
 """A few megabytes, and more patterns than a lattice grid has."""
 
@@ -66,33 +60,24 @@ class ExactZeros:
 
     def _test(self, pattern: Pattern, confluent: bool) -> bool:
         """Whether all outputs vanish, for every sign of the square roots in the formulas."""
+        formulas, radicands = self._formulas
+        draw = partial(RandomPoint, self._programs.variables, formulas, pattern)
         fallback = self._programs.confluent_program if confluent else None
         for program in filter(None, [self._programs.program, fallback]):
             try:
-                return not any(any(point.run(program)) for point in self._draw(pattern))
+                return not any(any(point.run(program)) for point in branches(draw, radicands))
             except ZeroDivisionError:  # the confluent program may get past this denominator
                 continue
         return False
 
-    def _draw(self, pattern: Pattern) -> Iterable[RandomPoint]:
-        """One random point with this pattern, once for each choice of the signs of its roots."""
-        formulas, n_roots = self._formulas
-
-        def point(seed: int, signs: tuple[int, ...]) -> RandomPoint:
-            return RandomPoint(self._programs.variables, formulas, pattern, seed, signs)
-
-        seed = next((s for s in range(_DRAWS) if point(s, (1,) * n_roots).has_all_roots), 0)
-        return (point(seed, signs) for signs in product((1, -1), repeat=n_roots))
-
     @cached_property
-    def _formulas(self) -> tuple[sp.Tuple, int]:
-        """The basis and the factors in terms of exp, and how many square roots to follow."""
+    def _formulas(self) -> tuple[sp.Tuple, list[sp.Expr]]:
+        """The basis and the factors in terms of exp, and what stands under their square roots."""
         formulas = sp.Tuple(*self._programs.formulas.basis, *self._programs.formulas.factors)
         formulas = formulas.replace(
             lambda x: isinstance(x, _EXPONENTIALS), lambda x: x.rewrite(sp.exp, deep=False)
         )
-        radicands = {x.base for x in formulas.atoms(sp.Pow) if is_square_root(x)}
-        return formulas, min(len(radicands), _MOST_ROOTS)
+        return formulas, radicands_of(formulas)
 
 
 def _patterns(table: Array, n_energies: int) -> Array:

@@ -24,8 +24,8 @@ from typing import Any, NamedTuple, cast
 
 from symami.algebra.program import ONE, Instruction, Op
 from symami.numeric.arithmetic.c_reals import Code, Variable
-from symami.numeric.arithmetic.expansions import reals_of
 from symami.numeric.arithmetic.error_bound import RunConstants, State, settings
+from symami.numeric.arithmetic.expansions import reals_of
 from symami.numeric.arithmetic.numbers import LinearForm, Number
 from symami.numeric.arithmetic.operations import Operations
 from symami.numeric.arithmetic.plan import Kind, Plan

@@ -17,9 +17,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symami.algebra.program import Instruction, Op
-from symami.numeric.arithmetic.expansions import split_constant
 from symami.numeric.arithmetic.error_bound import FREQUENCY_RECORDS, RunConstants, State
-from symami.numeric.arithmetic.expansions import reals_of
+from symami.numeric.arithmetic.expansions import reals_of, split_constant
 from symami.numeric.arithmetic.plan import Kind, Plan
 from symami.numeric.arithmetic.reals import Reals
 from symami.numeric.points import Array, Stage

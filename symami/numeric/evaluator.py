@@ -14,7 +14,7 @@ that fail there take these steps. ``backends/__init__.py`` says how to add a bac
 from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
-from functools import cached_property
+from functools import cached_property, partial
 from math import log10, prod
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any
@@ -96,11 +96,9 @@ class Evaluator:
         if isinstance(specification, Derivatives):
             self._shape += specification.shape
             self._n_components = prod(specification.shape)
-        if self._n_components > 1:
-            runner = components.ComponentBackend(runner, self._n_components)
         self._programs = programs = Programs(specification)
-        self._in_doubles = ErrorControl(programs, runner, self._rtol)
-        self._with_wide_inputs = WideInputs(programs, runner, self._rtol)
+        self._in_doubles = ErrorControl(programs, runner, self._rtol, self._n_components)
+        self._with_wide_inputs = WideInputs(programs, runner, self._rtol, self._n_components)
         self._in_mpmath = WorkingPrecision(programs)
         self._by_types: dict[tuple[Any, ...], BlockEvaluator] = {}
         self._derivatives: dict[tuple[sp.Symbol, ...], Evaluator] = {}
@@ -318,26 +316,14 @@ class Evaluator:
         self, energies: Array, frequencies: list[Array], beta: Array, bits: int | None
     ) -> BlockEvaluator:
         """Steps 2 to 4 for any block whose numbers have the types of these."""
-        programs, forms = self._programs, self._programs.combinations
+        programs = self._programs
         frequency_bits = snapping.roundoff_bits(frequencies, bits or DOUBLE_BITS)
-
-        def in_mpmath(arguments: Arguments, out: Values, _: bool) -> None:
-            self._in_mpmath.evaluate(arguments, out, bits or DOUBLE_BITS, frequency_bits)
-
-        def with_wide_inputs(arguments: Arguments, out: Values, _: bool) -> None:
-            self._with_wide_inputs.evaluate(arguments, out, frequency_bits)
-
-        def in_doubles(arguments: Arguments, out: Values, want_error: bool) -> None:
-            if len(forms):
-                snapped = snapping.snap_doubles(arguments.frequencies, forms, frequency_bits)
-                arguments = arguments._replace(frequencies=snapped)
-            self._in_doubles.evaluate(arguments, out, want_error)
-
-        fill: Callable[[Arguments, Values, bool], None] = in_doubles
         if bits:
-            fill = in_mpmath
+            fill = partial(self._in_mpmath.evaluate, bits, frequency_bits)
         elif any(map(is_wide, (energies, beta, *frequencies))):
-            fill = with_wide_inputs
+            fill = partial(self._with_wide_inputs.evaluate, frequency_bits)
+        else:
+            fill = partial(self._in_doubles.evaluate, frequency_bits)
 
         def evaluate(arguments: Arguments, out: Values, want_error: bool) -> Array | None:
             if np.count_nonzero(arguments.beta == np.inf):

@@ -6,6 +6,7 @@ A block has M sets of energies and β, each with K sets of frequencies. What doe
 frequencies is computed M times, and only the rest M·K times.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -106,6 +107,11 @@ class Values(NamedTuple):
         """Room for as many outputs at other points."""
         return self.around(np.empty((*shape, self.value.shape[2]), self.value.dtype))
 
+    def put(self, where: Any, found: "Values") -> None:
+        """Take over some sets of energies by their rows, or single points by (rows, columns)."""
+        for target, part in zip(self, found, strict=True):
+            target[where] = part[:, 0] if isinstance(where, tuple) else part
+
 
 class Stage(NamedTuple):
     """One way to run the program."""
@@ -116,6 +122,10 @@ class Stage(NamedTuple):
     """The order of the confluent recursion, or None for the quickest."""
     checked: bool = True
     """Whether an error bound is carried along."""
+
+
+Fill = Callable[[Arguments, Values, bool], None]
+"""Fills the values of a block, and their errors if its last argument is true."""
 
 
 class Runner(Protocol):

@@ -70,6 +70,15 @@ class Programs:
                 return None
         return self._program(variant)
 
+    def snapped(self, arguments: Arguments, frequency_bits: Array) -> Arguments:
+        """Doubles, with each combination of frequencies that is zero but for rounding made zero."""
+        if not len(self.combinations):
+            return arguments
+        frequencies = snapping.snap_doubles(
+            arguments.frequencies, self.combinations, frequency_bits
+        )
+        return arguments._replace(frequencies=frequencies)
+
     @property
     def confluent_program(self) -> Program | None:
         """The program of the stage ``CONFLUENT``, if it has been written."""

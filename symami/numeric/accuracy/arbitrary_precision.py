@@ -32,6 +32,7 @@ from symami.numeric.arithmetic.operations import Operations
 from symami.numeric.arithmetic.plan import Plan
 from symami.numeric.backends.numpy.tiles import Tiler
 from symami.numeric.formulas.program_inputs import Formulas
+from symami.numeric.inputs import snapping
 from symami.numeric.inputs.arguments import as_mpmath, is_wide, wide_context
 from symami.numeric.points import ACCURATE, INACCURATE, POLE, Array, Points, Stage
 from symami.numeric.programs import Programs
@@ -112,18 +113,27 @@ class ArbitraryPrecision:
         # not follow that move, and may have a pole of its own, up to 1/t³, that would magnify it.
         self._line_step_power = 4 if programs.formulas.factors else 1
 
-    def solve(self, rows: Rows, digits: int, floor: float) -> tuple[Array, Array]:
+    def solve(
+        self, rows: Rows, digits: int, floor: float, frequency_bits: Array | None = None
+    ) -> tuple[Array, Array]:
         """Each value to ``digits``, or to within ``floor``; and the status on each point.
 
         The first has the axes (real part or imaginary part or error, point, output).
+        With ``frequency_bits``, the frequencies are first snapped (see ``inputs.snapping``).
         """
+        frequencies, forms = slice(self._formulas.n_energies, -1), self._programs.combinations
+        if frequency_bits is not None and len(forms):
+            # A few digits fewer than the inputs have, so that their rounding cancels.
+            with precision(wide_context(digits).dps - _GUARD_DIGITS):
+                roundoff = np.array([Decimal(2) ** -int(n) for n in frequency_bits])
+                re, im = rows.re[:, frequencies], rows.im[:, frequencies]
+                rows.im[:, frequencies] = snapping.snap(re, im, forms, roundoff)
         with precision(digits + _GUARD_DIGITS):
             tolerance = digits, Decimal(floor)
             result = self._raise_precision(rows, *tolerance)
             result.fill(~result.is_within(*tolerance), _NAN)
             diverges = np.zeros(result.error.shape, bool)
             # On the real axis a pole may have a tiny residue, which only the smallest t reveals.
-            frequencies = slice(self._formulas.n_energies, -1)
             is_real = (rows.im[:, frequencies] == 0) & (rows.re[:, frequencies] != 0)
             for step_digits in _STEP_DIGITS:
                 is_last = step_digits == _STEP_DIGITS[-1]

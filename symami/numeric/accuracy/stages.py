@@ -19,6 +19,7 @@ from math import ceil, log10
 import numpy as np
 
 from symami.numeric.accuracy.arbitrary_precision import ArbitraryPrecision, exact_rows
+from symami.numeric.accuracy.components import accept_gradients
 from symami.numeric.accuracy.exact_zeros import ExactZeros
 from symami.numeric.arithmetic.error_bound import FLOOR
 from symami.numeric.arithmetic.plan import Plan
@@ -28,6 +29,7 @@ from symami.numeric.points import (
     DEGENERATE,
     DOUBLE_ROUNDOFF,
     INACCURATE,
+    SMALLEST_DOUBLE,
     Arguments,
     Array,
     Runner,
@@ -103,17 +105,26 @@ class _Left:
 
 
 class ErrorControl:
-    """The stages of one sum, on one back end. With ``rtol=None`` there is only the first pass."""
+    """The stages of one sum, on one back end. With ``rtol=None`` there is only the first pass.
+
+    Each ``n_components`` outputs in a row are held to ``rtol`` of the largest among them.
+    """
+
+    _rounding = 0.0
+    """The relative error of the arguments that a stage runs on."""
 
     def __init__(
         self,
         programs: Programs,
         backend: Callable[[Plan, Stage, bool, float], Runner],
         rtol: float | None,
+        n_components: int,
     ) -> None:
-        self._programs, self._backend = programs, backend
+        self._programs, self._backend, self._n_components = programs, backend, n_components
         self._is_checked = rtol is not None
         self._rtol = max(rtol or 0, BEST_RTOL)
+        self._digits, self._floor = max(_FEWEST_DIGITS, ceil(-log10(self._rtol)) + 1), FLOOR
+        """The tolerance of the last stage."""
         self._runners: dict[tuple[Stage, bool, bool], Runner] = {}
         self._exact_zeros = ExactZeros(programs)
         self._arbitrary_precision = ArbitraryPrecision(programs)
@@ -122,20 +133,17 @@ class ErrorControl:
         self._n_hard_points = 0
         """The same for the costly stages."""
 
-    def evaluate(self, arguments: Arguments, out: Values, want_error: bool) -> None:
+    def evaluate(
+        self, frequency_bits: Array, arguments: Arguments, out: Values, want_error: bool
+    ) -> None:
         """Fill ``out``. A β beyond the range of doubles is an mpmath number, for the last stage."""
+        arguments = self._programs.snapped(arguments, frequency_bits)
         if arguments.beta.dtype == object:
-            rows, columns = np.indices(arguments.shape).reshape(2, -1)
-            found = self._last_stage(arguments.pick(rows, columns).table(), out)
-            for target, part in zip(out, found, strict=True):
-                target[rows, columns] = part[:, 0]
+            cells = tuple(np.indices(arguments.shape).reshape(2, -1))
+            out.put(cells, self._last_stage(arguments.pick(*cells).table(), out))
             return
-        self._run(
-            _FIRST_PASS if self._is_checked or want_error else _UNCHECKED,
-            arguments,
-            out,
-            want_error,
-        )
+        stage = _FIRST_PASS if self._is_checked or want_error else _UNCHECKED
+        self._run(stage, arguments, out, want_error)
         if not self._is_checked:
             out.status[...] = ACCURATE
         elif np.count_nonzero(out.status):
@@ -183,9 +191,12 @@ class ErrorControl:
         return self._runners[key]
 
     def _run(self, stage: Stage, arguments: Arguments, out: Values, want_error: bool) -> None:
-        points = self._programs.formulas.points(arguments, stage.n_words - 1)
+        points = self._programs.formulas.points(arguments, stage.n_words - 1, self._rounding)
         runner = self._runner(stage, points.complex_energies, points.shape[1] > 1)
-        runner.run(points, out, want_error)
+        is_gradient = stage.checked and self._n_components > 1
+        runner.run(points, out, want_error or is_gradient)
+        if is_gradient:
+            accept_gradients(out, self._n_components, self._rtol)
 
     def _refine(self, arguments: Arguments, out: Values) -> None:
         """Take the points that have failed the first pass through the later stages."""
@@ -239,22 +250,24 @@ class ErrorControl:
         cells = divmod(points, out.status.shape[1])
         found = out.blank((len(points), 1))
         self._run(stage, arguments.pick(*cells), found, want_error=True)
-        for target, part in zip(out, found, strict=True):
-            target[cells] = part[:, 0]
+        out.put(cells, found)
 
     def _finish(self, arguments: Arguments, out: Values) -> None:
         """Each distinct point that is left goes to the last stage."""
         cells = np.nonzero(out.status)
         table, copies = np.unique(arguments.pick(*cells).table(), axis=0, return_inverse=True)
         found = self._last_stage(table, out)
-        for target, part in zip(out, found, strict=True):
-            target[cells] = part[copies.ravel(), 0]
+        out.put(cells, Values(*(part[copies.ravel()] for part in found)))
 
-    def _last_stage(self, table: Array, like: Values) -> Values:
-        """The values at the rows of an ``Arguments.table``, in arbitrary precision."""
+    def _last_stage(
+        self, table: Array, like: Values, frequency_bits: Array | None = None
+    ) -> Values:
+        """The values at the rows of an ``Arguments.table``, in arbitrary precision.
+
+        With ``frequency_bits``, the frequencies are still to be snapped.
+        """
         found = like.blank((len(table), 1))
         found.value[...], found.error[...] = _NAN, np.nan
-        digits = max(_FEWEST_DIGITS, ceil(-log10(self._rtol)) + 1)
         size = max(1, _DECIMALS_AT_ONCE // (table.shape[1] + like.value.shape[2]))
         for start in range(0, len(table), size):
             rows = exact_rows(table[start : start + size])
@@ -262,11 +275,13 @@ class ErrorControl:
             if not len(index):
                 continue
             self._n_slow_points += len(index)
-            result, status = self._arbitrary_precision.solve(rows.pick(index), digits, FLOOR)
+            result, status = self._arbitrary_precision.solve(
+                rows.pick(index), self._digits, self._floor, frequency_bits
+            )
             re, im, error = result.astype(float)
             value = np.stack([re, im], axis=-1).view(complex)[..., 0] + 0  # which turns −0 into 0
             status[np.isinf(value).any(axis=1) & (status == ACCURATE)] = INACCURATE
-            error += DOUBLE_ROUNDOFF * abs(value) + FLOOR
+            error += DOUBLE_ROUNDOFF * abs(value) + max(self._floor, SMALLEST_DOUBLE)
             for target, part in zip(found, (value, error, status), strict=True):
                 target[start + index, 0] = part
         return found

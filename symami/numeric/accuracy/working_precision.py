@@ -4,15 +4,12 @@ It sends every point to the last stage of the error control, which raises its pr
 error bound is met. The inputs reach that stage as decimals, with more digits than it can use.
 """
 
-from decimal import Decimal
-
 import mpmath
 import numpy as np
 
-from symami.numeric.accuracy.arbitrary_precision import ArbitraryPrecision, Rows, exact_rows
-from symami.numeric.arithmetic.decimals import elementwise, precision, to_mpf
+from symami.numeric.accuracy.arbitrary_precision import ArbitraryPrecision, exact_rows
+from symami.numeric.arithmetic.decimals import elementwise, to_mpf
 from symami.numeric.formulas.precise import fixed_context
-from symami.numeric.inputs import snapping
 from symami.numeric.inputs.arguments import as_mpmath, wide_context
 from symami.numeric.points import Arguments, Array, Values
 from symami.numeric.programs import Programs
@@ -25,28 +22,24 @@ class WorkingPrecision:
     """Evaluates a program to a number of bits that each call chooses."""
 
     def __init__(self, programs: Programs) -> None:
-        self._frequency_columns = slice(programs.formulas.n_energies, -1)
-        self._combinations = programs.combinations
         self._solver = ArbitraryPrecision(programs)
 
-    def evaluate(self, arguments: Arguments, out: Values, bits: int, frequency_bits: Array) -> None:
+    def evaluate(
+        self, bits: int, frequency_bits: Array, arguments: Arguments, out: Values, want_error: bool
+    ) -> None:
         """Fill ``out`` with numbers of a private context, which has a precision of ``bits``."""
         context = fixed_context(bits)
         out.value[...], out.error[...] = context.mpc("nan", "nan"), context.nan
         rows, columns = np.indices(arguments.shape).reshape(2, -1)
-        wide = wide_context(context.dps)
-        points = exact_rows(as_mpmath(arguments.pick(rows, columns).table(), wide))
+        points = exact_rows(
+            as_mpmath(arguments.pick(rows, columns).table(), wide_context(context.dps))
+        )
         finite = points.is_finite
         if not finite.any():
             return
-        re, im = points.pick(finite)
-        with precision(wide.dps):
-            if len(self._combinations):
-                z = self._frequency_columns
-                roundoff = np.array([Decimal(2) ** -int(n) for n in frequency_bits])
-                im[:, z] = snapping.snap(re[:, z], im[:, z], self._combinations, roundoff)
-            result, status = self._solver.solve(Rows(re, im), context.dps + _GUARD_DIGITS, 0)
-            re, im, error = elementwise(lambda x: context.mpf(to_mpf(x, bits)), result)
+        digits = context.dps + _GUARD_DIGITS
+        result, status = self._solver.solve(points.pick(finite), digits, 0, frequency_bits)
+        re, im, error = elementwise(lambda x: context.mpf(to_mpf(x, bits)), result)
         cells = rows[finite], columns[finite]
         out.value[cells] = np.frompyfunc(context.mpc, 2, 1)(re, im)
         out.error[cells] = error + (abs(re) + abs(im)) * (+context.eps)

@@ -15,17 +15,14 @@ zero energy, or a β outside the occupations. Such points are evaluated at a sec
 ``large_beta`` chooses the first β.
 """
 
-from collections.abc import Callable
 from math import log2
 
 import mpmath
 import numpy as np
 
 from symami.numeric.accuracy.large_beta import large_beta
-from symami.numeric.points import ACCURATE, NO_LIMIT, Arguments, Array, Values
+from symami.numeric.points import ACCURATE, NO_LIMIT, Arguments, Array, Fill, Values
 from symami.numeric.programs import Programs
-
-AtFiniteBeta = Callable[[Arguments, Values, bool], None]
 
 _COLDER_BITS = 10
 """The second β is 2¹⁰ times the first: enough to show a power of β, and few more digits cancel."""
@@ -36,11 +33,7 @@ _LARGEST_EXPONENT = 1000
 
 
 def evaluate(
-    programs: Programs,
-    at_finite_beta: AtFiniteBeta,
-    arguments: Arguments,
-    out: Values,
-    digits: float,
+    programs: Programs, at_finite_beta: Fill, arguments: Arguments, out: Values, digits: float
 ) -> None:
     """Fill ``out`` where some β are infinite. Values are good to about ``digits``."""
     is_cold = np.broadcast_to(arguments.beta == np.inf, len(arguments.energies))
@@ -49,8 +42,8 @@ def evaluate(
         with_warm, with_cold = (out.blank((len(x), arguments.shape[1])) for x in (warm, cold))
         at_finite_beta(arguments.sets(warm), with_warm, True)
         evaluate(programs, at_finite_beta, arguments.sets(cold), with_cold, digits)
-        _put(out, warm, with_warm)
-        _put(out, cold, with_cold)
+        out.put(warm, with_warm)
+        out.put(cold, with_cold)
         return
 
     log_beta, may_vary, oscillates = large_beta(programs, arguments, digits)
@@ -63,7 +56,7 @@ def evaluate(
         _at_powers_of_two(
             at_finite_beta, arguments.sets(rows), exponents[rows] + _COLDER_BITS, colder
         )
-        _put(out, rows, _limit(first, colder, oscillates[rows], digits))
+        out.put(rows, _limit(first, colder, oscillates[rows], digits))
 
 
 def _limit(first: Values, colder: Values, oscillates: Array, digits: float) -> Values:
@@ -79,7 +72,7 @@ def _limit(first: Values, colder: Values, oscillates: Array, digits: float) -> V
 
 
 def _at_powers_of_two(
-    at_finite_beta: AtFiniteBeta, arguments: Arguments, exponents: Array, out: Values
+    at_finite_beta: Fill, arguments: Arguments, exponents: Array, out: Values
 ) -> None:
     """Evaluate at β = 2^exponent, which is an mpmath number where it cannot be a double."""
     is_double = abs(exponents) <= _LARGEST_EXPONENT
@@ -92,9 +85,4 @@ def _at_powers_of_two(
         for rows in np.flatnonzero(is_double), np.flatnonzero(~is_double):
             part = out.blank((len(rows), arguments.shape[1]))
             _at_powers_of_two(at_finite_beta, arguments.sets(rows), exponents[rows], part)
-            _put(out, rows, part)
-
-
-def _put(out: Values, rows: Array, part: Values) -> None:
-    for target, source in zip(out, part, strict=True):
-        target[rows] = source
+            out.put(rows, part)

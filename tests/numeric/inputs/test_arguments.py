@@ -10,7 +10,7 @@ import pytest
 import sympy as sp
 
 import symami as sa
-from symami.numeric.accuracy.working_precision import WorkingPrecision
+from symami.numeric.accuracy.arbitrary_precision import ArbitraryPrecision
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -86,7 +86,7 @@ def test_exact_numbers_that_meet_a_pole_diverge():
 
 
 def test_a_batch_with_exact_constants_stays_in_doubles(monkeypatch):
-    monkeypatch.delattr(WorkingPrecision, "evaluate")
+    monkeypatch.delattr(ArbitraryPrecision, "solve")
     f, energies = BUBBLE.lambdify(), np.random.default_rng(0).uniform(-1, 1, (50, 2))
     values = f(energies, 2 * sp.pi * sp.I / 3, beta=Fraction(10, 3))
     assert list(values) == [near(bubble(*x, 2j * np.pi / 3, 10 / 3)) for x in energies]

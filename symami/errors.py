@@ -2,7 +2,14 @@
 
 import inspect
 import warnings
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sized
+from itertools import islice
+from math import log10
+from typing import TypeVar
+
+_Item = TypeVar("_Item")
+# Nobody reads a longer integer, and Python refuses to print one of more than 4,300 digits.
+_LONGEST_SHOWN = 10**30
 
 
 class SymamiError(ValueError):
@@ -20,8 +27,8 @@ class SymamiError(ValueError):
 class TooLargeError(SymamiError):
     """A problem, or one form of its solution, is beyond a stated limit.
 
-    The message names the limit. Where the explicit terms are too many, the callable from
-    `Solution.lambdify` may still be within reach.
+    The message names the quantity, its value and the limit. Where the explicit terms are too many,
+    the callable from `Solution.lambdify` may still be within reach.
 
     Examples
     --------
@@ -79,8 +86,37 @@ class AccuracyWarning(RuntimeWarning):
 def one_of(value: object, name: str, choices: Collection[str]) -> str:
     """``value``, which must be among ``choices``. All options are refused in these words."""
     if not isinstance(value, str) or value not in choices:
-        raise SymamiError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+        given = shown(value) if type(value) is int else repr(value)
+        raise SymamiError(f"{name} must be one of {', '.join(map(repr, choices))}, not {given}")
     return value
+
+
+def shown(number: int) -> str:
+    """An integer of any size, as a message writes it."""
+    if abs(number) < _LONGEST_SHOWN:
+        return f"{number:,}"
+    return f"about {'-' * (number < 0)}10^{log10(abs(number)):.0f}"
+
+
+def check_limit(count: int, limit: int, statement: str, advice: str = "") -> None:
+    """Refuse a ``count`` beyond ``limit``. It takes the place of {} in the ``statement``.
+
+    >>> check_limit(2000, 1000, "the Sum has {} terms", "split it")
+    Traceback (most recent call last):
+    symami.errors.TooLargeError: the Sum has 2,000 terms, and the limit is 1,000: split it
+    """
+    if count > limit:
+        message = f"{statement.format(shown(int(count)))}, and the limit is {limit:,}"
+        raise TooLargeError(f"{message}: {advice}" if advice else message)
+
+
+def limited(items: Iterable[_Item], limit: int, statement: str, advice: str = "") -> list[_Item]:
+    """The items as a list. Too many are refused without being read, even if they never end."""
+    if isinstance(items, Sized):
+        check_limit(len(items), limit, statement, advice)
+    listed = list(islice(items, limit + 1))
+    check_limit(len(listed), limit, statement.format("at least {}"), advice)
+    return listed
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:

@@ -83,7 +83,7 @@ class Integrand:
         SymamiError
             If the arguments do not fit together, or no line depends on some frequency.
         TooLargeError
-            If there are more than 200 lines, or an entry is beyond 10⁶.
+            If there are more than 200 lines or 10,000 columns, or an entry is beyond 10⁶.
 
         Examples
         --------
@@ -124,7 +124,7 @@ class Integrand:
         SymamiError
             If the summand is not of that kind. The message says what to write instead.
         TooLargeError
-            If the summand multiplies out to too many terms.
+            If the summand is too large: it has a high power, say, or multiplies out too far.
 
         Examples
         --------

@@ -32,7 +32,7 @@ from symami.algebra.linear import distinct, minus, negated
 from symami.algebra.monomials import merged, normal
 from symami.algebra.routes.limits import Static, in_static_case, primitive_frequency, static_cases
 from symami.algebra.vertices import as_drawn
-from symami.errors import SymamiError, TooLargeError
+from symami.errors import SymamiError, check_limit
 
 MAX_ORDERINGS = 50_000
 """Enough for the 8! orderings of eight vertices, which take a few seconds."""
@@ -70,7 +70,9 @@ def goldstone_sum(product: Product, signs: Sequence[int]) -> dict[Static, list[M
             "these lines: use compact or terms"
         )
     blocks = as_drawn(graph.blocks, [line.alpha for line in lines], n)
-    _check_size(blocks)
+    count = prod(factorial(len(_vertices(ends))) for ends in blocks)
+    advice = "use the compact form, or call lambdify() for numbers"
+    check_limit(count, MAX_ORDERINGS, "the vertices of this graph have {} orderings", advice)
     pieces = [list(_orderings(ends, lines, product)) for ends in blocks]
     pieces += [[_weight(lines[j], product, forward)] for j, forward in graph.loops.items()]
     bridges = [lines[j] for j in graph.bridges]
@@ -93,15 +95,6 @@ def goldstone_sum(product: Product, signs: Sequence[int]) -> dict[Static, list[M
 
 def _vertices(ends: Ends) -> list[int]:
     return sorted({vertex for pair in ends.values() for vertex in pair})
-
-
-def _check_size(blocks: Sequence[Ends]) -> None:
-    count = prod(factorial(len(_vertices(ends))) for ends in blocks)
-    if count > MAX_ORDERINGS:
-        raise TooLargeError(
-            f"the vertices of this graph have {count:,} orderings, and the limit is "
-            f"{MAX_ORDERINGS:,}: use the compact form, or call lambdify() for numbers"
-        )
 
 
 def _weight(line: Form, product: Product, tail_first: bool) -> _Ordering:

@@ -11,9 +11,9 @@ C(r + m − 1, m) terms, and it is applied to its own results, so the total is n
 from collections import Counter
 from collections.abc import Iterator
 from itertools import combinations_with_replacement
-from math import comb
+from math import ceil, comb
 
-from symami.errors import TooLargeError
+from symami.errors import check_limit
 
 MAX_LEIBNIZ_TERMS = 250_000
 """The terms that one sum may expand into, which bounds the wait for one that is too large."""
@@ -35,10 +35,10 @@ class Leibniz:
         if order:
             self._n_terms += comb(n_factors + order - 1, order)
         if self._n_terms > self._max_terms:
-            raise TooLargeError(
-                "the derivatives at the multiple poles of this sum have more terms than the "
-                f"limit of {MAX_LEIBNIZ_TERMS:,}"
-            )
+            # A sample has a smaller budget, and stands for a sum that is larger in proportion.
+            scale = max(1, MAX_LEIBNIZ_TERMS / self._max_terms)
+            statement = "the derivatives at the multiple poles of this sum have some {} terms"
+            check_limit(self._n_terms * ceil(scale), MAX_LEIBNIZ_TERMS, statement)
         return map(Counter, combinations_with_replacement(range(n_factors), order))
 
 

@@ -12,7 +12,7 @@ forms far more often than they read them, and an integer does both faster than a
 from functools import reduce
 
 from symami.algebra.forms import Vector
-from symami.errors import TooLargeError
+from symami.errors import check_limit
 
 Linear = int
 """A packed linear form."""
@@ -25,8 +25,7 @@ MAX_COEFFICIENT = 10**9
 
 def pack(coefficients: Vector) -> Linear:
     """The form with these coefficients."""
-    if any(abs(c) > MAX_COEFFICIENT for c in coefficients):
-        raise TooLargeError(f"a coefficient in a line is above {MAX_COEFFICIENT:,}, the limit")
+    check_limit(max(map(abs, coefficients), default=0), MAX_COEFFICIENT, "a coefficient is {}")
     return reduce(lambda packed, c: packed * _BASE + c, reversed(coefficients), 0)
 
 

@@ -47,7 +47,7 @@ from symami.diagrams.topology import (
     find_legs,
     internal_rows,
 )
-from symami.errors import SymamiError, TooLargeError
+from symami.errors import SymamiError, TooLargeError, check_limit
 from symami.integrand import Integrand
 
 if TYPE_CHECKING:
@@ -359,11 +359,9 @@ class Diagram:
         if self.n_counterterms:
             raise SymamiError("this diagram has counterterms already: start from the one without")
         rows = list(self._labels.fermions)
-        if max_dots > MAX_DOTS or comb(len(rows) + max_dots, max_dots) > MAX_INSERTIONS:
-            raise TooLargeError(
-                f"max_dots={max_dots} is beyond the limits of {MAX_DOTS} dots "
-                f"and {MAX_INSERTIONS} diagrams"
-            )
+        check_limit(max_dots, MAX_DOTS, "max_dots is {}")
+        count = comb(len(rows) + max_dots, max_dots) - 1
+        check_limit(count, MAX_INSERTIONS, "these counterterms make {} diagrams")
         return [
             self._with_dots(Counter(dotted))
             for n_dots in range(1, max_dots + 1)
@@ -506,7 +504,7 @@ class Diagram:
     def _repr_png_(self) -> bytes | None:
         try:
             return drawing.png(self._picture(labels=False))
-        except ImportError:
+        except (ImportError, TooLargeError):
             return None  # Jupyter then shows the text
 
 
@@ -565,8 +563,8 @@ def read(path: str | os.PathLike[str]) -> Diagram:
     file = Path(path)
     if file.is_dir():
         raise SymamiError(f"{file} is a folder: use symami.diagrams.read_folder")
-    edge_on_line, settings = files.parse(file)
     try:
+        edge_on_line, settings = files.parse(file)
         return build(edge_on_line.values(), settings)
     except EdgeError as error:
         raise files.error_at(file, list(edge_on_line)[error.row], error.reason) from None

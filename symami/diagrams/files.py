@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 from symami.diagrams.options import INTERACTIONS, MEAN_FIELDS, whole_number
 from symami.diagrams.topology import Edge
-from symami.errors import SymamiError, TooLargeError, one_of
+from symami.errors import SymamiError, check_limit, one_of
 
 VERSION = 2
 """The latest version of the format."""
@@ -97,8 +97,7 @@ def _text(path: Path) -> str:
     """The contents of a file, in the encoding that its first bytes show."""
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)
-    if len(data) > MAX_BYTES:
-        raise TooLargeError(f"{path} is larger than the {MAX_BYTES} bytes allowed for a diagram")
+    check_limit(len(data), MAX_BYTES, "the file has at least {} bytes")
     # Rows are ASCII, so an undecodable byte is either in a comment or reported with its row.
     return data.decode(encoding_of(data), errors="replace")
 

@@ -29,7 +29,7 @@ from symami.diagrams.files import FileSettings
 from symami.diagrams.labelling import label
 from symami.diagrams.options import INTERACTIONS, MEAN_FIELDS, Origin, whole_number
 from symami.diagrams.topology import FERMION, INTERACTION, Edge, first_unconnected
-from symami.errors import TooLargeError, one_of
+from symami.errors import check_limit, one_of
 
 MAX_ORDER = {"hubbard": 8, "general": 7}
 """The highest order of the self-energy and the grand potential, as each takes 10 to 20 times as
@@ -318,11 +318,7 @@ def _checked_origin(interaction: str, mean_field: str) -> Origin:
 def _checked_order(order: int, interaction: str, *, lowest: int) -> int:
     highest = MAX_ORDER[interaction] + lowest - 1
     order = whole_number(order, "order", least=lowest)
-    if order > highest:
-        raise TooLargeError(
-            f"order {order} has too many diagrams: the limit for interaction={interaction!r} "
-            f"is order {highest}"
-        )
+    check_limit(order, highest, "the order is {}", f"{interaction=} has too many diagrams there")
     return order
 
 

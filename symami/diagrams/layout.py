@@ -24,9 +24,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symami.diagrams.topology import FERMION, INTERACTION, Edge, fermion_paths, find_legs
+from symami.errors import check_limit
 
 Positions = NDArray[np.complexfloating]
 
+MAX_DRAWN = 300  # edges; the time grows as their square, and is half a minute here
 N_STARTS = 30
 N_STEPS = 50
 
@@ -98,6 +100,7 @@ def length(arc: Arc) -> float:
 
 def arrange(edges: Sequence[Edge]) -> list[Arc]:
     """An arc for each edge. The same edges always give the same picture."""
+    check_limit(len(edges), MAX_DRAWN, "the picture has {} edges")
     rng = np.random.default_rng(0)
     distance = _graph_distances(edges)
     _, loops = fermion_paths(edges)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from symami.diagrams import drawing
 from symami.diagrams.diagram import Diagram, diagram_list
 from symami.diagrams.options import whole_number
-from symami.errors import SymamiError, TooLargeError
+from symami.errors import SymamiError, limited
 from symami.extras import require
 
 if TYPE_CHECKING:
@@ -65,14 +65,12 @@ def draw(
     >>> [title.get_text() for title in ax.texts]
     ['[0]  prefactor $-2$', '[1]  prefactor $+1$']
     """
+    if isinstance(diagrams, Iterable) and not isinstance(diagrams, str):
+        advice = "draw a slice, such as diagrams[:30]"
+        diagrams = limited(diagrams, MAX_DIAGRAMS, "the sheet has {} diagrams", advice)
     listed = diagram_list(diagrams)
     if not listed:
         raise SymamiError("diagrams is empty, so there is nothing to draw")
-    if len(listed) > MAX_DIAGRAMS:
-        raise TooLargeError(
-            f"{len(listed):,} diagrams are beyond the limit of {MAX_DIAGRAMS:,} on one sheet: "
-            "draw a slice, such as diagrams[:30]"
-        )
     if columns is None:
         # A long list gets about twice as many rows as columns.
         columns = max(USUAL_COLUMNS, isqrt(len(listed) // 2))

@@ -11,10 +11,11 @@ An edge is a line of the diagram, and is known by its row in the list. The list 
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from symami.diagrams.options import whole_number
-from symami.errors import SymamiError, TooLargeError
+from symami.errors import SymamiError, limited
 
 INTERACTION, FERMION = 0, 1
 """The values of the column ``statistics`` in a ``.graph`` file."""
@@ -62,11 +63,10 @@ def checked_edges(rows: Iterable[Iterable[int]], *, vacuum: bool) -> tuple[Edge,
             "edges must be a list of rows (source, target, statistics, spin); "
             "to open a file, use symami.diagrams.read"
         )
+    rows = limited(rows, MAX_EDGES, "the diagram has {} edges")
     edges = tuple(_edge(row, numbers) for row, numbers in enumerate(rows))
     if not edges:
         raise SymamiError("edges is empty")
-    if len(edges) > MAX_EDGES:
-        raise TooLargeError(f"a diagram may have {MAX_EDGES} edges, and this one has {len(edges)}")
     legs = find_legs(edges)
     if vacuum and legs:
         raise EdgeError(legs.incoming, "a diagram with legs takes no symmetry_factor")
@@ -87,7 +87,9 @@ def checked_edges(rows: Iterable[Iterable[int]], *, vacuum: bool) -> tuple[Edge,
 
 def _edge(row: int, numbers: Iterable[int]) -> Edge:
     """One row as an `Edge`, if its numbers are in range."""
-    values = list(numbers) if isinstance(numbers, Iterable) else [numbers]
+    values = (
+        list(islice(numbers, len(Edge._fields) + 1)) if isinstance(numbers, Iterable) else [numbers]
+    )
     if not 3 <= len(values) <= len(Edge._fields):  # spin and dots are optional
         raise EdgeError(row, f"expected (source, target, statistics, spin), not {numbers!r}")
     try:

@@ -11,13 +11,14 @@ that case, terms with (−1)ⁿ are first added up in pairs.
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import product
+from math import prod
 from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symami.errors import SymamiError, TooLargeError
+from symami.errors import SymamiError, check_limit
 from symami.reading.probes import Probe, digits_for, new_context
-from symami.reading.sizes import can_expand
+from symami.reading.sizes import MAX_EXPANDED, can_expand, check_powers
 from symami.reading.zeros import is_numerically_zero
 from symami.symbols.fermi_bose import Distribution, beta
 from symami.symbols.frequencies import Frequency, bosonic, fermionic, is_bosonic
@@ -80,7 +81,22 @@ def with_finite_sums_written_out(expr: sp.Expr) -> sp.Expr:
             term = _written_out(term, *limit) if is_finite else sp.Sum(term, limit)
         return term
 
+    for total in filter(is_over_lines, expr.atoms(sp.Sum)):
+        _check_nested(total)
     return expr.replace(is_over_lines, written_out) if expr.has(sp.Sum) else expr
+
+
+def _check_nested(total: sp.Sum) -> None:
+    """Refuse finite Sums inside each other that have too many terms together."""
+
+    def n_terms(x: sp.Basic) -> int:
+        if not isinstance(x, sp.Sum):
+            return sum(map(n_terms, x.args))
+        lengths = [abs(last - first + 1) for _, first, last in x.limits]
+        return prod(int(n) for n in lengths if n.is_Integer) * max(1, n_terms(x.function))
+
+    if len(total.limits) > 1 or total.function.has(sp.Sum):
+        check_limit(n_terms(total), MAX_EXPANDED, "nested Sums need {} terms written out")
 
 
 def with_sums_done(expr: sp.Expr, frequency_sum: FrequencySum) -> sp.Expr:
@@ -122,6 +138,7 @@ def _flattened(
 ) -> Iterator[tuple[sp.Expr, tuple[_Range, ...]]]:
     """``expr`` as a sum of multiple sums, each with integers of its own, innermost first."""
     if isinstance(expr, sp.Sum):
+        _check_nested(expr)
         *inner, (integer, first, last) = expr.limits
         function = sp.Sum(expr.function, *inner) if inner else expr.function
         if (last - first).is_Integer:
@@ -152,10 +169,7 @@ def _written_out(term: sp.Expr, integer: sp.Symbol, first: sp.Expr, last: sp.Exp
     """Σ from ``first`` to ``last``. A reversed range counts negatively, as it does in SymPy."""
     if (count := last - first + 1) < 0:
         return -_written_out(term, integer, last + 1, first - 1)
-    if count > MAX_WRITTEN_TERMS:
-        raise TooLargeError(
-            f"a Sum needs {count:,} terms written out, and the limit is {MAX_WRITTEN_TERMS:,}"
-        )
+    check_limit(count, MAX_WRITTEN_TERMS, "a Sum needs {} terms written out")
     total = sp.Add(*(term.xreplace({integer: first + k}) for k in range(count)))
     if total.has(sp.zoo, sp.nan):
         raise SymamiError(
@@ -177,6 +191,7 @@ def _sum(term: sp.Expr, ranges: Sequence[_Range], frequency_sum: FrequencySum) -
                 f"the Sum over {integer.name} runs from {first} to {last}: each end must be a "
                 "whole number or infinite. Shift the integer to move a symbol into the terms"
             )
+    check_powers(term, [x.integer for x in ranges])
     count = next((i for i, x in enumerate(ranges) if x[1:] != (-sp.oo, sp.oo)), len(ranges))
     if count:
         total = _over_all_integers(term, [x.integer for x in ranges[:count]], frequency_sum)

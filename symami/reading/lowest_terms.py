@@ -12,8 +12,11 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symami.errors import SymamiError, TooLargeError
-from symami.reading.sizes import MAX_EXPANDED
+from symami.errors import SymamiError, check_limit
+from symami.reading.sizes import MAX_EXPANDED, USE_A_SYMBOL
+
+# SymPy takes minutes to factorise this. To it, exp(0.123·k) is exp(k/1000) to the power 123.
+MAX_FACTORISED_DEGREE = 1_000
 
 RingElement = Any
 """An element of one of SymPy's sparse polynomial rings."""
@@ -71,12 +74,13 @@ class _Reduction:
         if expr.is_Mul:
             return reduce(self._product, map(self.of, expr.args))
         base, power = _as_power(expr)
+        check_degree(abs(power))
         once = self.of(base) if power > 0 else self._inverse(self.of(base), base)
         return reduce(self._product, [once] * abs(power))
 
     def _sum(self, terms: list[_Fraction]) -> _Fraction:
         common = reduce(Counter.__or__, (term.below for term in terms))
-        above = sum(prod((common - below).elements(), start=above) for above, below in terms)
+        above = sum(_multiplied(above, common - below) for above, below in terms)
         return _reduced(above, common)
 
     def _product(self, left: _Fraction, right: _Fraction) -> _Fraction:
@@ -93,7 +97,7 @@ class _Reduction:
                 factors[factor] += 1
         constant, new = _factorised(rest)
         self._factors += [factor for factor, _ in new]
-        above = prod(fraction.below.elements(), start=self._ring.one).quo_ground(constant)
+        above = _multiplied(self._ring.one, fraction.below).quo_ground(constant)
         return _Fraction(above, factors + Counter(dict(new)))
 
 
@@ -151,12 +155,18 @@ def _quotient(polynomial: RingElement, factor: RingElement) -> RingElement | Non
 
 
 def _checked(polynomial: RingElement) -> RingElement:
-    if len(polynomial) > MAX_EXPANDED:
-        raise TooLargeError(
-            f"a fraction multiplies out to more terms than the limit of {MAX_EXPANDED:,}: "
-            "write a symbol in place of a long sum, and substitute it afterwards"
-        )
+    check_limit(len(polynomial), MAX_EXPANDED, "a fraction has at least {} terms", USE_A_SYMBOL)
     return polynomial
+
+
+def _multiplied(first: RingElement, factors: Counter[RingElement]) -> RingElement:
+    return reduce(lambda product, factor: _checked(product * factor), factors.elements(), first)
+
+
+def check_degree(degree: int) -> None:
+    """Refuse to factorise a polynomial with this degree in one of its symbols or functions."""
+    advice = "write a symbol for it, or for an exp that holds many decimals, and substitute later"
+    check_limit(degree, MAX_FACTORISED_DEGREE, "a fraction holds a power of {}", advice)
 
 
 def _as_power(expr: sp.Expr) -> tuple[sp.Expr, int]:

@@ -6,9 +6,11 @@ from typing import Any
 import sympy as sp
 from sympy.matrices.exceptions import NonInvertibleMatrixError
 
-from symami.errors import SymamiError
-from symami.reading.rational import MAX_POWER
+from symami.errors import SymamiError, check_limit
+from symami.reading.sizes import MAX_POWER, check_expression
 from symami.symbols.decimals import with_fractions
+
+MAX_ROWS = 500
 
 
 def is_matrix(expr: Any) -> bool:
@@ -18,6 +20,9 @@ def is_matrix(expr: Any) -> bool:
 
 def explicit(matrix: Any) -> Any:
     """``matrix`` with all its entries written out."""
+    for part in [matrix] if isinstance(matrix, sp.MatrixBase) else matrix.atoms(sp.MatrixExpr):
+        size = max((int(n) for n in map(sp.S, part.shape) if n.is_Integer), default=0)
+        check_limit(size, MAX_ROWS, "a matrix has {} rows or columns")
     if isinstance(matrix, sp.MatrixBase):
         return matrix
     if symbols := matrix.atoms(sp.MatrixSymbol):
@@ -51,6 +56,7 @@ def without_matrices(expr: sp.Expr) -> sp.Expr:
         return expr
     expr = expr.replace(sp.Trace, lambda matrix: explicit(matrix).trace())
     expr = expr.replace(sp.Determinant, lambda matrix: explicit(matrix).det(method="berkowitz"))
+    check_expression(expr, "the summand, with its matrices written out,")
     for part in sp.preorder_traversal(expr):
         if isinstance(part, sp.log) and is_matrix(part.args[0]):
             raise SymamiError("sympy.log takes no matrix: write Tr ln M as log(M.det())")

@@ -48,6 +48,8 @@ def _is_used_as_real(z: sp.Symbol, expr: sp.Expr) -> bool:
     expr = expr.xreplace(masks).xreplace(others)
     if not (expr.is_polynomial(z) and expr.has(z) and can_expand(expr, _MAX_TERMS)):
         return False
+    if not expr.diff(z).has(z, sp.I):  # a plain line, as nearly all are
+        return False
     polynomial = sp.Poly(expr, z)
     top = polynomial.LC()
     if polynomial.degree() == 1:  # iz − a

@@ -13,7 +13,7 @@ import sympy as sp
 
 from symami.algebra.forms import Vector
 from symami.algebra.linear import rank, unit
-from symami.errors import TooLargeError
+from symami.errors import check_limit
 from symami.reading.rational import Fractions, LinearFactor, Shape, in_order
 from symami.reading.sizes import can_expand, check_expansion
 from symami.symbols.fermi_bose import beta
@@ -23,6 +23,8 @@ from symami.symbols.variables import Variables
 MAX_QUOTIENTS = 20_000
 # A numerator of more terms than this keeps its long sums whole.
 _MAX_WRITTEN_OUT = 2_000
+# Leaving out the zero modes of n frequencies takes 2ⁿ terms.
+MAX_ZERO_MODES = 16
 
 
 def with_constant_numerators(
@@ -70,10 +72,7 @@ def _divided(fractions: Fractions, variables: Variables) -> Fractions:
             terms = [x * y for x in sp.Add.make_args(coefficient) for y in sp.Add.make_args(weight)]
             pending[lower, shape._replace(lines=lines)] += terms
             n_terms += len(terms)
-        if n_terms > MAX_QUOTIENTS:
-            raise TooLargeError(
-                f"the numerators divide out to more terms than the limit of {MAX_QUOTIENTS:,}"
-            )
+        check_limit(n_terms, MAX_QUOTIENTS, "the numerators divide out to at least {} terms")
     return {shape: total for shape, terms in totals.items() if (total := sp.Add(*terms)) != 0}
 
 
@@ -128,6 +127,7 @@ def _without_zero_modes(fractions: Fractions, variables: Variables) -> Fractions
     A term that is infinite is not subtracted: the routes leave it out themselves.
     """
     bosons = [i for i in range(len(variables.internal)) if variables.bosonic[i]]
+    check_limit(len(bosons), MAX_ZERO_MODES, "skip_zero_mode applies to {} frequencies")
     totals: defaultdict[Shape, sp.Expr] = defaultdict(lambda: sp.S.Zero)
     for size in range(len(bosons) + 1):
         for zero in combinations(bosons, size):

@@ -17,10 +17,10 @@ from sympy.core.function import AppliedUndef
 
 from symami.algebra.forms import Vector
 from symami.algebra.linear import NOT_UNIMODULAR
-from symami.errors import SymamiError, TooLargeError
-from symami.reading.lowest_terms import is_plainly_irreducible
+from symami.errors import SymamiError, check_limit
+from symami.reading.lowest_terms import check_degree, is_plainly_irreducible
 from symami.reading.roots import all_roots
-from symami.reading.sizes import check_expansion
+from symami.reading.sizes import MAX_POWER, check_expansion, check_powers
 from symami.reading.zeros import is_zero
 from symami.symbols.decimals import with_decimals, with_fractions
 from symami.symbols.notation import Notation
@@ -29,7 +29,6 @@ from symami.symbols.squares import as_squares
 from symami.symbols.variables import Variables
 
 # These are far beyond any diagram, and keep the reading of a summand to seconds.
-MAX_POWER = 64
 MAX_PRODUCTS = 2_000
 MAX_DEGREE = 2 * MAX_POWER
 # Products that add up to fewer still take time to form.
@@ -64,10 +63,7 @@ def in_order(lines: Iterable[LinearFactor]) -> tuple[LinearFactor, ...]:
 
 def as_fractions(expr: sp.Expr, variables: Variables) -> Fractions:
     """Multiply ``expr`` out, as far as its denominators need."""
-    for power in expr.atoms(sp.Pow):
-        is_large = power.exp.is_Integer and abs(power.exp) > MAX_POWER
-        if is_large and power.has(*variables.internal, *variables.external):
-            raise TooLargeError(f"the summand has {power}, and the limit on a power is {MAX_POWER}")
+    check_powers(expr, variables.internal + variables.external)
     return _fractions(expr, variables)
 
 
@@ -174,19 +170,18 @@ def _not_rational(expr: sp.Expr, summed: Sequence[sp.Symbol]) -> SymamiError:
             f"Abs and factors exp(-{as_typed(z)}*tau)"
         )
     return SymamiError(
-        f"the summand is not rational in {name}, because of {as_typed(expr)}. {advice}"
+        f"the summand is not rational in {name}, because of {as_typed(with_decimals(expr))}. "
+        f"{advice}"
     )
 
 
 def add_fractions(items: Iterable[tuple[Shape, sp.Expr]]) -> Fractions:
     """Add the numerators of equal shapes."""
     numerators = defaultdict(list)
-    for count, (shape, numerator) in enumerate(items):
+    for count, (shape, numerator) in enumerate(items, start=1):
         numerators[shape].append(numerator)
-        if len(numerators) > MAX_PRODUCTS or count > _MAX_UNMERGED_PRODUCTS:
-            raise TooLargeError(
-                f"the summand multiplies out to more products than the limit of {MAX_PRODUCTS:,}"
-            )
+        check_limit(len(numerators), MAX_PRODUCTS, "the summand has at least {} distinct products")
+        check_limit(count, _MAX_UNMERGED_PRODUCTS, "the summand has at least {} products")
     return {shape: sp.Add(*terms) for shape, terms in numerators.items()}
 
 
@@ -230,9 +225,11 @@ def _reciprocal(expr: sp.Expr, variables: Variables) -> Fractions:
         if polynomial.expand() == 0:
             raise SymamiError(f"the denominator {expr} is zero")
         constant, moving = polynomial.as_independent(*variables.internal, as_Add=False)
-        if max(sp.degree(moving, z) for z in frequencies if moving.is_polynomial(z)) > MAX_DEGREE:
-            raise TooLargeError(f"a denominator has a higher degree than the limit of {MAX_DEGREE}")
-        is_whole = moving.is_Add and is_plainly_irreducible(sp.sring(moving)[1])
+        sparse = sp.sring(moving)[1]
+        check_degree(max(sparse.degrees(), default=0))
+        degree = max(sp.degree(moving, z) for z in frequencies if moving.is_polynomial(z))
+        check_limit(degree, MAX_DEGREE, "a denominator has the degree {}")
+        is_whole = moving.is_Add and is_plainly_irreducible(sparse)
         content, factors = (1, [(moving.expand(), 1)]) if is_whole else sp.factor_list(moving)
         rest /= constant * content
         typed = expr if expr.is_polynomial(*frequencies) else expr.as_numer_denom()[0]

@@ -5,9 +5,11 @@ from typing import Any
 
 import sympy as sp
 
-from symami.errors import SymamiError
+from symami.errors import SymamiError, check_limit
 from symami.reading.integer_sums import with_finite_sums_written_out
 from symami.reading.matrices import without_matrices
+from symami.reading.sizes import check_expression, check_powers
+from symami.reading.vectors import MAX_LINES
 from symami.symbols.decimals import with_fractions
 from symami.symbols.fermi_bose import as_expression, beta
 from symami.symbols.frequencies import is_bosonic
@@ -17,7 +19,9 @@ from symami.symbols.variables import Variables
 
 def exact(value: Any, name: str) -> sp.Expr:
     """``value`` as a SymPy expression, with each float read as the decimal that it prints as."""
-    expr = with_finite_sums_written_out(without_matrices(as_expression(value, name)))
+    expr = as_expression(value, name)
+    check_expression(expr, name)
+    expr = with_finite_sums_written_out(without_matrices(expr))
     if expr.has(sp.nan, sp.zoo):
         raise SymamiError(f"{name} is not finite: {expr}")
     if not expr.is_commutative:
@@ -49,6 +53,7 @@ def find_variables(expr: sp.Expr, summed: Any) -> Variables:
     if isinstance(summed, set | frozenset):
         raise SymamiError("list the summed frequencies in order, not as a set")
     internal = tuple(summed) if is_list else (summed,)
+    check_limit(len(internal), MAX_LINES, "there are {} summed frequencies")
     for z in internal:
         if is_bosonic(z) is None:
             name = z if isinstance(z, str | sp.Symbol) else "z"
@@ -60,6 +65,7 @@ def find_variables(expr: sp.Expr, summed: Any) -> Variables:
             )
         if internal.count(z) > 1:
             raise SymamiError(f"the frequency {z} is summed twice")
+    check_powers(expr, internal)
     indexed = {entry: sp.Dummy() for entry in expr.atoms(sp.Indexed) if not entry.has(*internal)}
     symbols = expr.xreplace(indexed).free_symbols - set(indexed.values())
     if strange := [s for s in symbols if not isinstance(s, sp.Symbol)]:

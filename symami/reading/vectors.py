@@ -1,7 +1,7 @@
 """Check the arguments of ``Integrand.from_vectors``, and name their symbols."""
 
 from collections import Counter
-from math import inf
+from math import inf, prod
 from numbers import Real
 from typing import Any
 
@@ -10,13 +10,14 @@ import sympy as sp
 
 from symami.algebra.forms import Form, Product, Vector
 from symami.algebra.linear import rank, unit
-from symami.errors import SymamiError, TooLargeError
+from symami.errors import SymamiError, check_limit, limited
 from symami.symbols.frequencies import bosonic, fermionic, is_bosonic
 from symami.symbols.real_frequencies import complex_symbol
 from symami.symbols.variables import Variables
 
-# Both are far beyond any diagram that can be summed, and catch a mistaken array at once.
+# These are far beyond any diagram that can be summed, and catch a mistaken array at once.
 MAX_LINES = 200
+MAX_COLUMNS = 10_000
 MAX_COEFFICIENT = 10**6
 
 
@@ -67,26 +68,25 @@ def _integer(value: Any, name: str) -> int:
     is_number = isinstance(value, Real | sp.Number) and not isinstance(value, bool)
     if not is_number or value in (inf, -inf) or value % 1:
         raise SymamiError(f"{name} must be an integer, not {value!r}")
-    if abs(value) > MAX_COEFFICIENT:
-        raise TooLargeError(f"{name} is beyond the limit of {MAX_COEFFICIENT:,}")
+    check_limit(abs(int(value)), MAX_COEFFICIENT, name + " has the size {}")
     return int(value)
 
 
-def _sequence(value: Any, message: str) -> list[Any]:
+def _sequence(value: Any, message: str, statement: str, limit: int = MAX_COLUMNS) -> list[Any]:
     if isinstance(value, np.ndarray | sp.MatrixBase):
+        check_limit(prod(value.shape), MAX_LINES * MAX_COLUMNS, "an array has {} entries")
         value = value.tolist()
     if isinstance(value, str | bytes | dict | set) or not hasattr(value, "__iter__"):
         raise SymamiError(f"{message}, not {value!r}")
-    return list(value)
+    return limited(value, limit, statement)
 
 
 def _matrix(value: Any, name: str) -> list[Vector]:
     message = f"{name} must be a list of integer vectors, one for each line"
-    rows = [_sequence(row, message) for row in _sequence(value, message)]
+    lines = _sequence(value, message, name + " has {} lines", MAX_LINES)
+    rows = [_sequence(line, message, name + " has {} columns") for line in lines]
     if not rows or not rows[0]:
         raise SymamiError(f"{name} is empty")
-    if len(rows) > MAX_LINES:
-        raise TooLargeError(f"{name} has {len(rows)} lines, and the limit is {MAX_LINES}")
     for j, row in enumerate(rows):
         if len(row) != len(rows[0]):
             raise SymamiError(
@@ -117,7 +117,7 @@ def _check_lines(lines: tuple[Form, ...], n_internal: int, n_needed: int) -> Non
 
 def _names(value: Any, count: int, name: str) -> list[Any]:
     message = f"{name} must be a list of {count} symbols or names"
-    names = _sequence(value, message)
+    names = _sequence(value, message, name + " has {} entries")
     if len(names) != count or not all(isinstance(n, str | sp.Symbol) and n != "" for n in names):
         raise SymamiError(f"{message}, not {value!r}")
     return names
@@ -128,7 +128,8 @@ def _statistics(statistics: Any, names: list[Any]) -> tuple[bool, ...]:
     if statistics is None:
         return tuple(map(bool, known))
     message = f'statistics must have one letter, "F" or "B", for each of {len(names)} frequencies'
-    letters = list(statistics) if isinstance(statistics, str) else _sequence(statistics, message)
+    letters = list(statistics) if isinstance(statistics, str) else statistics
+    letters = _sequence(letters, message, "statistics has {} letters")
     if len(letters) != len(names) or any(x not in ("F", "B", "f", "b") for x in letters):
         raise SymamiError(f"{message}, not {statistics!r}")
     bosons = tuple(letter in "Bb" for letter in letters)

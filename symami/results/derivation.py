@@ -18,7 +18,7 @@ from symami import printing
 from symami.algebra.forms import Form, Monomial
 from symami.algebra.monomials import merged
 from symami.algebra.routes.residues import Residues, path_monomial, paths
-from symami.errors import TooLargeError
+from symami.errors import check_limit
 from symami.reading.summand import SummandTerm
 from symami.results.prefactors import weighted
 from symami.results.terms import Terms
@@ -162,10 +162,8 @@ class Derivation(Sequence[Step]):
 
 def derive(graphs: Sequence[tuple[SummandTerm, Residues]], notation: Notation) -> Derivation:
     """Collect, for each sum, the terms of all parts that come from the same pole."""
-    if (count := sum(residues.n_paths for _, residues in graphs)) > MAX_DERIVED:
-        raise TooLargeError(
-            f"the derivation has {count:,} residue terms, and the limit is {MAX_DERIVED:,}"
-        )
+    count = sum(residues.n_paths for _, residues in graphs)
+    check_limit(count, MAX_DERIVED, "the derivation has {} residue terms")
     variables = notation.variables
     # The δ_j are extra entries at the end of the lines' epsilon vectors.
     width = max((len(r.root.lines[0].epsilon) for _, r in graphs if r.is_shifted), default=0)

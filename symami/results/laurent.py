@@ -22,7 +22,7 @@ import sympy as sp
 
 from symami.algebra.forms import Product, Vector
 from symami.algebra.linear import NOT_UNIMODULAR, minus
-from symami.errors import SymamiError, TooLargeError
+from symami.errors import SymamiError, check_limit
 from symami.reading.rational import Fractions, LinearFactor, Shape, add_fractions, in_order
 from symami.reading.shifts import may_be_on_axis
 from symami.reading.sizes import check_expansion
@@ -62,10 +62,7 @@ def laurent_series(
         for modes in _split(_ZeroModes(prefactor, shape.lines), notation, static):
             for power, lines, coefficient in _expanded(modes, notation):
                 terms[power].append((Shape(in_order(lines)), coefficient))
-                if len(terms[power]) > MAX_TERMS:
-                    raise TooLargeError(
-                        f"this limit has more terms than the limit of {MAX_TERMS:,}"
-                    )
+                check_limit(len(terms[power]), MAX_TERMS, "the expansion has at least {} terms")
     return {power: add_fractions(found) for power, found in terms.items()}
 
 

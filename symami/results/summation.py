@@ -19,7 +19,7 @@ from symami.algebra.linear import unit
 from symami.algebra.routes.limits import Static
 from symami.algebra.routes.residues import residue_sum, take_residues, without_shifts
 from symami.algebra.routes.trees import tree_sum
-from symami.errors import TooLargeError
+from symami.errors import check_limit
 from symami.reading.problem import Problem
 from symami.reading.shifts import multiple_of_first_frequency
 from symami.reading.summand import SummandTerm
@@ -33,6 +33,15 @@ MAX_SYMMETRIC_SUMS = 6
 StaticCases = Mapping[Static, Sequence[Monomial]]
 
 
+def convergence_signs(part: SummandTerm, problem: Problem) -> list[tuple[int, ...]]:
+    """The sum of ``part`` is the mean over these signs of its factors exp(±z 0⁺)."""
+    n, signs = part.product.n_internal, problem.convergence
+    if len(signs) == 1 or part.converges:
+        return [signs[:1] * n]
+    check_limit(n, MAX_SYMMETRIC_SUMS, 'convergence "symmetric" matters in {} sums')
+    return list(choices(signs, repeat=n))
+
+
 def sum_by_trees(part: SummandTerm, problem: Problem, notation: Notation) -> Iterator[Weighted]:
     """The terms of one part, from its spanning trees."""
     if problem.closed_by and not part.product.lines:
@@ -40,15 +49,9 @@ def sum_by_trees(part: SummandTerm, problem: Problem, notation: Notation) -> Ite
         number, rest = part.prefactor.as_coeff_Mul(rational=True)
         yield rest, Monomial(Fraction(number.p, number.q), 0, (), ())
         return
-    n, signs = part.product.n_internal, problem.convergence
-    if len(signs) > 1 and part.converges:
-        signs = signs[:1]
-    if len(signs) > 1 and n > MAX_SYMMETRIC_SUMS:
-        raise TooLargeError(
-            f'convergence "symmetric" matters in {n} sums, and the limit is {MAX_SYMMETRIC_SUMS}'
-        )
-    part = part._replace(prefactor=part.prefactor / len(signs) ** n)
-    for choice in choices(signs, repeat=n):
+    all_signs = convergence_signs(part, problem)
+    part = part._replace(prefactor=part.prefactor / len(all_signs))
+    for choice in all_signs:
         route = partial(_marked_tree_sum, signs=choice, times=part.times)
         for prefactor, sums in _through_route(route, part, problem, notation):
             if part.times:

@@ -16,7 +16,7 @@ import sympy as sp
 
 from symami import printing
 from symami.algebra.forms import Monomial
-from symami.errors import SymamiError, TooLargeError, one_of
+from symami.errors import SymamiError, check_limit, one_of
 from symami.reading.symbols import exact
 from symami.results.zero_temperature import Quotient, zero_temperature_limit
 from symami.symbols.decimals import is_long, with_decimals
@@ -42,11 +42,8 @@ MAX_STACKED = 50_000
 
 def check_written(count: int) -> None:
     """Refuse to make more SymPy objects than anyone can use."""
-    if count > MAX_WRITTEN:
-        raise TooLargeError(
-            f"this expression would hold {count:,} products, and the limit is {MAX_WRITTEN:,}: "
-            "take a slice of the terms, use the compact form, or call lambdify() for numbers"
-        )
+    advice = "take a slice of the terms, use the compact form, or call lambdify() for numbers"
+    check_limit(count, MAX_WRITTEN, "this expression would hold {} products", advice)
 
 
 class Term:
@@ -426,11 +423,8 @@ class Terms(Sequence[Term]):
                 "with beta=numpy.inf, or with a complex frequency such as 0.5 + 0.01j, at which "
                 "-value.imag/pi is the spectral function with broadened delta functions"
             )
-        if len(self) > MAX_STACKED:
-            raise TooLargeError(
-                f"there are {len(self):,} terms, and the limit for one callable is "
-                f"{MAX_STACKED:,}: lambdify a slice, the compact form, or the solution itself"
-            )
+        advice = "lambdify a slice, the compact form, or the solution itself"
+        check_limit(len(self), MAX_STACKED, "the callable would hold {} terms", advice)
         groups = self._groups if part == "term" else [_factored(g)[1] for g in self._groups]
         variables = self._notation.variables
         guard = in_range(variables.times)

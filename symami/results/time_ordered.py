@@ -11,7 +11,6 @@ Afterwards, the prefactors of equal terms are added up, which gives the coherenc
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from itertools import product as choices
 
 import sympy as sp
 
@@ -20,13 +19,13 @@ from symami.algebra.goldstone import goldstone_sum
 from symami.algebra.linear import minus
 from symami.algebra.routes.trees import lines_on_axis
 from symami.algebra.textbook import expanded, partial_fractions
-from symami.errors import SymamiError, TooLargeError
+from symami.errors import SymamiError
 from symami.reading.problem import Problem
 from symami.reading.sizes import can_expand
 from symami.reading.summand import SummandTerm
 from symami.results.coherence import divided, over_one_denominator, summands, with_short_prefactor
 from symami.results.prefactors import weighted
-from symami.results.summation import MAX_SYMMETRIC_SUMS
+from symami.results.summation import convergence_signs
 from symami.symbols.notation import Notation, ShownTerm, Weighted, rational
 
 # A longer prefactor is no coherence factor, and stays as it is.
@@ -77,15 +76,9 @@ def _are_mirror_images(a: Form, b: Form) -> bool:
 def _orderings(part: SummandTerm, problem: Problem, notation: Notation) -> Iterator[Weighted]:
     """The terms of one part, averaged over the convergence factors."""
     prefactor, product = part.prefactor, part.product
-    n, signs = product.n_internal, problem.convergence
-    if len(signs) > 1 and part.converges:
-        signs = signs[:1]
-    if len(signs) > 1 and n > MAX_SYMMETRIC_SUMS:
-        raise TooLargeError(
-            f'convergence "symmetric" matters in {n} sums, and the limit is {MAX_SYMMETRIC_SUMS}'
-        )
-    for choice in choices(signs, repeat=n):
-        yield from weighted(prefactor / len(signs) ** n, goldstone_sum(product, choice), notation)
+    all_signs = convergence_signs(part, problem)
+    for choice in all_signs:
+        yield from weighted(prefactor / len(all_signs), goldstone_sum(product, choice), notation)
 
 
 def _with_prefactors_at_poles(terms: list[Weighted], notation: Notation) -> list[Weighted]:

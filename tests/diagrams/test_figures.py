@@ -158,7 +158,7 @@ def test_a_sheet_has_titles_and_keeps_its_diagrams_apart():
         ([], {}, SymamiError, "empty"),
         ([[SUNSET]], {}, SymamiError, "flat list"),
         ([SUNSET], {"columns": 0}, SymamiError, "columns"),
-        ([SUNSET] * 1001, {}, TooLargeError, "limit of 1,000"),
+        ([SUNSET] * 1001, {}, TooLargeError, "limit is 1,000"),
     ],
 )
 def test_what_makes_no_sheet_is_refused(diagrams, options, error, message):

@@ -178,7 +178,7 @@ def test_a_long_derivation_displays_without_its_residues():
 def test_one_energy_on_too_many_lines_is_refused():
     alpha = INTEGRANDS["order9"]["alpha"]
     solution = sa.Integrand.from_vectors(alpha + alpha[:2], [[1]] * 19).sum()
-    with pytest.raises(sa.TooLargeError, match="limit of 250,000"):
+    with pytest.raises(sa.TooLargeError, match="limit is 250,000"):
         solution.latex()
 
 

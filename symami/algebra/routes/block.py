@@ -31,7 +31,7 @@ from typing import NamedTuple
 
 from symami.algebra.packed import Linear
 from symami.algebra.program import Builder
-from symami.errors import TooLargeError
+from symami.errors import check_limit
 
 MAX_AMPLITUDES = 250_000
 """Each amplitude takes several instructions, so this refuses early what no program could hold."""
@@ -94,11 +94,8 @@ def vertices_of(subset: int) -> Iterator[int]:
 
 def check_size(n_amplitudes: int) -> None:
     """Refuse a recursion with too many amplitudes, before any is written."""
-    if n_amplitudes > MAX_AMPLITUDES:
-        raise TooLargeError(
-            f"the sum over vertex orderings needs more than {MAX_AMPLITUDES:,} amplitudes, "
-            "the limit (a self-energy reaches it near order 19)"
-        )
+    statement = "the sum over vertex orderings needs at least {} amplitudes"
+    check_limit(n_amplitudes, MAX_AMPLITUDES, statement, "a self-energy reaches it near order 19")
 
 
 class Subgraph:

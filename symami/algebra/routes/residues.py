@@ -32,7 +32,7 @@ from symami.algebra.linear import CACHE_SIZE, are_generic, distinct, minus, prim
 from symami.algebra.monomials import merged, normal, upright
 from symami.algebra.routes.limits import ShiftedTerm, Static, leibniz_for, limits, shifted
 from symami.algebra.routes.trees import check_trees
-from symami.errors import SymamiError, TooLargeError
+from symami.errors import SymamiError, check_limit
 
 # The limits on the number of paths. They are lower where each path takes more work.
 MAX_TERMS = 1_000_000
@@ -132,8 +132,7 @@ def _grow_graph(product: Product, powers: Counter[Form], max_paths: int) -> tupl
         if any(not any(line.epsilon) and product.is_bosonic(line.alpha) for line in all_lines):
             raise _PoleOnAxis
         level = next_level
-        if level.total() > max_paths:
-            raise TooLargeError(f"this sum has more residue terms than the limit of {max_paths:,}")
+        check_limit(level.total(), max_paths, "this sum has at least {} residue terms")
     return root, level.total()
 
 

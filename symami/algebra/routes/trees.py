@@ -35,7 +35,7 @@ from symami.algebra.linear import (
 )
 from symami.algebra.monomials import merged, normal
 from symami.algebra.routes.limits import ShiftedTerm, Static, leibniz_for, limits, shifted
-from symami.errors import SymamiError, TooLargeError
+from symami.errors import SymamiError, check_limit
 
 MAX_TREES = 50_000
 """Over ten times the trees of a ninth-order self-energy, and far more than anyone reads."""
@@ -58,12 +58,8 @@ def count_trees(product: Product) -> int:
 
 def check_trees(product: Product, limit: int) -> None:
     """Refuse to write out a sum that has more than ``limit`` bases."""
-    count = count_trees(product)
-    if count > limit:
-        raise TooLargeError(
-            f"this form of the sum is too large to write out: it has {count:,} spanning trees, "
-            f"and the limit is {limit:,}"
-        )
+    statement = "this form of the sum is too large to write out: it has {} spanning trees"
+    check_limit(count_trees(product), limit, statement)
 
 
 def lines_on_axis(product: Product) -> list[Form]:

@@ -10,10 +10,10 @@ The Matsubara sum S of a diagram depends on the energies of its lines alone, so
 | `fock` | Find its filled orbitals and its levels. |
 | `weights` | S and the weight of a choice of orbitals, which lattices with several bands share. |
 | `hugenholtz` | Merge the diagrams that have the same S into one graph. |
-| `model` | Tables of the entries of the tensor that are not zero. |
+| `sparse_tables` | Tables of the entries of the tensor that are not zero. |
 | `choices` | Enumerate or sample the choices of orbitals that those tables allow. |
-| `summand` | Add up weight · S over a batch of choices. |
-| `parts` | Cut that work into blocks for `symami.sampling`. |
+| `contraction` | Add up weight · S over a batch of choices. |
+| `graph_parts` | Cut that work into blocks for `symami.sampling`. |
 | `evaluation` | `evaluate`, which checks its arguments and ties these together. |
 """
 

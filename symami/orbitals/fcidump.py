@@ -104,16 +104,22 @@ def read_fcidump(path: str | os.PathLike[str], occupied: Iterable[int] | None = 
     (<Molecule: 2 electrons in 2 orbitals>, [-0.5782, 0.6703])
     """
     places = None if occupied is None else _checked_places(occupied)
-    n_electrons, one_body, interaction, listed_levels, core_energy = parse(Path(path))
+    contents = parse(Path(path))
+    n_electrons, one_body, interaction = (
+        contents.n_electrons,
+        contents.one_body,
+        contents.interaction,
+    )
     fock = Fock(one_body, interaction)
     if places is None:
-        filled = _found_filling(fock, n_electrons // 2, listed_levels, path)
+        filled = _found_filling(fock, n_electrons // 2, contents.orbital_energies, path)
     else:
         filled = _chosen_filling(places, n_electrons // 2, len(one_body))
     levels = fock.levels(filled)
 
-    # Orbital energies that agree with the integrals show that none of those are missing.
-    if core_energy is None and not np.all(abs(levels - listed_levels) < FOCK_TOLERANCE):
+    # Orbital energies that follow the integrals, and agree with them, show that none are missing.
+    levels_agree = np.all(abs(levels - contents.orbital_energies) < FOCK_TOLERANCE)
+    if contents.core_energy is None and not (contents.ends_with_orbital_energy and levels_agree):
         warn(
             f"{path} has no core energy, which is taken as 0. Most programs write it last, so the "
             "file may be truncated; if it is complete, add the row '0.0 0 0 0 0'"
@@ -130,7 +136,8 @@ def read_fcidump(path: str | os.PathLike[str], occupied: Iterable[int] | None = 
     if np.any(np.diff(order) < 0):
         one_body = one_body[np.ix_(order, order)]
         interaction = interaction[np.ix_(order, order, order, order)]
-    return Molecule(levels[order], interaction, n_electrons, order, one_body, core_energy or 0.0)
+    core_energy = contents.core_energy or 0.0
+    return Molecule(levels[order], interaction, n_electrons, order, one_body, core_energy)
 
 
 def _checked_places(occupied: Iterable[int]) -> list[int]:
@@ -167,16 +174,15 @@ def _found_filling(
     fock: Fock, n_filled: int, listed_levels: NDArray[np.float64], path: str | os.PathLike[str]
 ) -> NDArray[np.bool_]:
     """The canonical filling that the file names, or the lowest, or else the first orbitals."""
-    found = None
-    if not np.isnan(listed_levels).all():
-        found = fock.lowest_canonical(n_filled, listed_levels)
-    if found is None:
+    is_listed = ~np.isnan(listed_levels)
+    found = fock.lowest_canonical(n_filled, listed_levels) if is_listed.any() else None
+    if found is None and is_listed.all():
         # Levels that are shifted or coarsely rounded still name the orbitals below their gap.
         lowest_empty = np.append(np.sort(listed_levels), np.inf)[n_filled]
         below = listed_levels < lowest_empty - DEGENERATE
         if below.sum() == n_filled and fock.is_canonical(below) and fock.obeys_aufbau(below):
             return below
-        found = fock.lowest_canonical(n_filled)
+    found = found or fock.lowest_canonical(n_filled)
     if found is None:
         return np.arange(len(listed_levels)) < n_filled
 

@@ -24,6 +24,7 @@ class Integrals:
         size = _pair_number(self._pair[-1][-1], self._pair[-1][-1]) + 1
         self._values = np.zeros(size)
         self._line_numbers = np.zeros(size, dtype=np.uint32)
+        self._energy_places = [_pair_number(pairs[0], 0) for pairs in self._pair[1:]]
         # Which of (pq|qp) and (pq|pq) have a row of their own that is not zero, at [p, q].
         self._lists_exchange = np.zeros((n_orbitals, n_orbitals), dtype=bool)
         self._lists_pair_hopping = np.zeros((n_orbitals, n_orbitals), dtype=bool)
@@ -54,8 +55,11 @@ class Integrals:
 
     def orbital_energies(self) -> NDArray[np.float64]:
         """The rows ``p 0 0 0``, with NaN for an orbital that has none."""
-        places = [_pair_number(pairs[0], 0) for pairs in self._pair[1:]]
+        places = self._energy_places
         return np.where(self._line_numbers[places], self._values[places], np.nan)
+
+    def ends_with_orbital_energy(self) -> bool:
+        return bool(self._line_numbers.argmax() in self._energy_places)
 
     def one_body(self) -> NDArray[np.float64]:
         """The matrix h_pq."""

@@ -80,6 +80,7 @@ class FcidumpContents(NamedTuple):
     interaction: NDArray[np.float64]
     orbital_energies: NDArray[np.float64]
     core_energy: float | None
+    ends_with_orbital_energy: bool
 
 
 class _LineError(SymamiError):
@@ -131,7 +132,12 @@ def parse(path: Path) -> FcidumpContents:
     except SymamiError as error:
         raise SymamiError(f"{path}: {error}") from None
     return FcidumpContents(
-        n_electrons, one_body, interaction, integrals.orbital_energies(), core_energy
+        n_electrons,
+        one_body,
+        interaction,
+        integrals.orbital_energies(),
+        core_energy,
+        integrals.ends_with_orbital_energy(),
     )
 
 

@@ -386,6 +386,14 @@ def test_orbital_energies_that_fit_show_that_the_integrals_are_whole(read):
     assert_is_the_molecule(read(PYSCF + rows() + ORBITAL_ENERGIES), core_energy=0)
 
 
+def test_orbital_energies_do_not_vouch_for_the_rows_after_them(read):
+    # The row that is cut off, (55|55), does not enter the Fock matrix.
+    lines = rows().splitlines(keepends=True)
+    lines.remove(next(line for line in lines if line.split()[1:] == ["5"] * 4))
+    with pytest.warns(UserWarning, match="may be truncated"):
+        read(PYSCF + ORBITAL_ENERGIES + "".join(lines))
+
+
 @pytest.mark.parametrize("module", [gzip, lzma, bz2], ids=lambda module: module.__name__)
 def test_a_damaged_archive_is_named(read, module):
     data = module.compress(TEXT.encode())

@@ -3,6 +3,7 @@
     grad, jacfwd, jacrev    ``custom_jvp`` gives the rule for the derivatives, which JAX transposes
     vmap                    ``custom_vmap`` adds the mapped axis to the list of points
     jit                     the first pass is traced, and ``pure_callback`` reaches the host
+    shard_map, pmap         each device does all this for its own points
 
 The callback stands behind a ``cond``, so nothing leaves the device unless some point fails.
 """
@@ -18,6 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.custom_batching import custom_vmap
 from jax.custom_derivatives import SymbolicZero
+from jax.sharding import PartitionSpec
 
 from symami.errors import SymamiError
 from symami.numeric.arithmetic.device_reals import DeviceReals
@@ -61,26 +63,25 @@ class _JaxReals(DeviceReals):
 class JaxFunction(DeviceFunction):
     """A sum on JAX arrays."""
 
-    xp = jnp
+    xp, array_type = jnp, jax.Array
 
-    def stand_in(self, given: Any) -> Any:
-        leaves = jax.tree_util.tree_leaves(given)
-        if not any(isinstance(leaf, jax.Array) for leaf in leaves):
+    def values_of(self, array: Any) -> Array | None:
+        if isinstance(array, jax.core.Tracer) or not array.is_fully_addressable:
             return None
-        array = jnp.asarray(given)
-        dtype = np.float32 if array.dtype == jnp.bfloat16 else array.dtype
-        if isinstance(array, jax.core.Tracer) or any(d.platform != "cpu" for d in array.devices()):
-            return np.broadcast_to(np.ones((), dtype), array.shape)
-        return np.asarray(array, dtype)  # which copies nothing, and lets a bad β show at once
+        is_at_hand = all(device.platform == "cpu" for device in array.devices())
+        return np.asarray(array, self.numpy_type(array)) if is_at_hand else None
 
-    def as_doubles(self, arguments: Sequence[Any], types: Sequence[np.dtype]) -> list[Any]:
+    def numpy_type(self, array: Any) -> np.dtype:
+        is_foreign = array.dtype.kind == "V"  # such as bfloat16
+        return np.dtype(np.float32 if is_foreign else array.dtype)
+
+    def converted(self, given: Any, dtype: Any, beside: Sequence[Any]) -> Any:
         if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
             raise SymamiError(
                 "JAX is in single precision, which cannot meet rtol: call "
                 'jax.config.update("jax_enable_x64", True) before you make any array'
             )
-        doubles = (jnp.complex128 if dtype.kind == "c" else jnp.float64 for dtype in types)
-        return [*map(jnp.asarray, arguments, doubles)]
+        return _gathered(jnp.asarray(given, dtype))
 
     def evaluate(self, request: Request, arguments: Sequence[Any]) -> tuple[Any, Any]:
         return self._operation(request)(*arguments)
@@ -100,7 +101,7 @@ class JaxFunction(DeviceFunction):
         @on_points.def_vmap
         def _(size: int, is_mapped: list[bool], *arguments: Any) -> Any:
             mapped = [
-                x if has_axis else jnp.broadcast_to(x, (size, *x.shape))
+                _gathered(x) if has_axis else jnp.broadcast_to(x, (size, *x.shape))
                 for x, has_axis in zip(arguments, is_mapped, strict=True)
             ]
             results = on_points(*(jax.lax.collapse(x, 0, 2) for x in mapped))
@@ -118,7 +119,8 @@ class JaxFunction(DeviceFunction):
 
         return jax.jit(operation)
 
-    def _values(self, request: Request, *arguments: Any) -> tuple[Any, Any]:
+    def _values(self, request: Request, *given: Any) -> tuple[Any, Any]:
+        arguments = _varying_alike(given)
         value, error, failed = self.blank(request, arguments[-1])
         if not value.size:
             return value, error
@@ -172,6 +174,23 @@ class JaxFunction(DeviceFunction):
             )
 
         return jax.lax.fori_loop(0, -(-n_failed // size), send, results)
+
+
+def _gathered(x: Any) -> Any:
+    """``x`` whole on each device, if its type is sharded. Tiles and parcels cut across shards."""
+    sharding = jax.typeof(x).sharding
+    if not any(sharding.spec):
+        return x
+    return jax.jit(lambda y: jax.sharding.reshard(y, sharding.update(spec=PartitionSpec())))(x)
+
+
+def _varying_alike(arguments: Sequence[Any]) -> list[Any]:
+    """The same arrays, each of which ``shard_map`` takes to differ between devices if any does.
+
+    That is a part of their type, and the results of a loop or a branch must keep their type.
+    """
+    never = sum(jnp.zeros_like(x, int, shape=()) for x in arguments) != 0
+    return [jnp.where(never, 0, x) for x in arguments]
 
 
 # If double precision is on in the caller's thread alone, JAX rounds the doubles of a callback to

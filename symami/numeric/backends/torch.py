@@ -17,17 +17,10 @@ from symami.numeric.arithmetic.reals import Mask, Real
 from symami.numeric.backends.device.first_pass import Request
 from symami.numeric.backends.device.function import DeviceFunction
 from symami.numeric.formulas.on_device import NeedsHost
-from symami.numeric.points import even_slices
+from symami.numeric.points import Array, even_slices
 
 _CPU_TILE, _GPU_TILE = 1 << 14, 1 << 18
 """The points that the program runs on at a time: few enough for the cache, or for the memory."""
-_NUMPY_TYPES = {
-    torch.bool: bool,
-    torch.float32: np.float32,
-    torch.complex64: np.complex64,
-    torch.complex128: complex,
-}
-"""Any other real type counts as float64."""
 
 
 class _TorchReals(DeviceReals):
@@ -52,7 +45,7 @@ class _TorchReals(DeviceReals):
 class TorchFunction(DeviceFunction):
     """A sum on PyTorch tensors."""
 
-    xp = torch
+    xp, array_type = torch, torch.Tensor
 
     def __call__(self, arguments: Sequence[Any], want_error: bool) -> list[Any]:
         call = super().__call__
@@ -60,20 +53,23 @@ class TorchFunction(DeviceFunction):
             call = torch.compiler.disable(call)
         return call(arguments, want_error)
 
-    def stand_in(self, given: Any) -> Any:
-        if not _tensors_in(given):
+    def values_of(self, array: Any) -> Array | None:
+        try:
+            return array.numpy(force=True) if array.is_cpu else None
+        except (RuntimeError, TypeError):  # under torch.func, or of a type that NumPy lacks
             return None
-        tensor = _stacked(given, _tensors_in(given)[0].device)
-        dtype = _NUMPY_TYPES.get(tensor.dtype, complex if tensor.is_complex() else float)
-        return np.broadcast_to(np.ones((), dtype), tensor.shape)
 
-    def as_doubles(self, arguments: Sequence[Any], types: Sequence[np.dtype]) -> list[Any]:
-        devices = [tensor.device for tensor in _tensors_in(arguments)]
-        device = max(devices, key=lambda device: device.type != "cpu", default=None)
-        return [
-            _stacked(x, device).to(torch.complex128 if dtype.kind == "c" else torch.float64)
-            for x, dtype in zip(arguments, types, strict=True)
-        ]
+    def numpy_type(self, array: Any) -> np.dtype:
+        try:
+            return np.dtype(str(array.dtype).removeprefix("torch."))
+        except TypeError:  # such as bfloat16
+            return np.dtype(np.complex64 if array.is_complex() else np.float32)
+
+    def converted(self, given: Any, dtype: Any, beside: Sequence[Any]) -> Any:
+        device = max((x.device for x in beside), key=lambda x: x.type != "cpu", default=None)
+        if isinstance(given, torch.Tensor):  # as_tensor would cut it off from its graph
+            return given.to(device, dtype)
+        return torch.as_tensor(given, device=device).to(dtype)
 
     def evaluate(self, request: Request, arguments: Sequence[Any]) -> tuple[Any, Any]:
         return _Operation.apply(self, request, *arguments)
@@ -137,18 +133,3 @@ class _Operation(torch.autograd.Function):
         ]
         results = function.evaluate(request, [x.flatten(0, 1) for x in mapped])
         return tuple(x.unflatten(0, mapped[0].shape[:2]) for x in results), (0, 0)
-
-
-def _tensors_in(given: Any) -> list[Any]:
-    if isinstance(given, list | tuple):
-        return [tensor for item in given for tensor in _tensors_in(item)]
-    return [given] if isinstance(given, torch.Tensor) else []
-
-
-def _stacked(given: Any, device: Any) -> Any:
-    """One tensor. ``torch.as_tensor`` would round floats, and cut tensors off from their graph."""
-    if isinstance(given, torch.Tensor):
-        return given.to(device)
-    if not _tensors_in(given):
-        return torch.as_tensor(np.array(given), device=device)
-    return torch.stack([_stacked(item, device) for item in given])

@@ -5,20 +5,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from tests.stress import STRESS
-
 
 @pytest.fixture(params=["jax", "torch"])
-def library(request, monkeypatch):
-    """JAX takes seconds to compile a first pass. So unless ``SYMAMI_STRESS`` is set, only the tests
-    that count the points ``sent_to_host`` have one, and the others leave all points to the host."""
+def library(request):
     module = pytest.importorskip(request.param)
     if request.param == "torch":
         func = module.func
         yield _names("torch", func, module.Tensor, module.as_tensor, module.stack, lambda f: f)
         return
-    if not STRESS and "sent_to_host" not in request.fixturenames:
-        monkeypatch.setattr("symami.numeric.backends.jax._MOST_OPERATIONS", 0)
     was_on = module.config.jax_enable_x64
     module.config.update("jax_enable_x64", True)
     yield _names("jax", module, module.Array, module.numpy.asarray, module.numpy.stack, module.jit)

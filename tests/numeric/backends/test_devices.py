@@ -217,6 +217,35 @@ def test_bad_arguments(library):
             f(*arguments, beta=beta)
 
 
+def test_an_integer_is_never_rounded_in_silence(library):
+    f, array = bubble(library.name), library.array
+    long, exact = 2**53 + 1, 2**53
+    for energies in array([long, exact]), [array(long), array(0.5)], [long, array(0.5)]:
+        with pytest.raises(sa.SymamiError, match="integer that no double holds"):
+            f(energies, 1j, beta=1e-16)
+    hidden = library.vmap(lambda x: f(x, 1j, beta=1e-16))(
+        array([[long, exact], [exact + 2, exact]])
+    )
+    assert np.isnan(complex(hidden[0]))
+    assert_close(hidden[1], SOLUTION.lambdify()([exact + 2, exact], 1j, beta=1e-16))
+
+
+def test_an_integer_beside_single_precision_keeps_its_digits(library):
+    energies = [2**24 + 1, np.float32(2**24)]
+    found = bubble(library.name)([*map(library.array, energies)], 1j, beta=1e-7)
+    assert_close(found, SOLUTION.lambdify()([2.0**24 + 1, 2.0**24], 1j, beta=1e-7))
+
+
+def test_a_time_is_checked_by_its_own_value(library):
+    f = summed(sp.exp(-z * b) / (a - z)).lambdify(backend=library.name)
+    green = library.vmap(lambda x: f(x, beta=0.5))
+    assert_close(green(library.array([[0.3, 0.2]])), [np.exp(-0.06) / (1 + np.exp(-0.15))])
+    with pytest.raises(sa.SymamiError, match=r"not for b = 0\.7"):
+        f(library.array([0.3, 0.7]), beta=0.5)
+    with pytest.raises(Exception, match=r"not for b = 0\.7"):  # JAX wraps it in an error of its own
+        np.asarray(green(library.array([[0.3, 0.7]])))
+
+
 def test_pickling(library):
     f = pickle.loads(pickle.dumps(summed(1 / (z - a)).lambdify(backend=library.name, rtol=None)))
     assert_close(f(library.array([[0.0], [-1.0]]), beta=[2, np.inf]), [0.5, 1])
@@ -252,6 +281,20 @@ def test_jax_in_single_precision_is_refused_and_left_so(library):
     assert not jax.config.jax_enable_x64
     with jax.enable_x64(True):  # which holds in this thread alone
         assert_close(bubble("jax")(AWKWARD, 0, beta=2), SOLUTION.lambdify()(AWKWARD, 0, beta=2))
+
+
+@only_jax
+def test_a_long_program_is_left_to_the_host(library, sent_to_host, monkeypatch):
+    monkeypatch.setattr("symami.numeric.backends.jax._MOST_OPERATIONS", 0)
+    found = SOLUTION.lambdify(backend="jax")(library.array(AWKWARD), 1j, beta=2)
+    assert_close(found, SOLUTION.lambdify(backend="mpmath")(AWKWARD, 1j, beta=2))
+    assert sent_to_host == [len(AWKWARD)]
+
+
+def test_jax_on_several_devices():
+    pytest.importorskip("jax")
+    # The number of devices is fixed once JAX has started.
+    subprocess.run([sys.executable, "-m", "tests.numeric.backends.sharded"], check=True)
 
 
 @only_torch

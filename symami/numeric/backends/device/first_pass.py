@@ -21,7 +21,7 @@ from symami.numeric.arithmetic.numbers import Number
 from symami.numeric.arithmetic.operations import Operations, Result
 from symami.numeric.arithmetic.reals import Mask, Real
 from symami.numeric.backends.numpy.sequential import Sequential, SequentialLayout
-from symami.numeric.formulas.on_device import DeviceEvaluation
+from symami.numeric.formulas.on_device import DeviceEvaluation, NeedsHost
 from symami.numeric.inputs import snapping
 from symami.numeric.inputs.arguments import complex_frequencies
 from symami.numeric.points import BEST_RTOL, DOUBLE_BITS, Stage
@@ -60,8 +60,10 @@ class FirstPass:
 
         The ``arguments`` are the energies (P, N), each frequency (P,) and β (P,), in double
         precision. Errors that are not wanted are one column of zeros. It raises ``NeedsHost`` if
-        the device cannot evaluate the formulas.
+        the device cannot evaluate the formulas, or if the range of a time must be checked.
         """
+        if self._programs.variables.times:
+            raise NeedsHost
         energies, *given, beta = arguments
         xp, zero = reals.xp, reals.xp.zeros_like(beta)
         frequencies = complex_frequencies(self._programs.variables, given)

@@ -43,6 +43,7 @@ class DeviceFunction:
 
     xp: Any
     """The library's module of array functions."""
+    array_type: type
 
     def __init__(
         self,
@@ -65,12 +66,16 @@ class DeviceFunction:
 
     # What a back end supplies
 
-    def stand_in(self, given: Any) -> Any:
-        """A NumPy array like ``given``, for the checks; None if it holds no array of ours."""
+    def values_of(self, array: Any) -> Array | None:
+        """The numbers in an array, or None if it is traced or they would have to be fetched."""
         raise NotImplementedError
 
-    def as_doubles(self, arguments: Sequence[Any], types: Sequence[np.dtype]) -> list[Any]:
-        """The arguments on the device, as complex128 if their type is complex, else as float64."""
+    def numpy_type(self, array: Any) -> np.dtype:
+        """The type of NumPy that is most like that of an array."""
+        raise NotImplementedError
+
+    def converted(self, given: Any, dtype: Any, beside: Sequence[Any]) -> Any:
+        """Numbers as an array of this type, on a device that suits the arrays ``beside``."""
         raise NotImplementedError
 
     def evaluate(self, request: Request, arguments: Sequence[Any]) -> tuple[Any, Any]:
@@ -81,30 +86,54 @@ class DeviceFunction:
 
     def __call__(self, arguments: Sequence[Any], want_error: bool) -> list[Any]:
         """The values, and their errors if wanted, with one last axis for all outputs."""
-        stand_ins = [self.stand_in(x) for x in arguments]
-        plain = [x if own is None else own for x, own in zip(arguments, stand_ins, strict=True)]
+        own = [x for x in _leaves(arguments) if isinstance(x, self.array_type)]
+        variables = self._variables
+        if any(self.values_of(x) is None for x in own):
+            variables = variables._replace(times=())  # the host checks them later
+        plain = [self._stand_in(x) for x in arguments]
         energies, frequencies, beta = checked_arguments(
-            self._variables, plain[0], plain[1:-1], plain[-1], None
+            variables, plain[0], plain[1:-1], plain[-1], None
         )
         plain = [np.asarray(x) for x in plain]
-        if any(map(is_wide, plain)) or any(map(is_wide, (energies, *frequencies, beta))):
+        if any(map(is_wide, (*plain, energies, *frequencies, beta))):
             raise SymamiError(
-                "this back end takes floats, and not numbers such as a Fraction or sympy.pi: "
-                'convert them, or use backend="numpy"'
+                "this back end takes floats, and not numbers such as a Fraction, sympy.pi or an "
+                'integer that no double holds: convert them, or use backend="numpy"'
             )
         shape = Batch(energies, frequencies, beta).shape
-        types = [x.dtype for x in plain]
         xp, n_points = self.xp, prod(shape)
-        points = [
-            xp.broadcast_to(x, (*shape, *last)).reshape(n_points, *last)
-            for x, last in zip(
-                self.as_doubles(arguments, types),
-                [energies.shape[-1:], *[()] * (len(arguments) - 1)],
-                strict=True,
-            )
-        ]
-        results = self.evaluate(Request(want_error, tuple(types[1:-1])), points)
+        lasts = [energies.shape[-1:], *[()] * (len(arguments) - 1)]
+        points = []
+        for given, x, last in zip(arguments, plain, lasts, strict=True):
+            dtype = xp.complex128 if x.dtype.kind == "c" else xp.float64
+            doubles = self._as_doubles(given, dtype, own)
+            points.append(xp.broadcast_to(doubles, (*shape, *last)).reshape(n_points, *last))
+        results = self.evaluate(Request(want_error, tuple(x.dtype for x in plain[1:-1])), points)
         return [x.reshape(*shape, self.n_outputs) for x in results[: 1 + want_error]]
+
+    def _stand_in(self, given: Any) -> Any:
+        """An argument for the checks, with NumPy arrays. Ones stand for numbers that are hidden."""
+        if isinstance(given, list | tuple):
+            return [*map(self._stand_in, given)]
+        if not isinstance(given, self.array_type):
+            return given
+        if (values := self.values_of(given)) is None:
+            values = np.broadcast_to(np.ones((), self.numpy_type(given)), np.shape(given))
+        return values[()]
+
+    def _as_doubles(self, given: Any, dtype: Any, beside: Sequence[Any]) -> Any:
+        """One array. Each item of a list is converted alone, as a common type might round it."""
+        if not any(isinstance(x, self.array_type) for x in _leaves(given)):
+            return self.converted(np.array(given), dtype, beside)
+        if isinstance(given, list | tuple):
+            return self.xp.stack([self._as_doubles(x, dtype, beside) for x in given])
+        doubles = self.converted(given, dtype, beside)
+        if self.numpy_type(given) not in (np.int64, np.uint64):
+            return doubles
+        # The checks cannot see a hidden integer, so one that has been rounded becomes NaN.
+        back = self.converted(doubles.real, given.dtype, beside)
+        is_exact = (back == given) & (doubles.real < 2.0**63)
+        return self.xp.where(is_exact, doubles, np.nan)
 
     def blank(self, request: Request, beta: Any) -> tuple[Any, Any, Any]:
         """In place of the first pass: no values, and a mask that sends every point to the host."""
@@ -145,3 +174,10 @@ class DeviceFunction:
                 step = step.reshape(len(step), 1, partials.shape[2])
                 terms.append((partials * step).sum(2))
         return sum(terms[1:], terms[0])
+
+
+def _leaves(given: Any) -> list[Any]:
+    """The numbers and arrays in nested lists."""
+    if isinstance(given, list | tuple):
+        return [leaf for item in given for leaf in _leaves(item)]
+    return [given]

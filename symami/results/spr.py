@@ -22,6 +22,7 @@ from symami.algebra.routes.residues import Branch, Node, Residues
 from symami.reading.summand import SummandTerm
 from symami.results.terms import check_written
 from symami.symbols.fermi_bose import beta
+from symami.symbols.hooks import with_hooks
 from symami.symbols.notation import Notation, nonzero_frequencies, rational
 from symami.symbols.real_frequencies import typed_position
 
@@ -182,7 +183,7 @@ class SPR:
                 sp.Add(*(sp.Mul(s, p.occupation, next(later)) for s, p in zip(*row, strict=True)))
                 for row in zip(signs, poles, strict=True)
             ]
-        return sp.Add(*values)
+        return with_hooks(sp.Add(*values))
 
     def _sign(self, branch: Branch, node: Node, root: Node) -> sp.Expr:
         """The entry of S for a ``branch`` of ``node``, in the part that starts at ``root``."""

@@ -25,6 +25,7 @@ from symami.reading.shifts import multiple_of_first_frequency
 from symami.reading.summand import SummandTerm
 from symami.reading.times import TimeFactor
 from symami.results.prefactors import finite_at_zero, weighted
+from symami.symbols.hooks import kronecker_delta
 from symami.symbols.notation import Notation, ShownTerm, Weighted
 
 # The mean over both signs takes 2ⁿ sums.
@@ -101,9 +102,9 @@ def _through_route(
         frequency = notation.form(shifts.as_energies(form, product))
         multiple = multiple_of_first_frequency(frequency)
         if multiple is None:
-            return sp.KroneckerDelta(frequency, 0)
+            return kronecker_delta(frequency)
         integer = multiple.primitive()[1]
-        return sp.KroneckerDelta(-integer if integer.could_extract_minus_sign() else integer, 0)
+        return kronecker_delta(-integer if integer.could_extract_minus_sign() else integer)
 
     for static, monomials in route(shifted).items():
         condition = sp.Mul(*(kronecker(Form(alpha, no_energy)) for alpha in static))

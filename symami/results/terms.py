@@ -21,6 +21,7 @@ from symami.reading.symbols import exact
 from symami.results.zero_temperature import Quotient, zero_temperature_limit
 from symami.symbols.decimals import is_long, with_decimals
 from symami.symbols.fermi_bose import beta
+from symami.symbols.hooks import with_hooks
 from symami.symbols.notation import (
     Notation,
     ShownTerm,
@@ -120,7 +121,8 @@ class Term:
         (f(epsilon_1) - f(epsilon_2))/(Omega + epsilon_1 - epsilon_2)
         """
         weight = self.coefficient.primitive() if self.coefficient.is_Add else [self.coefficient]
-        return sp.Mul(*weight, self.numerator, *(1 / factor for factor in self._denominators))
+        propagators = (1 / factor for factor in self._denominators)
+        return with_hooks(sp.Mul(*weight, self.numerator, *propagators))
 
     def latex(self, *, document: bool = False, width: str = "page") -> str:
         r"""Write the term in LaTeX.
@@ -269,7 +271,7 @@ class Terms(Sequence[Term]):
         (f(epsilon_1) - f(epsilon_2))/(Omega + epsilon_1 - epsilon_2)
         """
         self._check_size()
-        return sp.Add(*(term.expr for term in self))
+        return with_hooks(sp.Add(*(term.expr for term in self)))
 
     @cached_property
     def denominators(self) -> tuple[sp.Expr, ...]:

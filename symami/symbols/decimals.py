@@ -12,10 +12,15 @@ from typing import Any
 
 import sympy as sp
 
+from symami.errors import TooLargeError
+
 # A fraction with this factor has five or more decimals. No sum brings it in below a 25-fold pole.
 _FIVE_DECIMALS = 5**5
 # From ten digits on, an integer is more likely to come from a float than from a formula.
 _LONG_INTEGER = 10**9
+# The fraction of a float has as many digits as its exponent says. A double ends at 10^±324.
+_MAX_EXPONENT = 100_000
+_LARGEST = sp.Float(10) ** _MAX_EXPONENT
 
 
 class ExactDecimal(sp.AtomicExpr):
@@ -89,6 +94,10 @@ def with_fractions(expr: sp.Expr) -> sp.Expr:
 def _fraction(number: sp.Float | ExactDecimal) -> sp.Rational:
     if isinstance(number, ExactDecimal):
         return number.doit()
+    if number and not 1 / _LARGEST <= abs(number) <= _LARGEST:
+        raise TooLargeError(
+            f"Floats are limited to sizes between 1e-{_MAX_EXPONENT} and 1e{_MAX_EXPONENT}."
+        )
     # A Float with more bits or more range than a double is taken at its binary value.
     in_range = 0 < abs(float(number)) <= sys.float_info.max
     is_double = in_range and number._prec <= sys.float_info.mant_dig
@@ -129,4 +138,6 @@ def _terminating(number: sp.Rational) -> sp.Expr | None:
     if places == 0 and not is_long(number.p, 1):
         return number
     zeros = sp.multiplicity(10, digits)
-    return ExactDecimal(f"{Decimal(f'{digits // 10**zeros}e{zeros - places}'):g}")
+    # Python refuses to print an integer of many digits, but a Decimal takes any.
+    figures = Decimal(int(digits // 10**zeros)).as_tuple().digits
+    return ExactDecimal(f"{Decimal((0, figures, int(zeros - places))):g}")

@@ -2,8 +2,7 @@
 
 Like SymPy's own special functions, they carry the hooks that the rest of SymPy calls: ``eval``
 for exact values, ``fdiff`` for derivatives, the ``_eval_…`` methods, and one method per printer.
-SymPy has no hook for integrals, nor for the code of 1 − f. `fermi_bose_integrals` and
-`fermi_bose_code` add those.
+Their sums and products get the hooks for integrals and code from `symami.symbols.hooks`.
 """
 
 from typing import Any, ClassVar
@@ -17,15 +16,17 @@ from sympy.printing.pycode import SymPyPrinter
 
 from symami.algebra.derivatives import derivative_coefficients
 from symami.errors import SymamiError
-from symami.symbols.fermi_bose_code import extend_printers, formula
-from symami.symbols.fermi_bose_integrals import extend_integrals
+from symami.symbols.fermi_bose_code import formula, prepared
 from symami.symbols.fermi_bose_values import (
+    check_order,
     occupation_jax,
     occupation_mpmath,
     occupation_numpy,
     occupation_to_precision,
     occupation_torch,
 )
+from symami.symbols.hooks import Hooked, with_hooks
+from symami.symbols.roots import Root
 
 __all__ = ["Bose", "Fermi", "beta"]
 
@@ -36,18 +37,21 @@ beta = sp.Symbol("beta", positive=True)
 _MAX_PRIMES = 3
 
 
-class Distribution(sp.Function):
+class Distribution(Hooked, sp.Function):
     """The ``order``-th derivative in x of 1/(exp(βx) + σ): all that f and n share."""
 
+    is_Distribution = True
     _sign: ClassVar[int]  # σ
     _letter: ClassVar[str]
 
     def __new__(cls, x: Any, beta: Any = beta, order: Any = 0, **options: Any) -> Any:
         count = as_expression(order, "order")
+        if count.is_Number and count.is_finite:
+            check_order(count)
         if not (count.is_Number and count.is_finite and count >= 0 and (count % 1).is_zero):
             raise SymamiError(f"order must be a non-negative integer, not {order!r}")
         arguments = as_expression(x, "x"), as_expression(beta, "beta"), sp.Integer(count)
-        return super().__new__(cls, *arguments, **options)
+        return with_hooks(super().__new__(cls, *arguments, **options))
 
     @classmethod
     def eval(cls, x: sp.Expr, beta: sp.Expr, order: sp.Integer) -> sp.Expr | None:
@@ -131,6 +135,10 @@ class Distribution(sp.Function):
         sign = self._sign
         return self._closed_form(sign * (1 - t) / 2, sign * (1 - t**2) / 4, t, beta, order)
 
+    def _eval_rewrite_as_Root(self, x: Any, *others: Any, **hints: Any) -> sp.Expr | None:
+        """The way back from the ``srepr`` of a `Root`, which has no public name of its own."""
+        return Root(*x.args) if x.func == sp.Function("Root") else None
+
     def _eval_conjugate(self) -> sp.Expr:
         x, beta, order = self.args
         return self.func(x.conjugate(), beta.conjugate(), order)
@@ -165,6 +173,7 @@ class Distribution(sp.Function):
     def _eval_nseries(self, x: sp.Symbol, n: int, logx: Any, cdir: int = 0) -> sp.Expr:
         if not self.has(x):
             return self
+        check_order(self.args[2] + n)
         point = self._regular_point(x)
         if point is None:
             return self._eval_rewrite_as_exp(*self.args)._eval_nseries(x, n, logx, cdir)
@@ -176,10 +185,12 @@ class Distribution(sp.Function):
         power = step.leadterm(x, logx=logx, cdir=cdir)[1]
         if not power.is_positive:
             raise sp.PoleError(f"{self} has no power series in {x}")
+        count = max(1, sp.ceiling(n / power))
+        check_order(order + count)
         taylor = sp.Add(
             *(
                 self.func(*point, order + k) * scale**order * step**k / sp.factorial(k)
-                for k in range(max(1, sp.ceiling(n / power)))
+                for k in range(count)
             )
         )
         return sp.expand_mul(taylor._eval_nseries(x, n, logx, cdir)) + sp.Order(x**n, x)
@@ -206,7 +217,8 @@ class Distribution(sp.Function):
             return printer._print_Function(self)
         # lambdify imports the names that pass through _module_format.
         name = printer._module_format(f"{implementation.__module__}.{implementation.__name__}")
-        return f"{name}({self._sign}, {', '.join(map(printer._print, self.args))})"
+        arguments = (printer._print(prepared(arg, printer)) for arg in self.args)
+        return f"{name}({self._sign}, {', '.join(arguments)})"
 
     def _numpycode(self, printer: Any) -> str:
         return self._code(printer, occupation_numpy)
@@ -215,14 +227,19 @@ class Distribution(sp.Function):
         return self._code(printer, occupation_mpmath)
 
     def _jaxcode(self, printer: Any) -> str:
+        check_order(self.args[2], in_doubles=True)
         return self._code(printer, occupation_jax)
 
     def _torchcode(self, printer: Any) -> str:
+        check_order(self.args[2], in_doubles=True)
         return self._code(printer, occupation_torch)
 
     def _ccode(self, printer: Any) -> str:
         if type(self).__name__ in printer.known_functions:
             return printer._print_Function(self)
+        if self.is_number and printer.printmethod == "_fcode":
+            # The compiler would evaluate it, and complain if an exponential underflows.
+            return f"({printer._print(prepared(self.evalf(17), printer))})"
         x, beta, order = self.args
         return formula(printer, self._sign, x, beta, int(order))
 
@@ -290,6 +307,8 @@ class Fermi(Distribution):
     SymamiError
         If ``x`` or ``beta`` is no number or scalar expression, or ``order`` is no non-negative
         integer.
+    TooLargeError
+        If ``order`` is above 500.
 
     See Also
     --------
@@ -349,6 +368,8 @@ class Bose(Distribution):
     SymamiError
         If ``x`` or ``beta`` is no number or scalar expression, or ``order`` is no non-negative
         integer.
+    TooLargeError
+        If ``order`` is above 500.
 
     See Also
     --------
@@ -366,10 +387,6 @@ class Bose(Distribution):
 
     _sign = -1
     _letter = "n"
-
-
-extend_printers(Fermi, Bose)
-extend_integrals(Distribution)
 
 
 def as_expression(value: Any, name: str) -> sp.Expr:
@@ -398,5 +415,5 @@ def _step(x: sp.Expr, order: sp.Integer) -> sp.Expr:
     if x.has(sp.I):
         x = sp.re(x)
     if order == 0:
-        return sp.Heaviside(-x)
+        return with_hooks(sp.Heaviside(-x))
     return sp.S.Zero if x.is_extended_nonzero else -sp.DiracDelta(x, order - 1)

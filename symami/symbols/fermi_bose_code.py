@@ -7,21 +7,24 @@ With y = βx and s = |Re y|, neither a = exp(−(y + s)/2) nor b = exp((y − s)
 None of these subtracts. The derivatives are polynomials in w = f·(1 − f) or n·(1 + n), times
 t = tanh(y/2) or coth(y/2) for an even order (`symami.algebra.derivatives`).
 
-A function has hooks to print itself, but none for the sum that it stands in, and KroneckerDelta is
-not ours. So `extend_printers` wraps two methods of SymPy's code printers. It changes the code of a
-sum only if that holds f or n, and that of a delta only where it would fail.
+`prepared` rewrites the expression around them: it keeps the digits of 1 − f, and spells out what a
+printer lacks or would write with the wrong kind of number.
 """
 
+import cmath
+import operator
 from collections import Counter, defaultdict
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import sympy as sp
-from sympy.printing.codeprinter import CodePrinter
+from sympy.core.function import Application
 from sympy.printing.precedence import PRECEDENCE
-from sympy.printing.pycode import AbstractPythonCodePrinter, SymPyPrinter
+from sympy.printing.pycode import SymPyPrinter
 
 from symami.algebra.derivatives import derivative_coefficients
+from symami.errors import TooLargeError
+from symami.symbols.fermi_bose_values import MAX_ORDER, check_order, is_distribution
+from symami.symbols.frequencies import is_bosonic
 
 
 class _Language(NamedTuple):
@@ -49,22 +52,66 @@ _LANGUAGES = {
     "_mcode": _Language("*", "/", "{}^{}", "{}", "Exp[{}]", "Tanh[{}]", "Abs[{}]", "Re[{}]"),
 }
 
+PRINT_METHODS = (*_LANGUAGES, "_pythoncode", "_numpycode", "_mpmathcode", "_jaxcode", "_torchcode")
+"""The hooks of the printers that know f and n."""
+
+# The languages whose integers overflow, from this size on.
+_COMPILED = "_ccode", "_cxxcode", "_fcode"
+_INTEGER_RANGE = 2**31
+
 # The printers of C, Fortran and Julia have no delta, and that for arrays takes only scalars.
 _DELTAS = {
     **dict.fromkeys(["_ccode", "_cxxcode"], "(({}) == 0.0 ? 1.0 : 0.0)"),
     "_fcode": "merge(1.0d0, 0.0d0, ({}) == 0)",
     "_julia": "(({}) .== 0)",
-    **dict.fromkeys(["_numpycode", "_jaxcode"], "(1*(({}) == 0))"),
+    **dict.fromkeys(["_numpycode", "_jaxcode"], "(1.0*(({}) == 0))"),
     # An integer tensor would turn the Python floats that multiply it into single precision.
     "_torchcode": "(1*(({0}) == 0) + 0*abs({0}))",
 }
+
+# SymPy's Fortran has no re and im, and its steps mix kinds in merge, which compilers refuse.
+_FORTRAN_FUNCTIONS = {
+    sp.Heaviside: "merge(1.0d0, merge(dble({1}), 0.0d0, ({0}) == 0), dble({0}) > 0)",
+    sp.sign: "(({0})/(abs({0}) + merge(1.0d0, 0.0d0, ({0}) == 0)))",
+    sp.re: "dble({})",
+    sp.im: "aimag((1.0d0, 0.0d0)*({}))",
+}
+
+
+class _Verbatim(sp.AtomicExpr):
+    """A piece of finished code, which needs no brackets around it."""
+
+    __slots__ = ("text",)
+    text: str
+    is_commutative = True
+
+    def __new__(cls, text: str) -> "_Verbatim":
+        piece = super().__new__(cls)
+        piece.text = text
+        return piece
+
+    def _hashable_content(self) -> tuple[str]:
+        return (self.text,)
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.text
+
+
+for _name in PRINT_METHODS:
+    setattr(_Verbatim, _name, _Verbatim._sympystr)
 
 
 def formula(printer: Any, sign: int, x: sp.Expr, beta: sp.Expr, order: int) -> str:
     """The ``order``-th derivative of 1/(exp(βx) + sign), in the language of ``printer``."""
     language = _LANGUAGES[printer.printmethod]
     times, over, number = language.times, language.over, language.number.format
-    y = f"({times.join(printer.parenthesize(factor, PRECEDENCE['Mul']) for factor in (beta, x))})"
+    check_order(order, in_doubles=True)
+
+    def factor(expr: sp.Expr) -> str:
+        return printer.parenthesize(prepared(expr, printer), PRECEDENCE["Mul"])
+
+    # A product of two integers could overflow.
+    y = f"({number(1) + times if beta.is_integer else ''}{factor(beta)}{times}{factor(x)})"
     half = f"{y}{over}{number(2)}"
     if language.real_part is None:
         a = f"({y} > 0 ? {language.exp.format('-' + y)} : 1.0)"
@@ -80,24 +127,100 @@ def formula(printer: Any, sign: int, x: sp.Expr, beta: sp.Expr, order: int) -> s
 
     w = f"({full}{times}{empty})"
     terms = (
-        f"({number(c)}){times}{w if m == 1 else language.power.format(w, m)}"
+        f"{factor(sp.Integer(c))}{times}{w if m == 1 else language.power.format(w, m)}"
         for m, c in enumerate(derivative_coefficients(sign, order), 1)
     )
     t = "" if order % 2 else (times if sign > 0 else over) + tanh
-    return f"(({printer._print(beta**order)}){times}({' + '.join(terms)}){t})"
+    value = f"(({' + '.join(terms)}){t})"
+    # One β at a time, as βᵏ alone may overflow where the derivative does not.
+    return "(" * order + value + f"{times}{factor(beta)})" * order
 
 
-def with_complements(total: sp.Expr, functions: tuple[type, ...]) -> sp.Expr:
+def prepared(expr: Any, printer: Any) -> Any:
+    """``expr`` with the same value, in a form for which ``printer`` writes sound code."""
+    if isinstance(printer, SymPyPrinter):
+        return expr
+    language, own = printer.printmethod, printer.known_functions
+    if language in _COMPILED and _needs_a_literal(expr, printer):
+        return _literal(expr, language)
+    if not isinstance(expr, sp.Add | sp.Mul | sp.Pow | Application | sp.Tuple | sp.Rel):
+        return expr
+    if isinstance(expr, sp.KroneckerDelta) and language in _DELTAS and "KroneckerDelta" not in own:
+        difference = prepared(expr.args[1] - expr.args[0], printer)
+        return _Verbatim(_DELTAS[language].format(printer._print(difference)))
+    if is_distribution(expr):  # It prepares its own arguments.
+        return expr
+    if expr.is_Add and (merged := _with_complements(expr, own)) is not expr:
+        return prepared(merged, printer)
+    args = [prepared(arg, printer) for arg in expr.args]
+    if language == "_ccode" and _is_complex_power(expr):  # C's pow drops an imaginary part.
+        product = "*".join([f"({printer._print(args[0])})"] * abs(expr.exp))
+        return _Verbatim(f"({product})") ** sp.sign(expr.exp)
+    if language == "_fcode" and (fortran := _in_one_kind(expr, args, printer)) is not None:
+        return fortran
+    return expr if all(map(operator.is_, args, expr.args)) else expr.func(*args)
+
+
+def _is_complex_power(expr: Any) -> bool:
+    """Whether ``expr`` is a whole power of something that holds i or a complex frequency."""
+    if not (expr.is_Pow and expr.exp.is_Integer and 1 < abs(expr.exp) <= MAX_ORDER):
+        return False
+    symbols = expr.base.atoms(sp.Symbol)
+    return expr.base.has(sp.I) or any(is_bosonic(z) is not None and not z.is_real for z in symbols)
+
+
+def _needs_a_literal(expr: Any, printer: Any) -> bool:
+    """Whether ``expr`` is a number that a compiler would refuse, or take with too few digits."""
+    if not expr.is_number or not expr.is_finite:
+        return False
+    if expr.is_Rational:
+        return max(abs(expr.p), expr.q) >= _INTEGER_RANGE
+    # In Fortran, SymPy's cmplx(…) and its undeclared π have single precision.
+    return printer.printmethod == "_fcode" and (expr.is_Atom or expr.is_Pow)
+
+
+def _literal(number: sp.Expr, language: str) -> sp.Expr:
+    """The nearest double, or in Fortran a pair of them."""
+    value = complex(number)
+    if not cmath.isfinite(value):
+        raise TooLargeError(f"The code would hold {number.evalf(3)}, beyond the range of a double.")
+    parts = [repr(part) for part in ((value.real, value.imag) if value.imag else (value.real,))]
+    if language == "_fcode":
+        parts = [part.replace("e", "d") if "e" in part else f"{part}d0" for part in parts]
+    text = ", ".join(parts)
+    return _Verbatim(f"({text})" if value.imag or text.startswith("-") else text)
+
+
+def _in_one_kind(expr: Any, args: list[Any], printer: Any) -> sp.Expr | None:
+    """Fortran for ``expr``, where SymPy's would mix kinds or divide integers."""
+
+    def converted(arg: sp.Expr, template: str = "dble({})") -> sp.Expr:
+        return _Verbatim(template.format(printer._print(arg)))
+
+    if expr.func in _FORTRAN_FUNCTIONS and expr.func.__name__ not in printer.known_functions:
+        return _Verbatim(_FORTRAN_FUNCTIONS[expr.func].format(*map(printer._print, args)))
+    if expr.is_Pow and expr.base.is_integer:
+        return sp.Pow(converted(args[0]), args[1])
+    if isinstance(expr, sp.Max | sp.Min):
+        return expr.func(*map(converted, args), evaluate=False)
+    if isinstance(expr, sp.Piecewise):
+        template = "((1.0d0, 0.0d0)*({}))" if expr.has(sp.I) else "(1.0d0*({}))"
+        return sp.Piecewise(*((converted(value, template), where) for value, where in args))
+    return None
+
+
+def _with_complements(total: sp.Expr, own_functions: dict[str, Any]) -> sp.Expr:
     """A sum in which no multiple of h = 1 − σg is a subtraction, with g = f or n.
 
     It uses h(x) = σ·g(−x). Where either of two occupations may cancel the 1, as in 1 − f(a) − f(b),
     it uses 1 − σ₁g₁ − σ₂g₂ = h₁h₂ − σ₁σ₂g₁g₂. With two bosons that would cancel near their poles.
+    An f or n for which the user has given a function stays as it was written.
     """
     terms, merged = Counter(total.args), []
     by_constant: dict[sp.Expr, list[Any]] = defaultdict(list)
     for term in terms:
         for g in sp.Mul.make_args(term):
-            if type(g) in functions and g.args[2] == 0:
+            if is_distribution(g) and g.args[2] == 0 and g.func.__name__ not in own_functions:
                 by_constant[-g._sign * term / g].append(g)
     for c, candidates in by_constant.items():
         occupations = [g for g in candidates if terms[c] and terms[-g._sign * c * g]][:2]
@@ -113,32 +236,3 @@ def with_complements(total: sp.Expr, functions: tuple[type, ...]) -> sp.Expr:
             value -= sp.prod(g._sign * g for g in occupations)
         merged.append(c * value)
     return sp.Add(*terms.elements(), *merged) if merged else total
-
-
-def extend_printers(*functions: type) -> None:
-    """Let the code printers keep the digits of 1 − f and 1 + n, and print Kronecker deltas."""
-    print_sum = CodePrinter._print_Add
-
-    def print_with_complements(printer: Any, expr: sp.Expr, *args: Any, **options: Any) -> str:
-        # Code for SymPy itself, and for a user's own f or n, stays as it was written.
-        own = getattr(printer, "known_functions", ())
-        ours = tuple(function for function in functions if function.__name__ not in own)
-        merged = expr if isinstance(printer, SymPyPrinter) else with_complements(expr, ours)
-        if merged is expr:
-            return print_sum(printer, expr, *args, **options)
-        return printer._print(merged)
-
-    CodePrinter._print_Add = print_with_complements
-    CodePrinter._print_KroneckerDelta = _with_deltas(lambda own, delta: own._print_Function(delta))
-    python = AbstractPythonCodePrinter
-    python._print_KroneckerDelta = _with_deltas(python._print_KroneckerDelta)
-
-
-def _with_deltas(otherwise: Callable[[Any, sp.Expr], str]) -> Callable[[Any, sp.Expr], str]:
-    def print_delta(printer: Any, delta: sp.Expr) -> str:
-        template = _DELTAS.get(printer.printmethod)
-        if template is None or "KroneckerDelta" in printer.known_functions:
-            return otherwise(printer, delta)
-        return template.format(printer._print(delta.args[1] - delta.args[0]))
-
-    return print_delta

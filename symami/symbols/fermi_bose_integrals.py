@@ -12,15 +12,18 @@ The second is the free energy of one level. For a polynomial p and y = ax + b, p
 As y → +∞ every g_k vanishes exponentially. As y → −∞ those of f tend to the polynomials of the
 Sommerfeld expansion, Σ_j 2η(2j)·β^(−2j)·y^(m−2j)/(m − 2j)!, with Dirichlet's η.
 
-SymPy asks a function for its integral only if it is the whole integrand, and then at once, with no
-unevaluated ``Integral``. So `extend_integrals` wraps ``Integral.doit``. Whatever is not of the form
-above goes on to SymPy.
+Whatever is not of this form goes on to SymPy.
 """
 
-from functools import wraps
 from typing import Any, NamedTuple
 
 import sympy as sp
+
+from symami.errors import TooLargeError
+from symami.symbols.fermi_bose_values import distributions
+
+# Each power of x or of f adds a term. The Sommerfeld expansion is rarely taken beyond x¹⁰.
+_MAX_POWER = 100
 
 
 class _WeightedOccupation(NamedTuple):
@@ -53,25 +56,25 @@ class _OtherFormError(Exception):
     """The integral is not one of those that this module does."""
 
 
-def extend_integrals(distribution: type) -> None:
-    """Let ``Integral.doit`` try the formulas above first, if the integrand holds f or n."""
-    sympy_doit = sp.Integral.doit
-
-    @wraps(sympy_doit)
-    def doit(integral: sp.Integral, **hints: Any) -> sp.Expr:
-        integrand, ((x, *ends), *outer) = integral.function, integral.limits
-        functions = [g for g in integrand.atoms(distribution) if g.has(x)]
-        if not functions or integrand.is_Matrix or not hints.get("integrals", True):
-            return sympy_doit(integral, **hints)
-        if len(ends) == 2 and any(_passes_a_pole(g, x, ends) for g in functions):
-            return integral  # an antiderivative would give a finite value where there may be none
-        try:
-            result = _integrate(integrand, functions, x, ends)
-        except _OtherFormError:
-            return sympy_doit(integral, **hints)
-        return sp.Integral(result, *outer).doit(**hints) if outer else result
-
-    sp.Integral.doit = doit
+def integrated(integral: sp.Integral, hints: dict[str, Any]) -> sp.Expr | None:
+    """What ``integral.doit(**hints)`` gives by the formulas above, or None if they do not apply."""
+    integrand, ((x, *ends), *outer) = integral.function, integral.limits
+    if integrand.is_Matrix or not distributions(integrand, x):
+        return None
+    if hints.get("deep", True):
+        integrand, *ends = (part.doit(**hints) for part in (integrand, *ends))
+    functions = distributions(integrand, x)
+    if len(ends) == 2 and any(_passes_a_pole(g, x, ends) for g in functions):
+        return integral  # an antiderivative would give a finite value where there may be none
+    try:
+        result = _integrate(integrand, functions, x, ends)
+    except _OtherFormError:
+        return None
+    if not outer:
+        return result
+    remaining = sp.Integral(result, *outer)
+    value = integrated(remaining, hints)
+    return remaining.doit(**hints) if value is None else value
 
 
 def _passes_a_pole(function: Any, x: sp.Symbol, ends: list[sp.Expr]) -> bool:
@@ -79,7 +82,7 @@ def _passes_a_pole(function: Any, x: sp.Symbol, ends: list[sp.Expr]) -> bool:
     return bool(function._sign < 0 and (first * last).is_extended_negative)
 
 
-def _integrate(integrand: sp.Expr, functions: list[Any], x: sp.Symbol, ends: list[Any]) -> sp.Expr:
+def _integrate(integrand: sp.Expr, functions: set[Any], x: sp.Symbol, ends: list[Any]) -> sp.Expr:
     """The integral, with no ``ends``, with the upper one, or with both."""
     for g in functions:
         y, beta, order = g.args
@@ -94,11 +97,10 @@ def _integrate(integrand: sp.Expr, functions: list[Any], x: sp.Symbol, ends: lis
             is_mirrored = mirror in functions and slope.could_extract_minus_sign()
         if is_mirrored:
             integrand = integrand.xreplace({g: g._sign * (order == 0) - (-1) ** order * mirror})
-    classes = tuple({g.func for g in functions})
     terms, polynomial, rest = [], sp.S.Zero, sp.S.Zero
     for product in _multiplied_out(integrand, x):
-        if any(g.has(x) for g in product.atoms(*classes)):
-            terms += _by_parts(product, x, classes)
+        if distributions(product, x):
+            terms += _by_parts(product, x)
         elif product.is_polynomial(x):
             polynomial += sp.integrate(product, x)
         else:
@@ -124,6 +126,10 @@ def _multiplied_out(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     is_power = expr.is_Pow and expr.exp.is_Integer and expr.exp > 0
     if not (expr.is_Mul or is_power):
         return [expr]
+    if is_power and expr.exp > _MAX_POWER:
+        raise TooLargeError(
+            f"Integrals of Fermi and Bose are limited to powers up to {_MAX_POWER}."
+        )
     total = sp.S.One
     for factor in [expr.base] * int(expr.exp) if is_power else expr.args:
         terms = _multiplied_out(factor, x)
@@ -131,11 +137,9 @@ def _multiplied_out(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     return list(sp.Add.make_args(total))
 
 
-def _by_parts(
-    product: sp.Expr, x: sp.Symbol, classes: tuple[type, ...]
-) -> list[_WeightedOccupation]:
+def _by_parts(product: sp.Expr, x: sp.Symbol) -> list[_WeightedOccupation]:
     """The antiderivative of a polynomial times a derivative or a power of f or n."""
-    g, *others = (g for g in product.atoms(*classes) if g.has(x))
+    g, *others = distributions(product, x)
     power = sp.S(product.as_powers_dict()[g])
     polynomial = product / g**power
     y, beta, order = g.args

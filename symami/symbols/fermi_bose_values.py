@@ -18,8 +18,12 @@ import mpmath
 import numpy as np
 
 from symami.algebra.derivatives import derivative_coefficients
-from symami.errors import SymamiError
+from symami.errors import SymamiError, TooLargeError
 
+# A summand of the highest degree gives order 127, so this leaves room for series around it.
+MAX_ORDER = 500
+# The polynomial of f loses a digit in every four orders, and traced or printed code cannot redo it.
+MAX_ORDER_IN_DOUBLES = 40
 # A double whose amplification is above this is redone with mpmath. The rest are within 10⁻¹².
 _MAX_AMPLIFICATION = 2000
 _DOUBLE_BITS = 53
@@ -47,6 +51,30 @@ class _Workspace(threading.local):
 
 
 _workspace = _Workspace()
+
+
+def check_order(order: Any, *, in_doubles: bool = False) -> None:
+    """Refuse a derivative that would take too long, or that plain doubles would get wrong."""
+    if order > MAX_ORDER:
+        raise TooLargeError(
+            f"Derivatives and series of Fermi and Bose are limited to order {MAX_ORDER}."
+        )
+    if in_doubles and order > MAX_ORDER_IN_DOUBLES:
+        raise TooLargeError(
+            f"Code in double precision is limited to derivatives of Fermi and Bose of order "
+            f"{MAX_ORDER_IN_DOUBLES}, and this one has order {order}. Use evalf, or lambdify "
+            "with NumPy or mpmath."
+        )
+
+
+def is_distribution(expr: Any) -> bool:
+    """Whether ``expr`` is f, n or a derivative, for the modules on which those are built."""
+    return getattr(expr, "is_Distribution", False)
+
+
+def distributions(expr: Any, variable: Any) -> set[Any]:
+    """The f and n in ``expr`` that depend on ``variable``."""
+    return {g for g in expr.find(is_distribution) if g.has(variable)}
 
 
 def occupation_numpy(sign: int, x: Any, beta: Any, order: int) -> Any:

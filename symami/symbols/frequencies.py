@@ -4,7 +4,6 @@ import re
 from typing import Any
 
 import sympy as sp
-from sympy.printing.precedence import PRECEDENCE, PRECEDENCE_TRADITIONAL
 from sympy.printing.pretty.stringpict import prettyForm
 
 from symami.errors import SymamiError
@@ -21,7 +20,8 @@ class Frequency(sp.Symbol):
     __slots__ = ()
 
     def _sympyrepr(self, printer: Any) -> str:
-        return f"{'bosonic' if is_bosonic(self) else 'fermionic'}({self.name!r})"
+        real = ", real=True" if self.is_real else ""
+        return f"{'bosonic' if is_bosonic(self) else 'fermionic'}({self.name!r}{real})"
 
 
 class RealFrequency(Frequency):
@@ -29,8 +29,16 @@ class RealFrequency(Frequency):
 
     __slots__ = ()
 
-    def _sympyrepr(self, printer: Any) -> str:
-        return f"{'bosonic' if is_bosonic(self) else 'fermionic'}({self.name!r}, real=True)"
+
+class _BracketedInPowers(str):
+    """The LaTeX of iω, whose square must be shown as (iω)².
+
+    SymPy brackets a symbol under an exponent only if its LaTeX has a superscript, so this claims
+    one. A ``precedence`` would do it too, but would also put brackets into plain text and code.
+    """
+
+    def __contains__(self, part: object) -> bool:
+        return part == "^" or str(part) in str(self)
 
 
 class ImaginaryFrequency(Frequency):
@@ -39,18 +47,16 @@ class ImaginaryFrequency(Frequency):
     __slots__ = ()
 
     def _latex(self, printer: Any) -> str:
-        name = printer._print_Symbol(self)
-        return f"i{name}"
+        text = f"i{printer._print_Symbol(self)}"
+        if not printer._settings["parenthesize_super"]:  # The user has turned those brackets off.
+            return rf"\left({text}\right)"
+        return _BracketedInPowers(text)
 
     def _pretty(self, printer: Any) -> prettyForm:
         name = printer._print_Symbol(self)
         if not printer._use_unicode:
             return name
         return prettyForm(*name.left("i"), binding=prettyForm.MUL)
-
-
-# iω binds like a product: LaTeX must show its square as (iω)².
-PRECEDENCE_TRADITIONAL[ImaginaryFrequency.__name__] = PRECEDENCE["Mul"]
 
 
 def fermionic(name: str, *, real: bool = False) -> sp.Symbol:

@@ -17,6 +17,7 @@ from symami.algebra.routes.limits import Static
 from symami.symbols.decimals import with_decimals
 from symami.symbols.fermi_bose import Bose, Fermi, beta
 from symami.symbols.frequencies import is_bosonic
+from symami.symbols.hooks import kronecker_delta
 from symami.symbols.real_frequencies import as_complex
 from symami.symbols.variables import Variables
 
@@ -70,7 +71,7 @@ def nonzero_frequencies(numerator: sp.Expr, denominators: Iterable[sp.Expr]) -> 
     if all(is_bosonic(symbol) is None for symbol in without_deltas.free_symbols):
         return sp.S.One
     frequencies = {d.primitive()[1] for d in denominators if is_bosonic_frequency(d)}
-    return sp.Mul(*(1 - sp.KroneckerDelta(frequency, 0) for frequency in frequencies))
+    return sp.Mul(*(1 - kronecker_delta(frequency) for frequency in frequencies))
 
 
 def _dot(vector: Vector, symbols: Iterable[sp.Expr]) -> sp.Expr:
@@ -137,7 +138,7 @@ class Notation:
 
     def static(self, static: Static) -> sp.Expr:
         """The Kronecker deltas of a term that counts only at zero frequency."""
-        return sp.Mul(*(sp.KroneckerDelta(self.frequency(alpha), 0) for alpha in static))
+        return sp.Mul(*(kronecker_delta(self.frequency(alpha)) for alpha in static))
 
     def numerator(self, prefactor: sp.Expr, monomial: Monomial) -> sp.Expr:
         """All of ``prefactor · monomial`` but the denominators."""

@@ -7,9 +7,9 @@ On the way in, `as_complex` writes ν as −iz, with a symbol z that remembers i
 from typing import Any
 
 import sympy as sp
-from sympy.printing.precedence import PRECEDENCE, PRECEDENCE_TRADITIONAL
 
 from symami.symbols.frequencies import Frequency, ImaginaryFrequency, RealFrequency, is_bosonic
+from symami.symbols.hooks import kronecker_delta
 
 STEPS = sp.sign, sp.Abs, sp.Heaviside
 """The functions of a real frequency that change their form where it is zero."""
@@ -23,8 +23,8 @@ class TimesI(ImaginaryFrequency):
     def _sympystr(self, printer: Any) -> str:
         return f"(I*{self.name})"
 
-
-PRECEDENCE_TRADITIONAL[TimesI.__name__] = PRECEDENCE["Mul"]
+    def _sympyrepr(self, printer: Any) -> str:
+        return printer._print(as_typed(self))
 
 
 class FrequencySign(sp.Function):
@@ -63,7 +63,7 @@ class FrequencySign(sp.Function):
     def _pythoncode(self, printer: Any) -> str:
         return f"({printer._print(self.rewrite(sp.sign))})"
 
-    _numpycode = _mpmathcode = _pythoncode
+    _numpycode = _mpmathcode = _sympyrepr = _pythoncode
 
 
 def complex_symbol(frequency: Any) -> Any:
@@ -136,8 +136,8 @@ def _i_in_front(expr: sp.Expr) -> sp.Expr:
 def _delta_of_real_frequency(left: sp.Expr, right: sp.Expr) -> sp.Expr:
     nu = sp.expand_mul((left - right) / sp.I)
     if not nu.has(RealFrequency) or not nu.is_real:
-        return sp.KroneckerDelta(left, right)
-    return sp.KroneckerDelta(-nu if nu.could_extract_minus_sign() else nu, 0)
+        return kronecker_delta(left, right)
+    return kronecker_delta(-nu if nu.could_extract_minus_sign() else nu)
 
 
 def _with_modulus(product: sp.Expr) -> sp.Expr:

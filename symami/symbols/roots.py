@@ -77,6 +77,11 @@ class Root(sp.Function):
     def _sympystr(self, printer: Any) -> str:
         return f"Root({printer._print(self.polynomial()[0])}, {self.args[0]})"
 
+    def _sympyrepr(self, printer: Any) -> str:
+        # Only public names can be read back, so Fermi carries a placeholder and gives the root.
+        placeholder = printer._print(sp.Function("Root")(*self.args))
+        return f"Fermi({placeholder}).rewrite('Root', deep=False)"
+
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         call = rf"\operatorname{{root}}_{{{self.args[0]}}}[{printer._print(self.polynomial()[0])}]"
         return call if exp is None else f"{call}^{{{exp}}}"

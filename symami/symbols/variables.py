@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from symami.symbols.hooks import with_hooks
 from symami.symbols.real_frequencies import TimesI, as_typed
 
 
@@ -41,6 +42,6 @@ class Variables(NamedTuple):
         return tuple(isinstance(z, TimesI) for z in self.external)
 
     def as_typed(self, expr: sp.Expr) -> sp.Expr:
-        """``expr`` in the user's own symbols, with iν wherever that is a real frequency."""
+        """``expr`` as the user gets it: with iν for a real frequency, and with SymPy's hooks."""
         has_real = any(isinstance(z, TimesI) for z in self.internal + self.external)
-        return as_typed(expr) if has_real else expr
+        return with_hooks(as_typed(expr) if has_real else expr)

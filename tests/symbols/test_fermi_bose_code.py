@@ -115,6 +115,115 @@ def test_fortran(kind, expected, tmp_path):
     assert table(run(tmp_path / "a", input="\n".join(map(str, np.ravel(POINTS))))) == expected
 
 
+def compiled_values(language, expressions, point, folder):
+    """What gfortran or gcc makes of the printed expressions, at a point of real arguments."""
+    if language == "C":
+        variables = "".join(
+            f"{'int' if s.is_integer else 'double'} {s} = {value};" for s, value in point.items()
+        )
+        prints = "".join(
+            f'y = {sp.ccode(expr)}; printf("%.17g %.17g ", creal(y), cimag(y));\n'
+            for expr in expressions
+        )
+        headers = "".join(f"#include <{name}.h>\n" for name in ("math", "complex", "stdio"))
+        program = f"{headers}int main(void) {{ double complex y; {variables} {prints} }}"
+        run("cc", "-x", "c", "-Werror", "-o", "a", "-", "-lm", input=program, cwd=folder)
+    else:
+        lines = ["implicit none", "complex(8) y"]
+        for s, value in point.items():
+            lines.append(
+                f"integer :: {s} = {value}" if s.is_integer else f"real(8) :: {s} = {value}d0"
+            )
+        for expr in expressions:
+            code = sp.fcode(expr, "y", source_format=language, standard=2008)
+            lines += [code.lstrip(), "print '(2es26.17e3)', y"]
+        name = "a.f90" if language == "free" else "a.f"
+        (folder / name).write_text("".join(f"      {line}\n" for line in [*lines, "end"]))
+        run("gfortran", "-o", "a", name, cwd=folder)
+    return np.array(run(folder / "a").split(), float).view(complex)
+
+
+def assert_compiles_to_its_value(language, expressions, point, folder):
+    exact_point = {s: sp.Rational(value) for s, value in point.items()}
+    formulas = (
+        expr.xreplace({c: sp.Rational(c) for c in expr.atoms(sp.Float)}) for expr in expressions
+    )
+    with mpmath.workdps(100):
+        values = [mpmath.mpmathify(value) for value in exact_point.values()]
+        function = sp.lambdify(list(point), [expr.rewrite(sp.exp) for expr in formulas], "mpmath")
+        expected = [complex(value) for value in function(*values)]
+    found = compiled_values(language, expressions, point, folder)
+    assert found == pytest.approx(np.array(expected), rel=1e-11, abs=0)
+
+
+LANGUAGES = ["C", "free", "fixed"]
+m, k = sp.symbols("m k", integer=True)
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_every_kind_of_number(language, tmp_path):
+    betas = [100, sp.Rational(7, 3), 2.5, 10**20, sp.Rational(10**90 + 1, 3**190), sp.pi, m]
+    expressions = [
+        g(x / b, b, order) for b in betas for g, order in [(Fermi, 0), (Fermi, 5), (Bose, 4)]
+    ]
+    expressions += [
+        Fermi(m * x, 100, 5),
+        Fermi(m, 10**9) + x,
+        Fermi(x, 10**80, 5) + x,  # β⁵ is no double
+        Bose(x, beta, 25),
+        x * Fermi(1, 2, 3) + Fermi(1, 1000) + Bose(-3, sp.Rational(1, 7)),
+        Fermi(10**12 * x, sp.Rational(1, 10**12), 2),
+        10**30 * (1 - Fermi(-100 * x)),
+        (sp.I / 3 + sp.sqrt(2) * sp.pi) * Fermi(x) / (x + sp.I / 7),
+        sp.Max(1, x) * sp.Piecewise((1, x > 0), (x, True)) * sp.Heaviside(x) * Fermi(x),
+    ]
+    if language != "C":
+        expressions += [m / k * Fermi(x) + 2**-m, sp.sign(x) * Fermi(x + sp.I / 3, 2, 2)]
+    point = {x: 0.375, beta: 2.0, m: 3, k: 2}
+    assert_compiles_to_its_value(language, expressions, point, tmp_path)
+
+
+@pytest.mark.parametrize("language", LANGUAGES)
+def test_whole_solutions(language, tmp_path):
+    z, nu, q = sa.fermionic("z"), sa.bosonic("nu", real=True), sa.bosonic("q")
+    a, b = sp.symbols("a b")
+    bubble = sa.Integrand.from_expr(1 / ((z - a) ** 2 * (z + q - b)), [z]).sum()
+    sigma = sa.Integrand.from_vectors([[1, 0, 0], [0, 1, 0], [-1, 1, 1]]).sum()
+    expressions = [
+        bubble.expr,
+        bubble.zero_temperature().expr.replace(sp.DiracDelta, lambda *_: 0),
+        bubble.expr.subs({beta: 100, a: a / 100, q: sp.I * sp.pi / 50}),
+        sigma.expr,
+        sa.matsubara_sum(1 / ((z - a) * (z + q - a)), z).subs(q, k - 1),
+        sigma.spr.expr,
+        sa.matsubara_sum(1 / ((z - a) ** 4 * (z + sp.I * nu - a)), z).subs(nu, k + 1),
+        sa.matsubara_sum(1 / ((z - 0.123456789 * a) ** 3 * (z - 10**11 * b)), z),
+        sa.matsubara_sum(1 / (z**2 - a**2 - 2), z, temperature=x),
+    ]
+    point = {a: 0.25, b: -0.5, q: 3.0, x: 0.5, beta: 2.0, k: 1}
+    point |= zip((*sigma.energies, *sigma.frequencies), (0.5, -1.0, 0.75, 4.0), strict=True)
+    assert_compiles_to_its_value(language, expressions, point, tmp_path)
+
+
+def test_the_deltas_of_a_result_take_arrays():
+    z, (a, b) = sa.fermionic("z"), sp.symbols("a b")
+    result = sa.matsubara_sum(1 / ((z - a) * (z + omega - a)), z)
+    assert result == Fermi(a, order=1) * sp.KroneckerDelta(omega, 0)
+    for expr in (
+        result.subs(a, b),
+        sp.expand(result.subs(a, b) * (1 + b)),
+        sa.simplify(result.subs(a, b)),
+    ):
+        for cse in False, True:
+            function = sp.lambdify((b, omega, beta), expr, cse=cse)
+            assert function(0.0, np.array([0, 1j]), 2.0).tolist() == [-0.5, 0]
+
+
+def test_a_number_beyond_doubles_is_refused():
+    with pytest.raises(sa.TooLargeError, match="range of a double"):
+        sp.fcode(Fermi(x, 10**400))
+
+
 def in_python(code):
     """Julia or Octave, whose arithmetic differs from Python's only in its spelling."""
     python = re.sub(r"\.(?=[*/^=])", "", code).replace("^", "**").replace("//", "/")

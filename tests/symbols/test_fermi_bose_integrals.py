@@ -80,6 +80,12 @@ def test_what_has_no_such_form_stays_an_integral(integrand, limits):
     assert sp.integrate(integrand, limits) == sp.Integral(integrand, limits)
 
 
+def test_doit_does_inner_integrals():
+    inner = sp.Integral(sp.exp(-a), (a, 0, sp.oo))
+    assert sp.Integral(inner * Fermi(x), (x, 0, sp.oo)).doit() == sp.log(2) / beta
+    assert sp.Integral(Fermi(x), (x, inner, sp.oo)).doit() == sp.log(1 + sp.exp(-beta)) / beta
+
+
 def test_an_integral_waits_for_doit():
     integral = sp.Integral(Fermi(x + a, order=1), (x, 0, sp.oo), (a, 0, sp.oo))
     assert isinstance(integral, sp.Integral)

@@ -20,6 +20,9 @@ def test_statistics_belong_to_the_symbol(name):
 def test_the_i_is_shown_and_is_raised_to_powers_too():
     assert sp.latex(fermionic("nu_1")) == r"i\nu_{1}"
     assert sp.latex(bosonic("Omega") ** 2) == r"\left(i\Omega\right)^{2}"
+    assert sp.latex(bosonic("Omega") ** -2) == r"\frac{1}{\left(i\Omega\right)^{2}}"
+    assert r"\left(i\Omega\right)" in sp.latex(bosonic("Omega") ** 2, parenthesize_super=False)
+    assert str(bosonic("Omega") ** 2) == "Omega**2"
     assert sp.latex(fermionic("z") ** 2) == "z^{2}"
     assert sp.latex(fermionic("number")) == "number"
     assert sp.pretty(fermionic("omega") ** 2, use_unicode=True).split() == ["2", "(iω)"]

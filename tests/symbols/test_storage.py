@@ -9,6 +9,7 @@ import pytest
 import sympy as sp
 
 import symami as sa
+from symami.symbols.real_frequencies import FrequencySign, complex_symbol
 
 PICKLES = Path(__file__).parent / "pickles"
 PROTOCOLS = range(2, 6)  # SymPy refuses 0 and 1
@@ -46,6 +47,26 @@ def test_a_pickle_loads_before_symami_is_imported():
 @pytest.mark.parametrize("protocol", PROTOCOLS)
 def test_new_pickles_load(protocol):
     assert pickle.loads(pickle.dumps(expressions(), protocol)) == expressions()
+
+
+def read_back(expr):
+    public = {name: getattr(sa, name) for name in sa.__all__ if not name.startswith("_")}
+    return eval(sp.srepr(expr), {name: getattr(sp, name) for name in sp.__all__} | public)
+
+
+def test_srepr_of_roots():
+    z, (a, b) = sa.fermionic("z"), sp.symbols("a b")
+    for coefficient in b, sa.Fermi(b):
+        result = sa.matsubara_sum(1 / (z**3 - a * z - coefficient), z)
+        assert "Root" in str(result)
+        assert read_back(result) == result
+
+
+def test_srepr_of_what_real_frequencies_leave():
+    nu, w = sa.fermionic("nu", real=True), sa.fermionic("w")
+    assert read_back(complex_symbol(nu)) == sp.I * nu
+    for value in 2 + sp.I, 2 - sp.I, -3, 0:
+        assert read_back(FrequencySign(w)).subs(w, value) == FrequencySign(value)
 
 
 def test_srepr_reads_back_with_the_public_names():

@@ -30,6 +30,7 @@ from symami.results.simplification.collecting import (
 from symami.results.simplification.constants import constant_value
 from symami.results.simplification.logarithms import with_plain_logarithms
 from symami.symbols.decimals import with_decimals, with_fractions
+from symami.symbols.hooks import with_hooks
 
 
 def simplify(expr: Any) -> Any:
@@ -75,7 +76,7 @@ def simplify(expr: Any) -> Any:
     if (number := _as_number(expr)) is not None:
         return _shortest(expr, [number])
     # The whole has a budget of its own, which its parts cannot use up.
-    return _rewritten(_with_simple_arguments(expr, {}, Budget()), Budget())
+    return with_hooks(_rewritten(_with_simple_arguments(expr, {}, Budget()), Budget()))
 
 
 def _as_sympy(expr: Any) -> sp.Basic:

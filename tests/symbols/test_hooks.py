@@ -1,0 +1,73 @@
+"""Sums and products of f and n carry SymPy's hooks, and otherwise pass for plain expressions."""
+
+import copy
+import math
+import pickle
+
+import pytest
+import sympy as sp
+
+import symami as sa
+from symami import Bose, Fermi, beta
+
+x, y = sp.symbols("x y")
+z = sa.fermionic("z")
+
+
+def plain(expr):
+    return expr.func(*map(plain, expr.args)) if expr.args else expr
+
+
+@pytest.mark.parametrize(
+    "expr", [1 - Fermi(x), 2 * x * Fermi(x), Bose(x) ** 2, y * (1 + Bose(x)) / (x - Fermi(y))]
+)
+def test_they_pass_for_plain_expressions(expr):
+    twin = plain(expr)
+    assert type(twin) is twin.func
+    assert (expr, twin) == (twin, expr)
+    assert (hash(expr), sp.srepr(expr), expr.func) == (hash(twin), sp.srepr(twin), twin.func)
+    assert sp.Add(expr, sp.Mul(-1, twin)) == 0
+    assert sp.exp(twin).subs(expr, y) == sp.exp(expr).subs(twin, y) == sp.exp(y)
+    assert twin.match(expr.subs(x, w := sp.Wild("w"))) == {w: x}
+
+
+def test_other_kinds_of_factors_keep_their_own_arithmetic():
+    assert Fermi(x) * sp.eye(2) == sp.eye(2) * Fermi(x) == sp.diag(Fermi(x), Fermi(x))
+    assert isinstance(x * Fermi(x) * sp.MatrixSymbol("A", 2, 2), sp.MatMul)
+    assert (1 - Fermi(x) + x**2 + sp.O(x**2)).removeO() == 1 - Fermi(x)
+
+
+def test_evalf_still_adds_digits_where_terms_cancel():
+    value = sp.sqrt(1 - Fermi(x)).evalf(subs={x: -100, beta: 1})
+    assert float(value) == pytest.approx(math.exp(-50), rel=1e-14, abs=0)
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        lambda expr: expr.subs(y, x).subs(x, y),
+        lambda expr: expr.xreplace({y: x}).xreplace({x: y}),
+        lambda expr: sp.Matrix([expr]).subs(y, x).subs(x, y)[0],
+        lambda expr: sp.diff(x * expr, x),
+        lambda expr: sp.expand(x * expr) / x,
+        lambda expr: sp.simplify(expr),
+        lambda expr: sa.simplify(plain(expr)),
+        lambda expr: pickle.loads(pickle.dumps(expr)),
+        lambda expr: sp.Abs(expr),
+        lambda expr: (-expr).doit() * -1,
+        copy.deepcopy,
+    ],
+)
+def test_the_digits_of_a_hole_survive(step):
+    hole = sp.lambdify((x, y, beta), step(1 - Fermi(y)))
+    assert hole(1.0, -400.0, 1.0) == pytest.approx(math.exp(-400), rel=1e-13, abs=0)
+
+
+def test_the_results_of_sums_can_be_integrated():
+    result = sa.matsubara_sum(x**2 / (z - x) ** 2, z)
+    for expr in (
+        result,
+        sa.simplify(plain(result)),
+        sa.matsubara_sum(sp.Matrix([x**2 / (z - x) ** 2]), z)[0],
+    ):
+        assert sp.integrate(expr, (x, -sp.oo, sp.oo)) == -(sp.pi**2) / (3 * beta**2)

@@ -1,1 +1,5 @@
-"""The SymPy objects of a sum: f and n, frequencies, exact decimals, and a problem's symbols."""
+"""The SymPy objects of a sum: f and n, frequencies, exact decimals, and a problem's symbols.
+
+`fermi_bose` defines f and n, and three modules named after it give their values, code and
+integrals. `hooks` hands the last two on to sums and products, so that SymPy itself stays as it is.
+"""

@@ -15,7 +15,7 @@ from sympy.printing.pretty.stringpict import prettyForm
 from sympy.printing.pycode import SymPyPrinter
 
 from symami.algebra.derivatives import derivative_coefficients
-from symami.errors import SymamiError
+from symami.errors import SymamiError, TooLargeError
 from symami.symbols.fermi_bose_code import formula, prepared
 from symami.symbols.fermi_bose_values import (
     check_order,
@@ -207,6 +207,8 @@ class Distribution(Hooked, sp.Function):
         x, beta, order = self.args
         try:
             value = occupation_to_precision(self._sign, x, beta, int(order), prec)
+        except TooLargeError:
+            raise
         except SymamiError:  # an argument is not a number
             return None
         return sp.Expr._from_mpmath(value, prec)

@@ -35,6 +35,9 @@ _GUARD_BITS = 10
 _FIRST_EXTRA_BITS = 40
 # Only an exact zero or pole, given by inexact numbers, asks for more.
 _MAX_EXTRA_BITS = 2**14
+# exp(βx) needs as many extra digits as βx has. Those bits cover this many.
+_MAX_DIGITS = 4000
+_LARGEST_EXPONENT = mpmath.mpf(10) ** _MAX_DIGITS
 
 
 class _Workspace(threading.local):
@@ -173,6 +176,8 @@ def _evaluate_point(context: Any, sign: int, x: Any, beta: Any, order: int) -> t
     y = (x and beta * x.real) if context.isinf(beta) else beta * x
     if context.isinf(y.real):
         return context.mpf(sign if y.real < 0 and order == 0 else 0), 0
+    if context.isfinite(y) and abs(y) > _LARGEST_EXPONENT:
+        raise TooLargeError(f"Values of Fermi and Bose are limited to |βx| ≤ 1e{_MAX_DIGITS}.")
     if y == 0 and sign < 0:
         return (-1) ** order * context.inf, 0
     if y == 0 and order > 0 and order % 2 == 0:

@@ -3,6 +3,7 @@
 import mpmath
 import pytest
 import sympy as sp
+from sympy.printing.numpy import JaxPrinter
 
 import symami as sa
 from symami import Bose, Fermi, beta
@@ -22,6 +23,10 @@ TOO_LARGE = {
     "subs": lambda: Fermi(x).diff((x, beta)).subs(beta, HUGE).doit(),
     "series": lambda: Fermi(x).series(x, 0, HUGE),
     "series at a pole": lambda: Bose(x).series(x, 0, HUGE),
+    "value": lambda: Fermi(sp.Float(10) ** 10**9, 1),
+    "evalf": lambda: Bose(sp.I * 10**HUGE, 1).evalf(),
+    "lambdify": lambda: sp.lambdify(x, Fermi(x, 1), "mpmath")(mpmath.mpf(10) ** 10**9),
+    "JAX": lambda: JaxPrinter().doprint(Fermi(x, order=41)),
     "C": lambda: sp.ccode(Fermi(x, order=41)),
     "Fortran": lambda: sp.fcode(1 + Bose(x, order=300)),
     "integral with a power of x": lambda: sp.integrate(x**HUGE * Fermi(x), x),

@@ -37,6 +37,8 @@ class Counted:
 class Counting(ArrayReals):
     """Reals that count the operations of the Numba kernel, at an ordinary point."""
 
+    is_probed = False
+
     def constant(self, number: Fraction | float) -> Any:
         return Counted()
 

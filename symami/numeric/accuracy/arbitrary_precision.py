@@ -27,7 +27,7 @@ from symami.numeric.arithmetic.decimals import (
     precision,
     to_mpf,
 )
-from symami.numeric.arithmetic.error_bound import RunConstants, State, settings
+from symami.numeric.arithmetic.error_bound import State, settings
 from symami.numeric.arithmetic.operations import Operations
 from symami.numeric.arithmetic.plan import Plan
 from symami.numeric.backends.numpy.tiles import Tiler
@@ -306,7 +306,7 @@ def _columns(table: Array) -> Array:
 
 def _run_in_decimals(tiler: Tiler, points: Points, digits: int) -> DecimalValues:
     reals, stage = Decimals(digits), Stage()
-    constants = RunConstants(*map(reals.constant, settings(reals, stage, tiler.plan.counts, 0, 0)))
+    constants = settings(reals, stage, tiler.plan.counts, 0, 0)
     operations = Operations(reals, stage, constants, State())
     out = DecimalValues(
         *np.empty((3, len(points.energies), len(tiler.plan.program.outputs)), object)

@@ -20,8 +20,6 @@ from math import isinf, isnan
 from operator import or_
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from symami.numeric.arithmetic.reals import Reals, nearest_double
 
 _LONGEST_MOVED = 40
@@ -57,14 +55,6 @@ class Variable:
     def __bool__(self) -> bool:
         raise TypeError("a formula that is printed as C cannot branch on a value")
 
-    # The bounds of ``formulas.bounded`` call these two functions of NumPy.
-
-    def __array_ufunc__(self, function: Any, method: str, *operands: Any) -> Any:
-        return self.code.maximum_or_nan(*operands) if function is np.maximum else NotImplemented
-
-    def __array_function__(self, function: Any, types: Any, operands: Any, options: Any) -> Any:
-        return self.code.where(*operands) if function is np.where else NotImplemented
-
 
 class _Statement(NamedTuple):
     template: str
@@ -84,6 +74,8 @@ class _Statement(NamedTuple):
 
 class Code(Reals):
     """Doubles in one block of C, which grows as they are computed with."""
+
+    is_probed = False  # the file itself refuses to compile without IEEE doubles
 
     def __init__(self) -> None:
         self._lines: list[_Statement] = []

@@ -87,6 +87,7 @@ def elementwise(function: Callable[[Any], Any], x: Any) -> Array:
 class Decimals(ArrayReals):
     """Arrays of decimals with ``digits`` digits, for use within ``precision(digits)``."""
 
+    is_probed = False  # they replace all that relies on doubles
     n_parts = 1
     underflow = 10**9
 

@@ -19,6 +19,8 @@ _FUNCTION_ROUNDINGS = 6
 class DeviceReals(Reals):
     """Arrays of float64 of the module ``xp``. ``like`` is a row of them, on the device."""
 
+    is_probed = False  # they may be traced, and the back ends refuse all but double precision
+
     def __init__(self, xp: Any, like: Real) -> None:
         self.xp, self._like = xp, like
         self._constants: dict[float, Real] = {}

@@ -3,20 +3,32 @@
 Expanded, a result is a sum of terms. Each term is a product of occupations, reciprocals 1/D of
 denominators, powers of β, constants and a prefactor. If every term has a relative error of at most
 ε, the sum is off by at most ε·M, where M = Σ |term| is the magnitude that ``numbers`` carries
-beside each value. Where terms cancel, M is far above |value|, and the bound says so. In full,
+beside each value. Where terms cancel, M is far above |value|, and the bound says so.
+
+Four words name what needs care:
+
+    frozen    An occupation whose Boltzmann factor exp(−β|x|) underflows to 0. Its size is 0 or 1.
+    tiny      A denominator is tiny if the external frequencies in it cancel, and it is small beside
+              both the largest input and 1/β. To divide by it would cost digits, or give 0/0.
+    gap       The value of a tiny denominator: how far two nearly equal energies are apart.
+    cluster   The energies of a term that only gaps separate. The confluent recursion takes them
+              together, as a Taylor series in the gaps, and so divides by none of them.
+
+In full,
 
     error ≤ M · (rounding + boltzmann + linear_forms + truncation) + underflow
 
     rounding       the operations on the way of a term, each off by the unit roundoff u
     boltzmann      the rounding of the exponents βx, which exp magnifies
     linear_forms   the error of the sums of energies and frequencies that enter 1/D, f and n
-    truncation     the powers of the tiny denominators that the confluent recursion leaves out
+    truncation     the powers of the gaps that the confluent recursion leaves out
     underflow      what is lost below the smallest double, times the factors that follow
 
-Each has a method of ``ErrorBound`` that derives it, to first order in u. Rounding a double-double
-to a double adds 2⁻⁵²·v, with v = max(|Re value|, |Im value|). A point is accurate if its bound is
-within rtol·v + 2·FLOOR; the others go on to the later stages of ``accuracy``. Overflow needs no
-term: it leaves an infinity or a NaN in M, which fails that test.
+Each has a method of ``ErrorBound`` that derives it, to first order in u. The roundings of exp and
+sin enter as allowances (see ``plan``). Rounding a double-double to a double adds 2⁻⁵²·v, with
+v = max(|Re value|, |Im value|). A point is accurate if its bound is within rtol·v + 2·FLOOR; the
+others go on to the later stages of ``accuracy``. Overflow needs no term: it leaves an infinity or a
+NaN in M, which fails that test.
 
 The method is running error analysis (Higham, Accuracy and Stability of Numerical Algorithms, 2002).
 Underflow is modelled as by Demmel (Underflow and the reliability of numerical software, 1984).
@@ -24,6 +36,7 @@ Underflow is modelled as by Demmel (Underflow and the reliability of numerical s
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import reduce
@@ -66,7 +79,7 @@ _NO_EXPONENT = -1e300
 
 
 class RunConstants(NamedTuple):
-    """The constants of one run. A back end converts them to its plain reals."""
+    """The constants of one run."""
 
     rtol: Any
     floor: Any
@@ -99,7 +112,7 @@ class RunConstants(NamedTuple):
 def settings(
     reals: Reals, stage: Stage, counts: Counts, rtol: Fraction | float, floor: float = FLOOR
 ) -> RunConstants:
-    """The constants as exact or floating-point numbers, for a back end to convert."""
+    """The constants of a run, as the plain reals of ``reals``."""
     # A form is at most weight·scale, so its partial sums stay well below σ, and are exact.
     sigma_per_scale = 4 * counts.form_weight
     # Only the last parts round when they are added: `weight` times, each by u of their total.
@@ -109,7 +122,7 @@ def settings(
     tiny_per_scale, tiny_per_temperature = with_gaps if stage.gap_order else _TINY_AT_ORDER_ZERO
     # The formula of ``ErrorBound.underflow_error``, solved for the factor that gives the floor.
     room = log2(FLOOR) - _LOG2_LOSS - counts.log2_coefficients
-    return RunConstants(
+    exact = RunConstants(
         rtol=rtol,
         floor=floor,
         unit=reals.unit,
@@ -120,6 +133,7 @@ def settings(
         harmless_factor=2 ** (room / max(1, counts.n_factors)) if room > 0 else 0,
         **counts._asdict(),
     )
+    return RunConstants(*map(reals.plain.constant, exact))
 
 
 @dataclass
@@ -153,9 +167,21 @@ class State:
     """Among those that can exceed 1: Bose functions, and those of complex energies."""
     largest_reciprocal: Real = None
     largest_gap: Real = None
-    """A gap is a denominator that counts as tiny."""
     largest_prefactor: Real = None
     largest_inverse_prefactor: Real = None
+
+
+class Fields:
+    """Stands in for a ``State`` or ``RunConstants`` whose fields are variables of written code."""
+
+    def __init__(self, load: Callable[[str], Real], store: Any = None) -> None:
+        vars(self).update(_load=load, _store=store)
+
+    def __getattr__(self, name: str) -> Real:
+        return vars(self)["_load"](name)
+
+    def __setattr__(self, name: str, x: Real) -> None:
+        self._store(name, x)
 
 
 ENERGY_RECORDS = "exponents", "frozen_exponent", "phases", "occupation_slope", "largest_occupation"

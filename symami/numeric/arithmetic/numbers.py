@@ -10,7 +10,7 @@ This is running error analysis (Higham, Accuracy and Stability of Numerical Algo
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from symami.numeric.arithmetic.reals import Mask, Real, Reals
 
@@ -32,6 +32,10 @@ class LinearForm(NamedTuple):
     whole: Number | None = None
     """The sum of the parts, where that is at hand."""
 
+    @property
+    def components(self) -> list[Real]:
+        return [*self.re, *(self.im or ())]
+
 
 class Arithmetic:
     """Sums, products and inverses of ``Number``s. If ``checked``, they carry their magnitudes."""
@@ -51,6 +55,11 @@ class Arithmetic:
         magnitude = components[n] if self.checked and len(components) > n else None
         im = join(components[-n:]) if len(components) >= 2 * n + self.checked else None
         return Number(join(components), im, magnitude)
+
+    def form(self, components: Any) -> LinearForm:
+        """The inverse of ``LinearForm.components``."""
+        n = self.reals.n_parts
+        return LinearForm(list(components[:n]), list(components[n : 2 * n]) or None)
 
     def magnitude(self, x: Number) -> Real:
         """M(x), as a plain real."""

@@ -67,6 +67,7 @@ class Operations(Arithmetic):
         scale = reduce(plain.maximum, map(abs, real_parts), imaginary_scale)
         state.imaginary_sigma = imaginary_scale * constants.sigma_per_scale
         state.beta, state.scale, state.sigma = beta, scale, scale * constants.sigma_per_scale
+        plain.probe(state.sigma)
         if self.checked:
             self.bound.start(energy_error)
         if self.bound.gap_order is not None:

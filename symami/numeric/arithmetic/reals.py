@@ -20,6 +20,8 @@ from fractions import Fraction
 from math import factorial, inf
 from typing import Any
 
+import numpy as np
+
 Real = Any
 Mask = Any
 """One truth value per point, as a comparison of reals gives it."""
@@ -39,9 +41,12 @@ _ROUNDER = 1.5 * 2.0**MANTISSA_BITS
 _SUBNORMAL_SHIFT = 64
 """A power of two is built this much too high and scaled down, so that it can be subnormal."""
 
+_PROBED: set[tuple[Any, ...]] = set()
+"""The kinds of reals, and of their values, that have passed ``Reals.probe``."""
+
 
 class Reals:
-    """One kind of real numbers. The defaults suit double precision."""
+    """One kind of real numbers. Plain ones must be IEEE doubles, for which 1/0 = ∞."""
 
     unit = Fraction(1, 2**53)
     """The unit roundoff u: the largest relative error of one operation."""
@@ -53,11 +58,33 @@ class Reals:
     """exp(−x) is 0 beyond this x."""
     exp_terms, angle_terms = 13, 10
     """The lengths of the Taylor series. They leave a remainder below u."""
+    is_probed = True
+    """Whether ``probe`` tries them. Reals that only write code must vouch for its doubles."""
 
     @property
     def has_range_of_doubles(self) -> bool:
         """Whether products can underflow and overflow. Those of decimals cannot."""
         return self.underflow == UNDERFLOW
+
+    def probe(self, x: Real) -> None:
+        """Refuse plain reals like ``x`` ≥ 0 unless they round and divide as IEEE doubles do.
+
+        With more bits, ``_ROUNDER`` would not round, and the error bound would not notice.
+        """
+        kind = type(self), type(x), getattr(x, "dtype", None)
+        if not self.is_probed or kind in _PROBED:
+            return
+        zero = self.where(x < self.constant(0), x, self.constant(0))  # of the type of x
+        one, rounder = zero + self.constant(1), zero + self.constant(_ROUNDER)
+        with np.errstate(all="ignore"):
+            rounds = abs(rounder + self.constant(0.75) - rounder - one) <= zero
+            passes = np.asarray(rounds & (one / zero >= self.constant(inf)))
+        if passes.dtype != bool or not passes.all():
+            raise TypeError(
+                f"a back end needs IEEE doubles that round to nearest, with 1/0 = inf, but "
+                f"those of {type(self).__name__} ({kind[2] or kind[1].__name__}) do not behave so"
+            )
+        _PROBED.add(kind)
 
     # What every back end supplies
 

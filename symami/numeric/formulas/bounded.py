@@ -10,11 +10,15 @@ value x carries a bound δx on its absolute error. With u the unit roundoff,
     δ(g(x))  = max |g(x ± 2·δx) − g(x)| + the error of g itself.
 
 A point whose bound is too large, infinite or NaN goes on to a later stage of the error control.
+``Evaluation`` takes the functions g from NumPy, and ``in_c`` and ``on_device`` replace those.
 """
 
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache, reduce
 from itertools import combinations
+from math import inf, nan
+from operator import and_, or_
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,7 +26,7 @@ import sympy as sp
 from mpmath.libmp import to_rational
 
 from symami.numeric.arithmetic.numbers import Arithmetic, Number
-from symami.numeric.arithmetic.reals import Reals
+from symami.numeric.arithmetic.reals import Mask, Real, Reals
 from symami.numeric.formulas import array_functions
 from symami.numeric.formulas.mpmath_functions import RELATIONS
 from symami.numeric.formulas.precise import precise_values
@@ -57,8 +61,9 @@ class Evaluation(Arithmetic):
     def __init__(self, reals: Reals, symbols: dict[sp.Expr, Array], rounding: float = 0) -> None:
         super().__init__(reals, checked=False)
         self._unit = float(reals.unit)
+        self._zero = self.plain.constant(0)
         self._known = {
-            symbol: Bounded(self._from_doubles(x), rounding * abs(x) if rounding else 0.0)
+            symbol: Bounded(self._from_doubles(x), rounding * abs(x) if rounding else self._zero)
             for symbol, x in symbols.items()
         }
 
@@ -66,6 +71,19 @@ class Evaluation(Arithmetic):
         if expr not in self._known:
             self._known[expr] = self._evaluate(expr)
         return self._known[expr]
+
+    def columns(self, formulas: Sequence[sp.Expr]) -> list[tuple[Real, Real, Real]]:
+        """Real part, imaginary part and error: of all high words, then of all low ones."""
+        words, zero = self.reals.words, self._zero
+        return [
+            (
+                words(x.re)[word],
+                zero if x.im is None else words(x.im)[word],
+                zero if word else error,
+            )
+            for word in range(self.reals.n_words)
+            for x, error in map(self, formulas)
+        ]
 
     def _evaluate(self, expr: sp.Expr) -> Bounded:
         if expr.is_number:
@@ -105,13 +123,16 @@ class Evaluation(Arithmetic):
         re = self.reals.round(x.re)
         return np.asarray(re if x.im is None else re + 1j * self.reals.round(x.im))
 
+    def _undefined(self) -> Bounded:
+        return Bounded(Number(self.reals.constant(nan)), self.plain.constant(nan))
+
     def _constant(self, expr: sp.Expr) -> Bounded:
         parts, exact = _constant_parts(expr)
         if parts is None:
-            return Bounded(self._from_doubles(np.float64("nan")), np.nan)
+            return self._undefined()
         re, im = map(self.reals.constant, parts)
         number = Number(re, im if parts[1] else None)
-        error = 0.0 if exact else self._unit * self._modulus(number) + SMALLEST_DOUBLE
+        error = self._zero if exact else self._unit * self._modulus(number) + SMALLEST_DOUBLE
         return Bounded(number, error)
 
     def _sum(self, a: Bounded, b: Bounded) -> Bounded:
@@ -134,22 +155,27 @@ class Evaluation(Arithmetic):
         size = self._modulus(inverse)
         relative = x.error * size
         # A complex inverse is x̄/|x|², which takes up to 6 roundings, and |x|² may overflow.
-        error = size * (6 * self._unit + relative / np.maximum(0, 1 - relative))
-        is_extreme = (size < 1 / _LARGEST_ROOT) | (size > _LARGEST_ROOT)
-        return Bounded(inverse, np.where(is_extreme, np.inf, error))
+        error = size * (6 * self._unit + relative / (1 - relative))
+        is_bounded = (relative < 1) & (size > 1 / _LARGEST_ROOT) & (size < _LARGEST_ROOT)
+        return Bounded(inverse, self.plain.where(is_bounded, error, self.plain.constant(inf)))
 
     def _square_root(self, radicand: sp.Expr) -> Bounded:
-        reals, x = self.reals, self(radicand)
-        square = x.value.re
-        if x.value.im is not None or np.any(reals.lead(square) < 0):
+        x, error = self(radicand)
+        if x.im is not None or np.any(self.reals.lead(x.re) < 0):
             return self._function(sp.Pow(radicand, sp.S.Half, evaluate=False))
+        return self._real_root(x.re, error)
+
+    def _real_root(self, square: Real, error: Real) -> Bounded:
         # Each step of Newton's method gains a word. SMALLEST_DOUBLE keeps √0 from being 0/0.
-        first = np.sqrt(reals.round(square))
+        reals, first = self.reals, self._plain_root(self.reals.round(square))
         root = reals.gather([first])
-        for _ in range(max(1, reals.n_words - 1)):
+        for _ in range(reals.n_words - 1):
             root = root + (square - root * root) / reals.gather([2 * first + SMALLEST_DOUBLE])
-        error = x.error / (np.maximum(first, np.sqrt(x.error)) + SMALLEST_DOUBLE)
+        error = error / (self.plain.maximum(first, self._plain_root(error)) + SMALLEST_DOUBLE)
         return Bounded(Number(root), error + 2 * self._unit * first)
+
+    def _plain_root(self, x: Real) -> Real:
+        return np.sqrt(x)
 
     def _function(self, call: sp.Expr) -> Bounded:
         """Any other function, in doubles. Each argument is moved to see how its error spreads."""
@@ -225,35 +251,34 @@ class Evaluation(Arithmetic):
 
     def _piecewise(self, expr: sp.Piecewise) -> Bounded:
         """The first piece whose condition holds. If a condition is in doubt, so is the value."""
-        where, zero = self.reals.where, self.reals.constant(0)
-        value, error = self._from_doubles(np.float64("nan")), np.array(np.nan)
-        for piece, condition in reversed(expr.args):
+        reals, plain, zero = self.reals, self.plain, self.reals.constant(0)
+        pieces = list(expr.args)
+        value, error = self(pieces.pop().expr) if pieces[-1].cond is sp.true else self._undefined()
+        for piece, condition in reversed(pieces):
             (x, own_error), (holds, doubtful) = self(piece), self._condition(condition)
             im = None
             if x.im is not None or value.im is not None:
-                im = where(holds, *(zero if y.im is None else y.im for y in (x, value)))
-            value = Number(where(holds, x.re, value.re), im)
-            error = np.where(doubtful, np.inf, np.where(holds, own_error, error))
+                im = reals.where(holds, *(zero if y.im is None else y.im for y in (x, value)))
+            value = Number(reals.where(holds, x.re, value.re), im)
+            error = plain.where(doubtful, plain.constant(inf), plain.where(holds, own_error, error))
         return Bounded(value, error)
 
-    def _condition(self, condition: sp.Basic) -> tuple[Any, Any]:
+    def _condition(self, condition: sp.Basic) -> tuple[Mask, Mask]:
         """Where a condition holds, and where rounding errors leave that in doubt."""
         if type(condition) in RELATIONS:
-            left, right = map(self, condition.args)
-            difference, error = self._sum(left, Bounded(self._negate(right.value), right.error))
-            gap = self._to_doubles(difference)
-            doubtful = ~(abs(gap) > error) & (error != 0)
-            if isinstance(condition, sp.Eq | sp.Ne):
-                return RELATIONS[type(condition)](gap, 0), doubtful
-            return RELATIONS[type(condition)](gap.real, 0), doubtful | (gap.imag != 0)
-        if not condition.args:
-            return bool(condition), False
-        holds, doubts = zip(*map(self._condition, condition.args), strict=True)
-        doubtful = reduce(np.logical_or, doubts)
-        if isinstance(condition, sp.Not):
-            return np.logical_not(holds[0]), doubtful
-        join = np.logical_and if isinstance(condition, sp.And) else np.logical_or
-        return reduce(join, holds), doubtful
+            return self._relation(condition)
+        each_holds, doubts = zip(*map(self._condition, condition.args), strict=True)
+        holds = reduce(and_ if isinstance(condition, sp.And) else or_, each_holds)
+        return ~holds if isinstance(condition, sp.Not) else holds, reduce(or_, doubts)
+
+    def _relation(self, relation: sp.Rel) -> tuple[Mask, Mask]:
+        left, right = map(self, relation.args)
+        difference, error = self._sum(left, Bounded(self._negate(right.value), right.error))
+        gap = self._to_doubles(difference)
+        doubtful = ~(abs(gap) > error) & (error != 0)
+        if isinstance(relation, sp.Eq | sp.Ne):
+            return RELATIONS[type(relation)](gap, 0), doubtful
+        return RELATIONS[type(relation)](gap.real, 0), doubtful | (gap.imag != 0)
 
 
 @lru_cache(1024)

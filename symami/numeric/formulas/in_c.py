@@ -14,8 +14,7 @@ are not named here are refused.
 from collections.abc import Callable, Sequence
 from functools import reduce
 from math import factorial, inf, pi
-from operator import and_, or_
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import sympy as sp
 
@@ -50,6 +49,8 @@ _LOG_ONE_MINUS_EXP = "({0} > 1.0 ? log1p(-exp(-{0})) : fmax(-{0}, 0.0) + log(-ex
 
 _SHIFT, _BERNOULLI_TERMS = 16, 10
 """With these, the asymptotic series of the digamma function is off by less than 10⁻²³."""
+_MAX_POLYGAMMA = 150
+"""At higher orders the coefficients of that series overflow."""
 
 _QUOTIENTS: dict[type, Callable[[sp.Expr], tuple[sp.Expr, sp.Expr]]] = {
     sp.tan: lambda x: (sp.sin(x), sp.cos(x)),
@@ -71,25 +72,14 @@ class PrintedEvaluation(Evaluation):
     def __init__(self, reals: Reals, symbols: dict[sp.Expr, Sequence[Variable]]) -> None:
         super().__init__(reals, {})
         for symbol, parts in symbols.items():
-            self._known[symbol] = self._bounded(*parts, error=0)
+            self._known[symbol] = self._bounded(*parts, error=self._zero)
         self._as_real = {
             symbol: sp.Dummy(real=True) for symbol, parts in symbols.items() if len(parts) == 1
         }
 
-    def _bounded(self, *parts: Any, error: Any) -> Bounded:
+    def _bounded(self, *parts: Variable, error: Variable) -> Bounded:
         """A real or complex value from doubles."""
-        words = (self.reals.gather([self._variable(part)]) for part in parts)
-        return Bounded(Number(*words), self._variable(error))
-
-    def _variable(self, x: Any) -> Variable:
-        return x if isinstance(x, Variable) else self.plain.constant(x)
-
-    def _from_doubles(self, x: Any) -> Number:
-        return self._bounded(x, error=0).value
-
-    def _constant(self, expr: sp.Expr) -> Bounded:
-        value, error = super()._constant(expr)
-        return Bounded(value, self._variable(error))
+        return Bounded(Number(*(self.reals.gather([part]) for part in parts)), error)
 
     def _product(self, a: Bounded, b: Bounded) -> Bounded:
         # An exact zero stays one, as no later stage could decide a step or a delta at zero.
@@ -98,33 +88,29 @@ class PrintedEvaluation(Evaluation):
         return Bounded(value, self.plain.where(is_zero[0] | is_zero[1], 0 * error, error))
 
     def _square_root(self, radicand: sp.Expr) -> Bounded:
-        (x, error), code, reals = self(radicand), self.plain, self.reals
+        (x, error), reals = self(radicand), self.reals
         if x.im is not None:
             return self._complex_root(self(radicand))
-        square = reals.modulus(x.re)
-        estimate = code.define("sqrt({0})", reals.round(square))
-        # A step of Newton's method gives the second word. SMALLEST_DOUBLE keeps √0 from being 0/0.
-        root = reals.gather([estimate])
-        root += (square - root * root) / reals.gather([2 * estimate + SMALLEST_DOUBLE])
-        error = self._error_of_root(estimate, error) + 2 * self._unit * estimate
+        root, error = self._real_root(reals.modulus(x.re), error)
         if self._is_never_negative(radicand):
-            return Bounded(Number(root), error)
-        is_negative, zero = reals.lead(x.re) < 0, reals.constant(0)
-        return Bounded(self._select(is_negative, Number(zero, root), Number(root, zero)), error)
+            return Bounded(root, error)
+        zero = reals.constant(0)
+        imaginary, real = Number(zero, root.re), Number(root.re, zero)
+        return Bounded(self._select(reals.lead(x.re) < 0, imaginary, real), error)
+
+    def _plain_root(self, x: Variable) -> Variable:
+        return self.plain.define("sqrt({0})", x)
 
     def _complex_root(self, x: Bounded) -> Bounded:
         """The larger part of the root is √((|x| + |Re x|)/2), and the product of both |Im x|/2."""
         code, (re, im, modulus, error) = self.plain, self._off_the_cut(x)
-        larger = code.define("sqrt({0})", (modulus + abs(re)) / 2)
+        larger = self._plain_root((modulus + abs(re)) / 2)
         smaller = abs(im) / (2 * larger + SMALLEST_DOUBLE)
         first, second = code.sort(re < 0, smaller, larger)
-        error = self._error_of_root(larger, error) + _LIBRARY_ERROR * larger
+        # The slope of √x is infinite at 0, where the error is at most 2·√δx instead.
+        error /= code.maximum(larger, self._plain_root(error) / 2) + SMALLEST_DOUBLE
+        error += _LIBRARY_ERROR * larger
         return self._bounded(first, code.where(im < 0, -second, second), error=error)
-
-    def _error_of_root(self, root: Variable, error: Variable) -> Variable:
-        """The slope of √x is infinite at 0, where the error is at most 2·√δx instead."""
-        limit = self.plain.define("sqrt({0})", error) / 2
-        return error / (self.plain.maximum(root, limit) + SMALLEST_DOUBLE)
 
     def _logarithm(self, argument: sp.Expr) -> Bounded:
         code, (sign, boltzmann) = self.plain, (argument - 1).as_coeff_Mul()
@@ -170,6 +156,8 @@ class PrintedEvaluation(Evaluation):
         if kind is sp.log:
             return self._logarithm(*call.args)
         if kind is sp.polygamma and call.args[0].is_Integer and call.args[0] >= 0:
+            if call.args[0] > _MAX_POLYGAMMA:
+                _refuse(f"polygamma above the order {_MAX_POLYGAMMA}", call)
             return self._polygamma(int(call.args[0]), self(call.args[1]))
         if kind is FrequencySign:
             return self(call.rewrite(sp.sign, deep=False))
@@ -292,22 +280,15 @@ class PrintedEvaluation(Evaluation):
         error = self.plain.where(parts[0] >= 0, error, inf)
         return self._bounded(*[value.re, value.im][: len(parts)], error=error)
 
-    def _condition(self, condition: sp.Basic) -> tuple[Variable, Variable]:
-        code = self.plain
-        if isinstance(condition, sp.core.relational.Relational):
-            difference = self(sp.Add(condition.lhs, -condition.rhs, evaluate=False))
-            gap = self.reals.round(difference.value.re)
-            if difference.value.im is not None:
-                if condition.rel_op not in ("==", "!="):
-                    _refuse("an inequality of complex numbers", condition)
-                gap = self._modulus(difference.value)
-            holds = code.define(f"({{0}} {condition.rel_op} 0.0)", gap, c_type="int")
-            return holds, ~((abs(gap) > difference.error) | (difference.error <= 0))
-        if not condition.args:
-            return Variable(code, str(int(bool(condition)))), Variable(code, "0")
-        each_holds, doubts = zip(*map(self._condition, condition.args), strict=True)
-        holds = reduce(and_ if isinstance(condition, sp.And) else or_, each_holds)
-        return ~holds if isinstance(condition, sp.Not) else holds, reduce(or_, doubts)
+    def _relation(self, relation: sp.Rel) -> tuple[Variable, Variable]:
+        difference, error = self(sp.Add(relation.lhs, -relation.rhs, evaluate=False))
+        gap = self.reals.round(difference.re)
+        if difference.im is not None:
+            if relation.rel_op not in ("==", "!="):
+                _refuse("an inequality of complex numbers", relation)
+            gap = self._modulus(difference)
+        holds = self.plain.define(f"({{0}} {relation.rel_op} 0.0)", gap, c_type="int")
+        return holds, ~((abs(gap) > error) | (error <= 0))
 
 
 def _refuse(what: str, expr: sp.Basic) -> NoReturn:

@@ -12,7 +12,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symami.errors import SymamiError
+from symami.errors import SymamiError, TooLargeError
 from symami.symbols.fermi_bose import Bose, Fermi
 from symami.symbols.fermi_bose_values import occupation_mpmath
 from symami.symbols.real_frequencies import FrequencySign
@@ -23,6 +23,8 @@ Context = Any
 
 _CONSTANT_DIGITS = 60
 """For a constant that only SymPy can evaluate: enough to spare when a double's 16 cancel thrice."""
+_MOST_TERMS = 100_000
+"""A ``Sum`` or ``Product`` with no closed form is written out up to this length."""
 
 _SAME_NAME = """
     exp log sin cos tan cot sec csc sinc asin acos atan acot asec acsc
@@ -115,9 +117,28 @@ FUNCTIONS: dict[type, Callable[..., Any]] = {
 }
 """For each SymPy class, its value as ``function(context, *arguments)``."""
 
+
+def _worked_out(series: sp.Sum | sp.Product) -> sp.Basic:
+    """``doit``, which would write out any number of terms where it finds no closed form."""
+    lengths = (
+        high - low for part in series.atoms(sp.Sum, sp.Product) for _, low, high in part.limits
+    )
+    if sp.prod(abs(n) + 1 for n in lengths if n.is_Integer) <= _MOST_TERMS:
+        return series.doit()
+    ends = {high: sp.Dummy(integer=True) for _, _, high in series.limits if high.is_Integer}
+    limits = ((k, low, ends.get(high, high)) for k, low, high in series.limits)
+    closed_form = series.func(series.function, *limits).doit()
+    if closed_form.has(sp.Sum, sp.Product):
+        raise TooLargeError(
+            f"{series} has no closed form, and more than {_MOST_TERMS:,} terms, the limit"
+        )
+    return closed_form.subs({end: high for high, end in ends.items()})
+
+
 _DEFINITIONS: dict[Any, Callable[[Any], sp.Basic]] = {
     # Whatever SymPy can write in terms of the functions above.
-    (sp.Sum, sp.Product, sp.Derivative, sp.Subs, sp.UnevaluatedExpr): lambda f: f.doit(),
+    (sp.Sum, sp.Product): _worked_out,
+    (sp.Derivative, sp.Subs, sp.UnevaluatedExpr): lambda f: f.doit(),
     (sp.Heaviside, sp.KroneckerDelta, sp.SingularityFunction): lambda f: f.rewrite(sp.Piecewise),
     (sp.ITE, sp.Xor, sp.Implies, sp.Equivalent): lambda f: f.to_nnf(),
     (sp.harmonic, sp.dirichlet_eta, sp.riemann_xi): lambda f: f.rewrite(sp.zeta),

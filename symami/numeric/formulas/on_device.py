@@ -7,7 +7,6 @@ These are sums, products, integer powers and square roots, and sin, cos and exp 
 where k counts the roundings of the function itself. Any other formula is left to the host.
 """
 
-from math import inf
 from typing import Any
 
 import sympy as sp
@@ -18,8 +17,6 @@ from symami.numeric.formulas.bounded import Bounded, Evaluation
 from symami.numeric.points import SMALLEST_DOUBLE
 
 _FUNCTION_ROUNDINGS = 4
-_LARGEST_INVERSE = 2.0**500
-"""A complex 1/x goes through |x|², which keeps its digits while 1/x is between 1/this and this."""
 
 
 class NeedsHost(Exception):
@@ -32,23 +29,13 @@ class DeviceEvaluation(Evaluation):
     reals: DeviceReals
 
     def _from_doubles(self, x: Any) -> Number:
-        if isinstance(x, float):  # a constant that overflows
-            raise NeedsHost
         return Number(*self.reals.parts(x))
 
-    def _inverse(self, x: Bounded) -> Bounded:
-        inverse = self._invert(x.value)
-        size = self._modulus(inverse)
-        relative = x.error * size
-        error = size * (6 * self._unit + relative / (1 - relative))
-        is_bounded = (relative < 1) & (size > 1 / _LARGEST_INVERSE) & (size < _LARGEST_INVERSE)
-        return Bounded(inverse, self.reals.where(is_bounded, error, self.reals.constant(inf)))
-
     def _square_root(self, radicand: sp.Expr) -> Bounded:
-        square, error = self._real(radicand)
-        root = self.reals.xp.sqrt(square)  # NaN if it is imaginary, and the host takes the point
-        error = error / (self.reals.maximum(root, self.reals.xp.sqrt(error)) + SMALLEST_DOUBLE)
-        return Bounded(Number(root), error + 2 * self._unit * root)
+        return self._real_root(*self._real(radicand))  # NaN if imaginary, so the host takes it
+
+    def _plain_root(self, x: Any) -> Any:
+        return self.reals.xp.sqrt(x)
 
     def _function(self, call: sp.Expr) -> Bounded:
         if not isinstance(call, sp.sin | sp.cos | sp.exp):
@@ -63,8 +50,8 @@ class DeviceEvaluation(Evaluation):
         raise NeedsHost
 
     def _real(self, expr: sp.Expr) -> tuple[Any, Any]:
-        """A real value and its error, both as arrays."""
+        """A real value and its error."""
         x, error = self(expr)
         if x.im is not None:
             raise NeedsHost
-        return x.re, error + self.reals.constant(0)
+        return x.re, error

@@ -2,12 +2,12 @@
 
 A program sums lines 1/(Σ αz − Σ εE) and multiplies the results by prefactors. Each basis energy E
 and each prefactor may be a formula in the caller's numbers, such as −2·cos k or U². They are
-evaluated here, before the program runs: on arrays with an error bound (``formula_errors``), or at
-one point to any precision (``precise_formulas``).
+evaluated here, before the program runs: on arrays with an error bound (``bounded``), or at
+one point to any precision (``precise``).
 """
 
-from collections.abc import Iterator, Sequence
-from itertools import chain, product
+from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -87,20 +87,13 @@ class Formulas:
         columns = [x if np.iscomplexobj(x) and x.imag.any() else x.real for x in energies.T]
         values = [*(x[:, None] for x in columns), *np.moveaxis(frequencies, 2, 0), betas[:, None]]
         evaluate = Evaluation(reals, dict(zip(self._symbols, values, strict=True)), rounding)
-
-        def words(exprs: Sequence[sp.Expr]) -> Iterator[tuple[Any, Any, Any]]:
-            """Real part, imaginary part and error: of all high words, then of all low ones."""
-            for word, (x, error) in product(range(reals.n_words), map(evaluate, exprs)):
-                re, im = (0 if part is None else reals.words(part)[word] for part in (x.re, x.im))
-                yield re, im, 0 if word else error
-
         zero = np.zeros((len(energies), 1))
-        basis = list(words(self.basis))
+        basis = evaluate.columns(self.basis)
         energies = np.hstack([zero[:, :0], *(zero + re + 1j * im for re, im, _ in basis)])
         uncertainty = np.hstack([zero, *(zero + error for _, _, error in basis)]).max(axis=1)
         scanned = frequencies.view(float)
         if self.factors:
-            columns = [*np.moveaxis(scanned, 2, 0), *chain(*words(self.factors))]
+            columns = [*np.moveaxis(scanned, 2, 0), *chain(*evaluate.columns(self.factors))]
             scanned = np.stack(
                 [np.broadcast_to(c, arguments.shape) for c in columns], -1, dtype=float
             )

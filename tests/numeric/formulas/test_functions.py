@@ -10,6 +10,7 @@ import sympy as sp
 
 import symami as sa
 from symami.numeric.formulas import array_functions
+from symami.numeric.formulas.mpmath_functions import evaluable
 from symami.numeric.formulas.precise import double_value
 
 z, (a, b, c) = sa.fermionic("z"), sp.symbols("a b c")
@@ -180,3 +181,17 @@ def test_a_step_keeps_its_value_where_the_sum_is_a_limit(g, factor, backend):
     f = sa.Integrand.from_expr(summand, z).sum().lambdify(backend=backend)
     slope = -0.5 / np.cosh(0.3) ** 2
     assert complex(f([0.3, 0.3], beta=2)) == pytest.approx(factor * slope, rel=1e-10)
+
+
+@pytest.mark.parametrize("series", [sp.Sum, sp.Product])
+def test_a_long_series_with_no_closed_form_is_refused(series):
+    k, x = sp.symbols("k x")
+    with pytest.raises(sa.TooLargeError, match="more than 100,000 terms"):
+        evaluable(series(sp.cos(k * x), (k, 1, 10**8)), {x})
+
+
+def test_a_long_series_keeps_its_closed_form():
+    j, k, x = sp.symbols("j k x")
+    n = 10**8
+    assert evaluable(sp.Sum(k * x, (k, 1, n)), {x}) == n * (n + 1) // 2 * x
+    assert evaluable(sp.Sum(x, (j, 1, k), (k, 1, n)), {x}) == n * (n + 1) // 2 * x

@@ -24,7 +24,7 @@ from typing import Any, NamedTuple, cast
 
 from symami.algebra.program import ONE, Instruction, Op
 from symami.numeric.arithmetic.c_reals import Code, Variable
-from symami.numeric.arithmetic.error_bound import RunConstants, State, settings
+from symami.numeric.arithmetic.error_bound import Fields, State, settings
 from symami.numeric.arithmetic.expansions import reals_of
 from symami.numeric.arithmetic.numbers import LinearForm, Number
 from symami.numeric.arithmetic.operations import Operations
@@ -32,7 +32,6 @@ from symami.numeric.arithmetic.plan import Kind, Plan
 from symami.numeric.arithmetic.reals import Reals
 from symami.numeric.backends.numpy.executor import Executor
 from symami.numeric.backends.numpy.sequential import sum_of_forms
-from symami.numeric.formulas.bounded import Bounded
 from symami.numeric.formulas.in_c import PrintedEvaluation
 from symami.numeric.points import Stage
 from symami.numeric.programs import Programs
@@ -67,21 +66,6 @@ def evaluation(programs: Programs, reals: Reals) -> PrintedEvaluation:
     return PrintedEvaluation(reals, dict(symbols))
 
 
-class _Struct:
-    """The fields of ``s``, as the attributes of a ``State``."""
-
-    _code: Code
-
-    def __init__(self, code: Code) -> None:
-        vars(self)["_code"] = code
-
-    def __getattr__(self, name: str) -> Variable:
-        return self._code.load(f"s.{name}")
-
-    def __setattr__(self, name: str, x: Variable) -> None:
-        self._code.store(f"s.{name}", x)
-
-
 class _Columns:
     """The fields ``s.<name>_0``, ``s.<name>_1``, …, as the columns of a table of ``Points``."""
 
@@ -105,12 +89,13 @@ class _Steps(Executor):
     scanned: Any
 
     def __init__(self, run: Run) -> None:
-        self.programs, self.code = run.programs, Code()
-        reals = reals_of(self.code, run.stage.n_words)
-        numbers = settings(reals, run.stage, run.plan.counts, run.rtol)
-        constants = RunConstants(*map(self.code.constant, numbers))
-        state = cast(State, _Struct(self.code))
-        super().__init__(run.plan, Operations(reals, run.stage, constants, state))
+        self.programs, self.code = run.programs, (code := Code())
+        reals = reals_of(code, run.stage.n_words)
+        constants = settings(reals, run.stage, run.plan.counts, run.rtol)
+        state = Fields(
+            lambda name: code.load(f"s.{name}"), lambda name, x: code.store(f"s.{name}", x)
+        )
+        super().__init__(run.plan, Operations(reals, run.stage, constants, cast(State, state)))
         self.energies, self.scanned = _Columns(self.code, "energy"), _Columns(self.code, "scanned")
 
     def take_inputs(self) -> list[Any]:
@@ -118,31 +103,18 @@ class _Steps(Executor):
         code, formulas, zero = self.code, self.programs.formulas, self.code.constant(0)
         reals = code if formulas.are_plain else self.operations.reals
         evaluate = evaluation(self.programs, reals)
-
-        def words(values: Sequence[Bounded]) -> list[tuple[Variable, Variable, Variable]]:
-            """Real part, imaginary part and error: of all high words, then of all low ones."""
-            return [
-                (
-                    reals.words(x.re)[word],
-                    zero if x.im is None else reals.words(x.im)[word],
-                    zero if word else error,
-                )
-                for word in range(reals.n_words)
-                for x, error in values
-            ]
-
-        basis, factors = (words([*map(evaluate, x)]) for x in (formulas.basis, formulas.factors))
+        basis, factors = evaluate.columns(formulas.basis), evaluate.columns(formulas.factors)
         frequencies = [code.load(f"frequencies[{i}]") for i in range(2 * formulas.n_frequencies)]
-        energies = [x for energy in basis for x in energy[: 1 + self.plan.complex_energies]]
-        self.energies.fill(energies)
+        self.energies.fill(
+            [x for energy in basis for x in energy[: 1 + self.plan.complex_energies]]
+        )
         self.scanned.fill(frequencies + [x for factor in factors for x in factor])
         errors = [] if formulas.exact_energies else [error for _, _, error in basis]
-        re, im = ([energies[c] for c in columns] for columns in self.plan.energy_columns)
         # Any number above the largest frequency serves. A larger one widens what counts as tiny.
         least = zero if self.operations.bound.gap_order is None else code.load("least_scale")
         largest_frequency = reduce(code.maximum, map(abs, frequencies), least)
         energy_error = reduce(code.maximum_or_nan, errors, zero)
-        self.operations.start(re, im, code.load("beta"), largest_frequency, energy_error)
+        self.begin(code.load("beta"), largest_frequency, energy_error)
         return []
 
     def read(self, op: Op, data: Any) -> list[Any]:
@@ -273,7 +245,7 @@ class Interpreter:
     ) -> tuple[int, list[_Storage]]:
         """Print a step for operands of these shapes. Give its number, and the shapes it returns."""
         steps = _Steps(run)
-        code, operations, n_parts = steps.code, steps.operations, steps.operations.reals.n_parts
+        code, operations = steps.code, steps.operations
         n_entries = 1
 
         def places(size: int) -> list[str]:
@@ -283,13 +255,11 @@ class Interpreter:
 
         def load(shape: _Storage) -> Number | LinearForm:
             parts = [code.load(place) for place in places(shape.size)]
-            if shape.is_form:
-                return LinearForm(parts[:n_parts], parts[n_parts:] or None)
-            return operations.number(parts)
+            return operations.form(parts) if shape.is_form else operations.number(parts)
 
         def store(x: Number | LinearForm) -> _Storage:
             if isinstance(x, LinearForm):
-                parts = [*x.re, *(x.im or ())]
+                parts = x.components
             else:
                 parts = operations.components(x, x.im is not None or x.magnitude is not None)
             for place, part in zip(places(len(parts)), parts, strict=True):

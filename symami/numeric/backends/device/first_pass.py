@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symami.numeric.arithmetic.device_reals import DeviceReals, cautious
-from symami.numeric.arithmetic.error_bound import FLOOR, RunConstants, State, settings
+from symami.numeric.arithmetic.error_bound import FLOOR, State, settings
 from symami.numeric.arithmetic.numbers import Number
 from symami.numeric.arithmetic.operations import Operations, Result
 from symami.numeric.arithmetic.reals import Mask, Real
@@ -87,50 +87,35 @@ class FirstPass:
     def _results(
         self, reals: DeviceReals, stage: Stage, energies: Any, frequencies: list[Any], beta: Real
     ) -> list[Result]:
-        basis, energy_error, scanned = self._inputs(reals, energies, frequencies, beta)
-        is_complex = any(x.im is not None for x in basis)
+        variables, formulas = self._programs.variables, self._programs.formulas
+        symbols = *variables.energies, *variables.external, beta_symbol
+        values = *reals.columns(energies), *frequencies, beta
+        evaluate = DeviceEvaluation(reals, dict(zip(symbols, values, strict=True)))
+        is_complex = any(evaluate(x).value.im is not None for x in formulas.basis)
         if is_complex not in self._layouts:
             plan = self._programs.plan(is_complex, stage)
             self._layouts[is_complex] = SequentialLayout(plan, scan=False)
         layout = self._layouts[is_complex]
         constants = settings(reals, stage, cautious(layout.plan.counts), self._rtol or BEST_RTOL)
-        operations = Operations(
-            reals, stage, RunConstants(*map(reals.constant, constants)), State()
-        )
+        operations = Operations(reals, stage, constants, State())
 
+        # The inputs are laid out as ``Formulas.points`` does.
+        basis, zero = evaluate.columns(formulas.basis), reals.constant(0)
+        parts = [x for z in evaluate.columns(variables.external) for x in z[:2]]
+        errors = [] if formulas.exact_energies else [error for _, _, error in basis]
         executor: Any = _KeepingExecutor(layout, operations)
-        executor.energies = [c for x in basis for c in _columns(reals, x)[: 1 + is_complex]]
-        executor.scanned = scanned
-        re, im = ([executor.energies[c] for c in part] for part in layout.plan.energy_columns)
-        sizes = map(abs, scanned[: 2 * len(frequencies)])
-        operations.start(
-            re, im, beta, reduce(reals.maximum, sizes, reals.constant(0)), energy_error
-        )
+        executor.energies = [x for energy in basis for x in energy[: 1 + is_complex]]
+        executor.scanned = parts + [
+            x for factor in evaluate.columns(formulas.factors) for x in factor
+        ]
+        largest_frequency = reduce(reals.maximum, map(abs, parts), zero)
+        executor.begin(beta, largest_frequency, reduce(reals.maximum, errors, zero))
         state = operations.state
         state.sigma, state.imaginary_sigma = map(reals.keep, (state.sigma, state.imaginary_sigma))
         executor.run_phase(1)
         error_terms = operations.error_terms()
         outputs = (executor.values[layout.rows[value]] for value in layout.plan.program.outputs)
         return [operations.finish(output, error_terms) for output in outputs]
-
-    def _inputs(
-        self, reals: DeviceReals, energies: Any, frequencies: list[Any], beta: Real
-    ) -> tuple[list[Number], Real, list[Real]]:
-        """The basis energies, the largest of their errors, and the columns ``Points.scanned``."""
-        variables, formulas, zero = (
-            self._programs.variables,
-            self._programs.formulas,
-            reals.constant(0),
-        )
-        symbols = *variables.energies, *variables.external, beta_symbol
-        values = *reals.columns(energies), *frequencies, beta
-        evaluate = DeviceEvaluation(reals, dict(zip(symbols, values, strict=True)))
-        basis = [evaluate(formula) for formula in formulas.basis]
-        errors = [] if formulas.exact_energies else [x.error + zero for x in basis]
-        scanned = [c for z in variables.external for c in _columns(reals, evaluate(z).value)]
-        for factor, error in map(evaluate, formulas.factors):
-            scanned += [*_columns(reals, factor), error + zero]
-        return [x.value for x in basis], reduce(reals.maximum, errors, zero), scanned
 
     def _may_snap(self, request: Request, frequencies: list[Any]) -> list[Mask]:
         """For each combination of frequencies, where it is near zero; with room for rounding."""
@@ -142,7 +127,3 @@ class FirstPass:
             allowed = sum(abs(x) * u for x, u in zip(terms, tolerances.tolist(), strict=True))
             masks.append(abs(sum(terms)) < allowed)
         return masks
-
-
-def _columns(reals: DeviceReals, x: Number) -> list[Real]:
-    return [x.re, reals.constant(0) if x.im is None else x.im]

@@ -113,7 +113,7 @@ class Encoder:
     def bytecode(self, constants: RunConstants) -> Array:
         """All that the kernel needs, but for its own address."""
         width, code = self.kernel_type.width, self.code
-        code += [0] * SETTINGS + [_bits(float(constant)) for constant in constants]
+        code += [0] * SETTINGS + [*map(_bits, constants)]
         code[WIDTH], code[N_ROWS], code[CHECKED] = (
             width,
             self.n_rows,

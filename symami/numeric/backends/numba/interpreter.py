@@ -19,7 +19,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from symami.numeric.arithmetic.error_bound import RunConstants, State
+from symami.numeric.arithmetic.error_bound import Fields, RunConstants, State
 from symami.numeric.arithmetic.expansions import reals_of
 from symami.numeric.arithmetic.numbers import LinearForm, Number
 from symami.numeric.arithmetic.operations import Operations
@@ -67,22 +67,6 @@ def _interpret(_: Any, key: Any, bytecode: Any, start: Any, registers: Any) -> A
     return types.void(key, bytecode, start, registers), generate
 
 
-class _View:
-    """Attributes that are rows of the registers, or constants of the bytecode."""
-
-    _get: Callable[[str], TileValue]
-    _put: Callable[[str, TileValue], None]
-
-    def __init__(self, get: Callable[[str], TileValue], put: Any = None) -> None:
-        self.__dict__.update(_get=get, _put=put)
-
-    def __getattr__(self, name: str) -> TileValue:
-        return self._get(name)
-
-    def __setattr__(self, name: str, x: TileValue) -> None:
-        self._put(name, x)
-
-
 class _KernelWriter:
     """Writes the kernel. The public methods are the opcodes of ``bytecode.OPERATIONS``."""
 
@@ -99,14 +83,14 @@ class _KernelWriter:
         self.plain = plain = Vectors(
             builder, kernel_type.width, fuse=kernel_type.stage.n_words == 1
         )
-        state = _View(
+        state = Fields(
             lambda name: self._row(STATE.index(name)),
             lambda name, x: self._store(self._place(STATE.index(name)), [x]),
         )
         self.operations = Operations(
             reals_of(plain, kernel_type.stage.n_words),
             kernel_type.stage,
-            cast(RunConstants, _View(self._setting)),
+            cast(RunConstants, Fields(self._setting)),
             cast(State, state),
         )
 
@@ -214,23 +198,17 @@ class _KernelWriter:
             place, self.operations.components(x, with_magnitude=not single_term or x.im is not None)
         )
 
-    def _as_form(self, components: list[TileValue]) -> LinearForm:
-        n = self.kernel_type.rows(Kind.REAL_FORM)
-        return LinearForm(components[:n], components[n:] or None)
-
-    def _terms(self, kind: Kind) -> list[TileValue]:
-        """The parts of Σ weight · form, over a list of real forms and then one of complex ones."""
+    def _form(self, kind: Kind) -> LinearForm:
+        """Σ weight · form, over a list of real forms and then one of complex ones."""
 
         def add(totals: list[TileValue]) -> list[TileValue]:
             components, weight = self._load(self._word(), len(totals)), self._double()
             return [self.plain.fma(weight, x, t) for x, t in zip(components, totals, strict=True)]
 
         totals = self._fold(self._zeros(Kind.REAL_FORM), add)
-        return (
-            totals
-            if kind is Kind.REAL_FORM
-            else self._fold(totals + self._zeros(Kind.REAL_FORM), add)
-        )
+        if kind is Kind.COMPLEX_FORM:
+            totals = self._fold(totals + self._zeros(Kind.REAL_FORM), add)
+        return self.operations.form(totals)
 
     # The opcodes
 
@@ -256,24 +234,25 @@ class _KernelWriter:
 
     def split(self, kind: Kind) -> None:
         place, (re, *im) = self._word(), self._load(self._word(), 1 + (kind is Kind.COMPLEX_FORM))
-        form = self.operations.split(re, im[0] if im else None)
-        self._store(place, [*form.re, *(form.im or ())])
+        self._store(place, self.operations.split(re, im[0] if im else None).components)
 
     def linear(self, kind: Kind) -> None:
-        self._store(self._word(), self._terms(kind))
+        self._store(self._word(), self._form(kind).components)
 
     def reciprocal(self, kind: Kind) -> None:
-        self._put(self._word(), self.operations.reciprocal(self._as_form(self._terms(kind))))
+        self._put(self._word(), self.operations.reciprocal(self._form(kind)))
 
     def cluster(self, kind: Kind, has_frequency: bool) -> None:
-        places, form = [self._word() for _ in range(3)], self._as_form(self._terms(kind))
+        places, form = [self._word() for _ in range(3)], self._form(kind)
         n_rows = self.kernel_type.rows(Kind.COMPLEX_FORM)
-        frequency = self._as_form(self._load(self._word(), n_rows)) if has_frequency else None
+        frequency = (
+            self.operations.form(self._load(self._word(), n_rows)) if has_frequency else None
+        )
         for place, x in zip(places, self.operations.cluster(form, frequency), strict=True):
             self._put(place, x)
 
     def occupation(self, kind: Kind, bosonic: bool, rounded: bool) -> None:
-        places, form = [self._word() for _ in range(2)], self._as_form(self._terms(kind))
+        places, form = [self._word() for _ in range(2)], self._form(kind)
         for place, x in zip(
             places, self.operations.occupations(form, bosonic, rounded), strict=True
         ):

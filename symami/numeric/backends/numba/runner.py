@@ -14,10 +14,10 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from symami.numeric.arithmetic.doubles import Doubles
 from symami.numeric.arithmetic.error_bound import settings
 from symami.numeric.arithmetic.expansions import reals_of
 from symami.numeric.arithmetic.plan import Plan
-from symami.numeric.arithmetic.reals import Reals
 from symami.numeric.backends.numba.bytecode import (
     CHECKED,
     COMMON,
@@ -55,7 +55,7 @@ class NumbaRunner:
     def __init__(self, plan: Plan, stage: Stage, scan: bool, rtol: float) -> None:
         width = _DOUBLED_TILE_WIDTH if stage.n_words > 1 else _TILE_WIDTH
         kernel_type = KernelType(stage, plan.complex_energies, width)
-        reals = reals_of(Reals(), stage.n_words)
+        reals = reals_of(Doubles(), stage.n_words)
         constants = settings(reals, stage, plan.counts, rtol)
         self.bytecode = Encoder(plan, kernel_type, scan).bytecode(constants)
         self._kernel = kernel(kernel_type)  # the address is good while this lives

@@ -75,6 +75,8 @@ class TileValue:
 class Vectors(Reals):
     """Vectors of ``width`` doubles, in the function that ``builder`` is writing."""
 
+    is_probed = False  # LLVM's doubles are those of IEEE 754
+
     def __init__(self, builder: Any, width: int, fuse: bool) -> None:
         """``fuse`` lets LLVM merge products into sums, which double-doubles cannot bear."""
         self.builder, self.width = builder, width

@@ -14,6 +14,7 @@ from symami.numeric.arithmetic.error_bound import FREQUENCY_RECORDS
 from symami.numeric.arithmetic.numbers import LinearForm, Number
 from symami.numeric.arithmetic.operations import Operations, Result
 from symami.numeric.arithmetic.plan import Plan
+from symami.numeric.arithmetic.reals import Real
 from symami.numeric.points import Points
 
 CHUNK = 16384
@@ -29,11 +30,15 @@ class Executor:
     def start(self, points: Points, rows: slice) -> None:
         """Take the sets of energies in ``rows``, and run the first phase."""
         self.energies = np.ascontiguousarray(points.energies[rows].T)
-        re, im = ([self.energies[c] for c in columns] for columns in self.plan.energy_columns)
         common = points.common[0] if len(points.common) == 1 else points.common[rows].T.copy()
-        self.operations.start(re, im, *common)
+        self.begin(*common)
         self.run_phase(0)
         self._records = {name: getattr(self.operations.state, name) for name in FREQUENCY_RECORDS}
+
+    def begin(self, beta: Real, largest_frequency: Real, energy_error: Real) -> None:
+        """Set up the state of each point, once ``energies`` holds its columns."""
+        re, im = ([self.energies[c] for c in columns] for columns in self.plan.energy_columns)
+        self.operations.start(re, im, beta, largest_frequency, energy_error)
 
     def finish(self, points: Points, rows: slice, columns: slice) -> Result:
         """Run the second phase, for the frequencies in ``columns``."""

@@ -168,16 +168,12 @@ class Grouped(Executor):
         forms = self.registers[: self.n_parts * (1 + first)].take(operands, axis=1)
         forms *= group.weights[:length, chunk, None, None].astype(forms.dtype)
         frequency = (
-            self._form(self.registers.take(group.last[chunk], axis=1)) if model.last else None
+            operations.form(self.registers.take(group.last[chunk], axis=1)) if model.last else None
         )
-        return self.function(model, self._form(forms.sum(axis=1)), frequency)
+        return self.function(model, operations.form(forms.sum(axis=1)), frequency)
 
     def _gather(self, rows: Array, is_complex: bool) -> Any:
         return self.registers[: self.n_real + self.n_words * is_complex].take(rows, axis=1)
-
-    def _form(self, components: Array) -> LinearForm:
-        n = self.n_parts
-        return LinearForm(list(components[:n]), list(components[n : 2 * n]) or None)
 
     def _store(self, rows: Array, x: Number | LinearForm) -> None:
         if isinstance(x, LinearForm):

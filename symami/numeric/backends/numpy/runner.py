@@ -6,7 +6,7 @@ The reals are ``Doubles``, or sums of them, and ``tiles`` leads to the loop over
 import numpy as np
 
 from symami.numeric.arithmetic.doubles import Doubles
-from symami.numeric.arithmetic.error_bound import RunConstants, State, settings
+from symami.numeric.arithmetic.error_bound import State, settings
 from symami.numeric.arithmetic.expansions import reals_of
 from symami.numeric.arithmetic.operations import Operations, Result
 from symami.numeric.arithmetic.plan import Plan
@@ -20,7 +20,7 @@ class NumpyRunner:
     def __init__(self, plan: Plan, stage: Stage, scan: bool, rtol: float) -> None:
         self._tiler, self._stage = Tiler(plan, scan), stage
         self._reals = reals_of(Doubles(), stage.n_words)
-        self._constants = RunConstants(*map(float, settings(self._reals, stage, plan.counts, rtol)))
+        self._constants = settings(self._reals, stage, plan.counts, rtol)
 
     def run(self, points: Points, out: Values, want_error: bool) -> None:
         operations = Operations(self._reals, self._stage, self._constants, State())

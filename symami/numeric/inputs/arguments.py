@@ -133,7 +133,9 @@ def _numbers(name: str, given: Any, digits: int | None) -> Array:
         if array.dtype.kind in "fciu" and not isinstance(given, np.ma.MaskedArray):
             if not _may_hold_long_integers(given, array):
                 return _doubles_if_exact(array) if is_wide(array) else array
-            array = np.asarray(given, object)
+            array = np.asarray(_unpacked(given), object)
+        elif array.dtype == object and isinstance(given, list | tuple):
+            array = np.asarray(_unpacked(given), object)
         if array.dtype == object and all(map(_is_number, array.flat)):
             array = as_mpmath(array, wide_context(digits))
             return array if digits else _doubles_if_exact(array)
@@ -150,8 +152,15 @@ def _may_hold_long_integers(given: Any, array: Array) -> bool:
         return max(-low, high) > _EXACT_INTEGERS
     # From a list that mixes integers with floats, NumPy has already made floats.
     if isinstance(given, list | tuple) and np.count_nonzero(abs(array) >= float(_EXACT_INTEGERS)):
-        return any(isinstance(x, int | np.integer) for x in np.asarray(given, object).flat)
+        return any(isinstance(x, int) for x in np.asarray(_unpacked(given), object).flat)
     return False
+
+
+def _unpacked(given: Any) -> Any:
+    """Nested lists of plain numbers. NumPy would keep an array of no axes as one object."""
+    if isinstance(given, list | tuple):
+        return [*map(_unpacked, given)]
+    return given.tolist() if hasattr(given, "dtype") else given
 
 
 def _doubles_if_exact(array: Array) -> Array:

@@ -80,6 +80,24 @@ def test_a_frequency_that_underflows_is_not_zero():
     assert BUBBLE.lambdify()([0.5, 0.5], Decimal("1e-330"), beta=2) == 0
 
 
+@pytest.mark.parametrize(
+    "energies",
+    [
+        [np.array(2**53 + 1), 2.0**53],
+        [np.array(2**53 + 1), Fraction(2**53)],
+        (np.uint64(2**53 + 1), np.array(2.0**53)),
+        [np.array([2**53 + 1, 2**53]), np.array([0.5, 1.5])],
+        [[np.array(2**53 + 1), 2**53], [0.5, 1.5]],
+    ],
+)
+def test_a_long_integer_keeps_its_digits_in_any_wrapping(energies):
+    with mpmath.workdps(60):
+        f = [1 / (mpmath.exp(mpmath.mpf(1e-16) * x) + 1) for x in (2**53 + 1, 2**53)]
+        expected = complex((f[0] - f[1]) / (1j + 1))
+    found = np.ravel(BUBBLE.lambdify()(energies, 1j, beta=1e-16))[0]
+    assert abs(found - expected) <= 1e-10 * abs(expected)
+
+
 def test_exact_numbers_that_meet_a_pole_diverge():
     with pytest.warns(sa.DivergenceWarning, match="on a pole"):
         assert np.isnan(BUBBLE.lambdify()([Fraction(1, 3), 1], Fraction(2, 3), beta=2))

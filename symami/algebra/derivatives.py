@@ -15,12 +15,11 @@ first then gives the even one after it. That is `derivative_coefficients`. It su
 `Bose`, which compute w and t from y to full relative accuracy.
 
 A program has only g and h, in which t would be a subtraction. `coefficients_in_occupations`
-multiplies the same polynomial out in g and h. Up to their signs, its coefficients are the
+applies g′ = −gh and h′ = σgh directly. Up to their signs, the coefficients that it finds are the
 Eulerian numbers. A derivative of order k in x is βᵏ times that in y.
 """
 
 from functools import cache
-from math import comb
 
 
 @cache
@@ -51,15 +50,11 @@ def coefficients_in_occupations(sign: int, order: int) -> tuple[int, ...]:
     >>> coefficients_in_occupations(1, 3)
     (-1, 4, -1, 0)
     """
-    if order == 0:
-        return (1,)
-    # Powers of h + σg, which is 1, raise every wᵐ = gᵐhᵐ of the sum to the degree of the last.
-    c = derivative_coefficients(sign, order)
-    degree = 2 * (len(c) - 1)
-    e = [0] * (order + 1)
-    for m, coefficient in enumerate(c):
-        for j in range(degree - 2 * m + 1):
-            e[m + j] += coefficient * comb(degree - 2 * m, j) * sign**j
-    if order % 2 == 0:  # the factor t = h − σg
-        e = [same - sign * lower for same, lower in zip(e, [0, *e[:-1]], strict=True)]
+    e = [1]
+    for k in range(order):
+        # Entry a gains from the derivative of its own gᵃ⁺¹, and from that of the h below it.
+        e = [
+            sign * (k - a + 1) * lower - (a + 1) * same
+            for a, (same, lower) in enumerate(zip([*e, 0], [0, *e], strict=True))
+        ]
     return tuple(e)

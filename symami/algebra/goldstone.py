@@ -26,7 +26,7 @@ from math import factorial, prod
 from typing import NamedTuple
 
 from symami.algebra.forms import Form, Monomial, Occupation, Product
-from symami.algebra.graph import Ends, realise
+from symami.algebra.graph import Ends, realise, vertices_in
 from symami.algebra.leibniz import Leibniz
 from symami.algebra.linear import distinct, minus, negated
 from symami.algebra.monomials import merged, normal
@@ -70,7 +70,7 @@ def goldstone_sum(product: Product, signs: Sequence[int]) -> dict[Static, list[M
             "these lines: use compact or terms"
         )
     blocks = as_drawn(graph.blocks, [line.alpha for line in lines], n)
-    count = prod(factorial(len(_vertices(ends))) for ends in blocks)
+    count = prod(factorial(len(vertices_in(ends))) for ends in blocks)
     advice = "use the compact form, or call lambdify() for numbers"
     check_limit(count, MAX_ORDERINGS, "the vertices of this graph have {} orderings", advice)
     pieces = [list(_orderings(ends, lines, product)) for ends in blocks]
@@ -93,10 +93,6 @@ def goldstone_sum(product: Product, signs: Sequence[int]) -> dict[Static, list[M
     return {static: merged(found) for static, found in terms.items()}
 
 
-def _vertices(ends: Ends) -> list[int]:
-    return sorted({vertex for pair in ends.values() for vertex in pair})
-
-
 def _weight(line: Form, product: Product, tail_first: bool) -> _Ordering:
     """The weight of one line: f or −n if its tail comes first, and else −(1 − f) or −(1 + n)."""
     bosonic = product.is_bosonic(line.alpha)
@@ -111,7 +107,7 @@ def _orderings(ends: Ends, lines: Sequence[Form], product: Product) -> Iterator[
         (j, first): _weight(lines[j], product, first) for j in ends for first in (True, False)
     }
     known_cuts: dict[frozenset[int], Form] = {}
-    for order in permutations(_vertices(ends)):
+    for order in permutations(vertices_in(ends)):
         factors = [weights[j, order.index(u) < order.index(v)] for j, (u, v) in ends.items()]
         cuts = []
         for count in range(1, len(order)):

@@ -64,7 +64,7 @@ def realise(alpha: Sequence[Vector]) -> Graph | None:
         paths = {chord: frozenset(flow) for chord, flow in flows.items() if flow}
         all_edges = frozenset().union(*paths.values())
         blocks = []
-        for edges in _components(all_edges, paths.values()):
+        for edges in components(all_edges, paths.values()):
             chords = [chord for chord, path in paths.items() if path <= edges]
             tree = _tree(edges, {paths[chord] for chord in chords}, new_vertices=count())
             blocks.append(_directed_graph(tree, {chord: flows[chord] for chord in chords}))
@@ -73,6 +73,11 @@ def realise(alpha: Sequence[Vector]) -> Graph | None:
     loops = {chord: runs_forward[chord] for chord, flow in flows.items() if not flow}
     bridges = [line for line, row in enumerate(alpha) if not any(row)]
     return Graph(blocks, loops, bridges)
+
+
+def vertices_in(ends: Ends) -> list[int]:
+    """The vertices at which these lines end, in order."""
+    return sorted({vertex for pair in ends.values() for vertex in pair})
 
 
 def _chords(alpha: Sequence[Vector]) -> tuple[dict[int, Flow], dict[int, bool]]:
@@ -98,7 +103,7 @@ def _chords(alpha: Sequence[Vector]) -> tuple[dict[int, Flow], dict[int, bool]]:
     return flows, runs_forward
 
 
-def _components(edges: Edges, paths: Iterable[Edges]) -> list[Edges]:
+def components(edges: Edges, paths: Iterable[Edges]) -> list[Edges]:
     """Partition ``edges`` into the smallest sets such that each path lies within one."""
     components = [frozenset([edge]) for edge in sorted(edges)]
     for path in paths:
@@ -111,7 +116,7 @@ def _components(edges: Edges, paths: Iterable[Edges]) -> list[Edges]:
 def _tree(edges: Edges, paths: set[Edges], new_vertices: Iterator[int]) -> Ends:
     """Step 3: a tree on ``edges`` in which all ``paths`` are paths, provided that one exists."""
     for cut in sorted(edges):
-        subtrees = _components(edges - {cut}, (path for path in paths if cut not in path))
+        subtrees = components(edges - {cut}, (path for path in paths if cut not in path))
         if len(subtrees) > 1:
             return _join_subtrees(cut, subtrees, paths, new_vertices)
     # No edge separates the others, so each ends in a leaf, and the tree is a star.
@@ -196,8 +201,7 @@ def _directed_graph(tree: Ends, flows: dict[int, Flow]) -> Ends:
             constraints.append((chord, edge, flow[edge] if points_along else -flow[edge]))
             vertex = head if points_along else tail
     directions = _solve_signs(constraints)  # −1 for a line that must be reversed
-    vertices = sorted({vertex for pair in ends.values() for vertex in pair})
-    number = {vertex: i for i, vertex in enumerate(vertices)}
+    number = {vertex: i for i, vertex in enumerate(vertices_in(ends))}
     return {
         line: (number[u], number[v]) if directions[line] > 0 else (number[v], number[u])
         for line, (u, v) in sorted(ends.items())

@@ -12,7 +12,8 @@ from collections import defaultdict
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import cache, lru_cache
-from math import comb
+
+from mpmath import bernfrac
 
 from symami.algebra.forms import Form, Monomial, Occupation
 from symami.algebra.linear import CACHE_SIZE, leading, negated, primitive
@@ -22,15 +23,10 @@ from symami.algebra.linear import CACHE_SIZE, leading, negated, primitive
 def bernoulli(index: int) -> Fraction:
     """The Bernoulli number with B₁ = −1/2, so that n(x) = Σ B_k (βx)^(k−1) / k!.
 
-    B₀ is 1, and the others follow from Σ_{k≤m} C(m + 1, k) B_k = 0.
-
     >>> [str(bernoulli(index)) for index in (0, 1, 2, 3, 4, 12)]
     ['1', '-1/2', '1/6', '0', '-1/30', '-691/2730']
     """
-    if index == 0:
-        return Fraction(1)
-    earlier = sum(comb(index + 1, k) * bernoulli(k) for k in range(index))
-    return Fraction(-earlier, index + 1)
+    return Fraction(*map(int, bernfrac(index)))
 
 
 @lru_cache(maxsize=CACHE_SIZE)

@@ -12,7 +12,7 @@ pieces that lie in series (Whitney, Amer. J. Math. 55, 245, 1933). Two rules fix
 from collections.abc import Sequence
 
 from symami.algebra.forms import Vector
-from symami.algebra.graph import Ends, realise
+from symami.algebra.graph import Edges, Ends, components, realise, vertices_in
 from symami.algebra.linear import unit
 
 
@@ -31,7 +31,7 @@ def as_drawn(blocks: Sequence[Ends], alpha: Sequence[Vector], n_internal: int) -
 
 def _with_insertions_between_lines(ends: Ends) -> Ends:
     """The graph with as few vertices of just two lines as the order of its pieces allows."""
-    for vertex in {vertex for pair in ends.values() for vertex in pair}:
+    for vertex in vertices_in(ends):
         lines = [j for j, pair in ends.items() if vertex in pair]
         if len(lines) == 2:
             ends = _with_line_moved(ends, vertex, *lines)
@@ -46,9 +46,12 @@ def _with_line_moved(ends: Ends, middle: int, staying: int, moving: int) -> Ends
     """
     rest = {j: pair for j, pair in ends.items() if middle not in pair}
     (start,) = set(ends[moving]) - {middle}
-    for joint in sorted({vertex for pair in rest.values() for vertex in pair} - {start}):
-        near = _lines_before(joint, start, rest)
-        at_joint = {j for j, pair in rest.items() if joint in pair}
+    lines_at = {v: Edges(j for j, pair in rest.items() if v in pair) for v in vertices_in(rest)}
+    for joint in sorted(lines_at.keys() - {start}):
+        # The lines that can be reached from the start without passing through the joint.
+        pieces = components(Edges(rest), (lines_at[v] for v in lines_at if v != joint))
+        near = Edges().union(*(piece for piece in pieces if piece & lines_at.get(start, Edges())))
+        at_joint = lines_at[joint]
         if len(at_joint & near) > 1 and len(at_joint - near) > 1:
             # The vertex that is freed becomes the near half of the joint.
             moved = {j: _renamed(rest[j], joint, middle) for j in near}
@@ -56,18 +59,6 @@ def _with_line_moved(ends: Ends, middle: int, staying: int, moving: int) -> Ends
             moved[moving] = _renamed(ends[moving], start, joint)
             return ends | moved
     return ends
-
-
-def _lines_before(joint: int, start: int, ends: Ends) -> set[int]:
-    """The lines that can be reached from ``start`` without passing through ``joint``."""
-    lines: set[int] = set()
-    pending = [start]
-    while pending:
-        vertex = pending.pop()
-        found = {j for j, pair in ends.items() if vertex in pair} - lines
-        lines |= found
-        pending += [other for j in found for other in ends[j] if other != joint]
-    return lines
 
 
 def _renamed(pair: tuple[int, int], old: int, new: int) -> tuple[int, int]:

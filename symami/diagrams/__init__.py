@@ -11,6 +11,7 @@ come from `self_energy`, `polarization`, `pair_response`, `grand_potential`, `re
 - `files` holds the ``.graph`` format.
 - `layout` places the lines on the page, `picture` adds arrows and dots, and `captions` the labels.
 - `drawing` paints a picture with Matplotlib, `tikz` writes it for LaTeX, and `sheet` draws many.
+  Their colours and sizes are in `style`.
 
 A model asks the internal function `symami.diagrams.wiring.wiring` for the rest of what it needs:
 

@@ -18,6 +18,7 @@ of ways to map it onto itself. Its share of Ω per cell is therefore −1/S time
 
 import os
 import re
+import sys
 from collections import Counter
 from collections.abc import Iterable
 from fractions import Fraction
@@ -25,7 +26,7 @@ from functools import cached_property
 from itertools import combinations_with_replacement
 from math import comb
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -47,7 +48,7 @@ from symami.diagrams.topology import (
     find_legs,
     internal_rows,
 )
-from symami.errors import SymamiError, TooLargeError, check_limit
+from symami.errors import SymamiError, TooLargeError, check_limit, limited
 from symami.integrand import Integrand
 
 if TYPE_CHECKING:
@@ -517,10 +518,10 @@ def build(edges: Iterable[Edge], settings: files.FileSettings) -> Diagram:
     return diagram
 
 
-def diagram_list(diagrams: Diagram | Iterable[Diagram]) -> list[Diagram]:
+def diagram_list(diagrams: Any, limit: int = sys.maxsize - 1, advice: str = "") -> list[Diagram]:
     """The argument ``diagrams`` as a list, whether it is one diagram or several."""
     several = isinstance(diagrams, Iterable) and not isinstance(diagrams, str)
-    listed: list = list(diagrams) if several else [diagrams]  # type: ignore[arg-type]
+    listed = limited(diagrams, limit, "there are {} diagrams", advice) if several else [diagrams]
     for item in listed:
         if not isinstance(item, Diagram):
             raise SymamiError(

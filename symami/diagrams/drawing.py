@@ -6,21 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from symami.diagrams import style
 from symami.diagrams.layout import Positions
-from symami.diagrams.picture import (
-    COUNTERTERM_COLOUR,
-    COUNTERTERM_RADIUS,
-    FERMION_WIDTH,
-    FONT_SIZE,
-    INCHES_PER_UNIT,
-    INTERACTION_COLOUR,
-    INTERACTION_WIDTH,
-    VERTEX_RADIUS,
-    Picture,
-    disc,
-    solid_line,
-    wavy_line,
-)
+from symami.diagrams.picture import Picture, disc, solid_line, wavy_line
 from symami.extras import require
 
 if TYPE_CHECKING:
@@ -45,7 +33,7 @@ def draw(
     # Text and lines are sized in points. On small axes they must shrink, or they would overlap.
     pixels = ax.get_window_extent()
     inches_per_unit = min(pixels.width / size.real, pixels.height / size.imag) / ax.figure.dpi
-    zoom = min(1, inches_per_unit / INCHES_PER_UNIT)
+    zoom = min(1, inches_per_unit / style.INCHES_PER_UNIT)
     for picture, shift in zip(pictures, shifts, strict=True):
         _paint(ax, picture, shift, zoom)
     for title, place in zip(titles, title_places, strict=False):
@@ -65,7 +53,7 @@ def png(picture: Picture) -> bytes:
 
 def _fitting_axes(figure: "Figure", size: complex) -> "Axes":
     """Axes that fill ``figure``, which is sized so that all diagrams have the same scale."""
-    figure.set_size_inches(INCHES_PER_UNIT * size.real, INCHES_PER_UNIT * size.imag)
+    figure.set_size_inches(style.INCHES_PER_UNIT * size.real, style.INCHES_PER_UNIT * size.imag)
     return figure.add_axes((0, 0, 1, 1))
 
 
@@ -101,18 +89,19 @@ def _paint(ax: "Axes", picture: Picture, shift: complex, zoom: float) -> None:
         ax.fill((shape + shift).real, (shape + shift).imag, color=colour, linewidth=0, zorder=3)
 
     for arc in picture.interactions:
-        stroke(wavy_line(arc), INTERACTION_COLOUR, INTERACTION_WIDTH)
+        stroke(wavy_line(arc), style.INTERACTION_COLOUR, style.INTERACTION_WIDTH)
     for arc in picture.fermions:
-        stroke(solid_line(arc), ink, FERMION_WIDTH)
+        stroke(solid_line(arc), ink, style.FERMION_WIDTH)
     for arrow in picture.arrows:
         fill(arrow, ink)
     for centre in picture.vertices:
-        fill(disc(centre, VERTEX_RADIUS), ink)
+        fill(disc(centre, style.VERTEX_RADIUS), ink)
     for centre in picture.counterterms:
-        fill(disc(centre, COUNTERTERM_RADIUS), COUNTERTERM_COLOUR)
+        fill(disc(centre, style.COUNTERTERM_RADIUS), style.COUNTERTERM_COLOUR)
     for caption in picture.captions:
         _write(ax, caption.text, caption.centre + shift, zoom)
 
 
 def _write(ax: "Axes", text: str, centre: complex, zoom: float) -> None:
-    ax.text(centre.real, centre.imag, text, ha="center", va="center", fontsize=zoom * FONT_SIZE)
+    size = zoom * style.FONT_SIZE
+    ax.text(centre.real, centre.imag, text, ha="center", va="center", fontsize=size)

@@ -10,15 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symami.diagrams import style
 from symami.diagrams.captions import Caption, corners, place_captions
 from symami.diagrams.layout import Arc, Positions, length, tangents, trace
 from symami.diagrams.topology import FERMION, Edge, find_legs
 
-INTERACTION_COLOUR = "#1f6fb4"
-COUNTERTERM_COLOUR = "#c8372d"
-INCHES_PER_UNIT = 0.65
-FERMION_WIDTH, INTERACTION_WIDTH, FONT_SIZE = 1.4, 1.1, 9  # in points
-VERTEX_RADIUS, COUNTERTERM_RADIUS = 0.045, 0.075
 WAVELENGTH, AMPLITUDE = 0.2, 0.045
 ENOUGH_ROOM = 0.2
 """An arrow that is this far from all other lines gains nothing by moving further."""
@@ -54,8 +50,8 @@ class Picture(NamedTuple):
                 *map(solid_line, self.fermions),
                 *map(wavy_line, self.interactions),
                 *(np.linspace(x, np.roll(x, 1), POINTS_PER_DISC).ravel() for x in self.arrows),
-                *(disc(centre, VERTEX_RADIUS) for centre in self.vertices),
-                *(disc(centre, COUNTERTERM_RADIUS) for centre in self.counterterms),
+                *(disc(centre, style.VERTEX_RADIUS) for centre in self.vertices),
+                *(disc(centre, style.COUNTERTERM_RADIUS) for centre in self.counterterms),
             ]
         )
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from symami.diagrams import drawing
 from symami.diagrams.diagram import Diagram, diagram_list
 from symami.diagrams.options import whole_number
-from symami.errors import SymamiError, limited
+from symami.errors import SymamiError
 from symami.extras import require
 
 if TYPE_CHECKING:
@@ -65,10 +65,7 @@ def draw(
     >>> [title.get_text() for title in ax.texts]
     ['[0]  prefactor $-2$', '[1]  prefactor $+1$']
     """
-    if isinstance(diagrams, Iterable) and not isinstance(diagrams, str):
-        advice = "draw a slice, such as diagrams[:30]"
-        diagrams = limited(diagrams, MAX_DIAGRAMS, "the sheet has {} diagrams", advice)
-    listed = diagram_list(diagrams)
+    listed = diagram_list(diagrams, MAX_DIAGRAMS, "draw a slice, such as diagrams[:30]")
     if not listed:
         raise SymamiError("diagrams is empty, so there is nothing to draw")
     if columns is None:

@@ -4,19 +4,9 @@ import textwrap
 
 import numpy as np
 
+from symami.diagrams import style
 from symami.diagrams.layout import Arc, length
-from symami.diagrams.picture import (
-    COUNTERTERM_COLOUR,
-    COUNTERTERM_RADIUS,
-    FERMION_WIDTH,
-    FONT_SIZE,
-    INCHES_PER_UNIT,
-    INTERACTION_COLOUR,
-    INTERACTION_WIDTH,
-    VERTEX_RADIUS,
-    Picture,
-    wavy_line,
-)
+from symami.diagrams.picture import Picture, wavy_line
 
 POINTS_PER_WAVE, TENSION = 4, 0.7
 """TikZ draws a smooth curve through the points, which with this tension is close to a sine."""
@@ -57,16 +47,18 @@ def source(picture: Picture, *, document: bool) -> str:
 
 def _options() -> list[str]:
     """The scale, and a style for each kind of thing, which an author can change in one place."""
+    font = rf"\fontsize{{{style.FONT_SIZE}}}{{{style.FONT_SIZE}}}\selectfont"
+    wave_colour = _colour(style.INTERACTION_COLOUR)
     styles = {
-        "fermion": f"line width={FERMION_WIDTH}pt",
-        "interaction": f"line width={INTERACTION_WIDTH}pt, {_colour(INTERACTION_COLOUR)}",
+        "fermion": f"line width={style.FERMION_WIDTH}pt",
+        "interaction": f"line width={style.INTERACTION_WIDTH}pt, {wave_colour}",
         "arrow": "",
-        "vertex": f"radius={VERTEX_RADIUS}",
-        "counterterm": f"radius={COUNTERTERM_RADIUS}, {_colour(COUNTERTERM_COLOUR)}",
-        "energy": rf"inner sep=0pt, font=\fontsize{{{FONT_SIZE}}}{{{FONT_SIZE}}}\selectfont",
+        "vertex": f"radius={style.VERTEX_RADIUS}",
+        "counterterm": f"radius={style.COUNTERTERM_RADIUS}, {_colour(style.COUNTERTERM_COLOUR)}",
+        "energy": f"inner sep=0pt, font={font}",
     }
-    scale = f"x={INCHES_PER_UNIT}in, y={INCHES_PER_UNIT}in"
-    return [scale, *(f"{name}/.style={{{style}}}" for name, style in styles.items())]
+    scale = f"x={style.INCHES_PER_UNIT}in, y={style.INCHES_PER_UNIT}in"
+    return [scale, *(f"{name}/.style={{{look}}}" for name, look in styles.items())]
 
 
 def _colour(hexadecimal: str) -> str:

@@ -77,10 +77,9 @@ def checked_edges(rows: Iterable[Iterable[int]], *, vacuum: bool) -> tuple[Edge,
             "(vertices of degree one: none); a vacuum diagram needs its symmetry_factor",
         )
     _check_vertices(edges, legs or ())
-    tree = spanning_tree(edges, range(len(edges)))
     if (stray := first_unconnected(edges)) is not None:
         raise EdgeError(stray, "this line is not connected to the first")
-    if len(tree) == len(edges):
+    if len(spanning_tree(edges, range(len(edges)))) == len(edges):
         raise EdgeError(len(edges) - 1, "the lines form no loop, so there is nothing to sum")
     return edges
 

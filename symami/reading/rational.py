@@ -302,7 +302,8 @@ def _roots(factor: sp.Expr, typed: sp.Expr, z: sp.Symbol, variables: Variables) 
         centre = sp.expand(-polynomial.nth(1) / (2 * polynomial.nth(2)))
         terms = sp.Add.make_args(-typed.xreplace({z: centre}) / top)
         # (z − a)(z − b) has become (b − a)(a − b)/4.
-        square = sp.Add(*(sp.factor(t) if _count_sums(t) > 1 else t for t in terms))
+        n_sums = {t: sum(factor.is_Add for factor in sp.Mul.make_args(t)) for t in terms}
+        square = sp.Add(*(sp.factor(t) if n_sums[t] > 1 else t for t in terms))
         if typed == sp.expand(typed):  # It holds no dispersion that could stay as it was typed.
             square = with_fractions(as_squares(sp.expand(square)))
         is_plain = not square.has(*variables.internal, *variables.external)
@@ -310,10 +311,6 @@ def _roots(factor: sp.Expr, typed: sp.Expr, z: sp.Symbol, variables: Variables) 
             root = sp.sqrt(with_decimals(square))
             return Counter([centre - root, centre + root])
     return Counter(all_roots(polynomial))
-
-
-def _count_sums(product: sp.Expr) -> int:
-    return sum(factor.is_Add for factor in sp.Mul.make_args(product))
 
 
 def _integers(

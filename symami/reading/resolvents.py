@@ -36,13 +36,13 @@ def with_simple_lines(expr: sp.Expr, variables: Variables) -> sp.Expr:
     summed = variables.internal
     if not (expr.is_Add or expr.is_Mul or expr.is_Pow) or not _is_tangled(expr, summed):
         return expr
-    is_one_line = len(_frequency_sets(expr, summed)) == 1 and _is_rational(expr, summed)
+    is_one_line = len(_frequency_sets(expr, summed)) == 1 and expr.is_rational_function(*summed)
     if is_one_line and (split := _by_poles(expr, variables)) is not None:
         return split
     # Factors or terms with the same frequencies go together, as their poles may cancel.
     groups: dict[frozenset[frozenset[sp.Symbol]], list[sp.Expr]] = {}
     for part in expr.args:
-        key = _frequency_sets(part, summed) if _is_rational(part, summed) else frozenset()
+        key = _frequency_sets(part, summed) if part.is_rational_function(*summed) else frozenset()
         groups.setdefault(key, []).append(part)
     is_grouped = not expr.is_Pow and len(groups) > 1
     parts = [expr.func(*group) for group in groups.values()] if is_grouped else expr.args
@@ -86,10 +86,6 @@ def _frequency_sets(
 ) -> frozenset[frozenset[sp.Symbol]]:
     """The frequencies of each denominator."""
     return frozenset(frozenset(x.atoms(Frequency)) for x in _denominators(expr, summed))
-
-
-def _is_rational(expr: sp.Expr, summed: tuple[sp.Symbol, ...]) -> bool:
-    return bool(expr.is_rational_function(*summed))
 
 
 def _by_poles(expr: sp.Expr, variables: Variables) -> sp.Expr | None:

@@ -31,6 +31,10 @@ from symami.algebra.forms import Form, Occupation, Product, Vector
 from symami.algebra.leibniz import MAX_LEIBNIZ_TERMS, Leibniz, power_coefficient
 from symami.algebra.linear import primitive, rank, unit
 from symami.algebra.monomials import bernoulli
+from symami.errors import check_limit
+
+MAX_STATIC = 16
+"""The bosonic frequencies that can vanish in one term. Each of their subsets is a case."""
 
 _SAMPLE_STRIDE = 17
 """A sample takes every 17th term. A prime does not fall in step with the branching of the terms."""
@@ -139,6 +143,7 @@ def static_cases(frequencies: Sequence[Vector]) -> Iterator[Static]:
     >>> list(static_cases([(1, 0), (0, 1), (1, 1)]))
     [(), ((1, 0),), ((0, 1),), ((1, 1),), ((1, 0), (0, 1), (1, 1))]
     """
+    check_limit(len(frequencies), MAX_STATIC, "a term has {} bosonic frequencies that can vanish")
     yield ()
     for size in range(1, len(frequencies) + 1):
         for zero in combinations(frequencies, size):

@@ -31,6 +31,10 @@ def in_a_row(order):
     return Diagram(fermions + [(2 * i + 1, 2 * i + 2, 0) for i in range(order)])
 
 
+def dense(rows):
+    return sp.ImmutableMatrix(rows, rows, lambda i, j: z * int(i == j) - sp.Symbol(f"h{i}{j}"))
+
+
 def propagators(frequencies):
     return sa.Integrand.from_expr(sp.Mul(*(1 / (w - a) for w in frequencies)), frequencies)
 
@@ -48,12 +52,17 @@ SUMMANDS = [
     (lambda: 1 / ((z**64 + 1) ** 3 + 1), "degree 192, and the limit is 128"),
     (lambda: 1 / (z - sp.Float(10) ** HUGE), "100,000,001 digits, and the limit is 100,000"),
     (lambda: sp.S(10) ** 100_000 / (z - a), "100,001 digits, and the limit is 100,000"),
-    (lambda: nested(201, lambda x: sp.Function("g")(x, z)), "201 levels deep, and the limit is 200"),
+    (
+        lambda: nested(201, lambda x: sp.Function("g")(x, z)),
+        "201 levels deep, and the limit is 200",
+    ),
     (lambda: 1 / (z - nested(30, lambda x: sp.Function("g")(x, x))), "limit is 10,000,000"),
     (lambda: sp.Mul(*(1 / (z - j) for j in range(501))), "501 factors, and the limit is 500"),
     (lambda: sp.Sum(1 / (z - a * n) ** 2, (n, 1, 1001)), "1,001 terms .* limit is 1,000"),
     (lambda: sp.Sum(1 / (z - a * n), (n, UNPRINTABLE, 1)), r"10\^5000 terms .* limit is 1,000"),
     (lambda: sp.Sum(1 / (z - m - n), (n, 1, 999), (m, 1, 99)), "98,901 terms .* limit is 20,000"),
+    (lambda: sp.Mul(*(1 / (z + sa.bosonic(f"w{j}") - a) for j in range(18))), "17 .* limit is 16"),
+    (lambda: sp.Trace(sp.Inverse(dense(10))), "matrix has .* limit is 10,000,000"),
     (lambda: sp.Inverse(z * sp.Identity(10**4)), "10,000 rows or columns, and the limit is 500"),
 ]
 
@@ -128,6 +137,14 @@ def test_the_largest_vectors_and_diagrams_are_taken():
     assert len(Diagram(FOCK).counterterms(100)) == 100
     assert in_a_row(333).order == 333
     assert in_a_row(333)._repr_png_() is None  # A notebook shows the text instead.
+
+
+def test_a_pivot_that_is_zero_in_disguise():
+    zero = (z + 1) * a - z * a - a
+    inverse = sp.Inverse(sp.ImmutableMatrix([[zero, z - a], [z - b, 1]]))
+    assert sa.matsubara_sum(inverse, z)[1, 0] == f(a)
+    with pytest.raises(sa.SymamiError, match="no inverse"):
+        sa.matsubara_sum(sp.Inverse(sp.ImmutableMatrix([[zero, z], [0, 1]])), z)
 
 
 def test_other_errors_can_show_a_long_number():

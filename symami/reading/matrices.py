@@ -8,6 +8,7 @@ from sympy.matrices.exceptions import NonInvertibleMatrixError
 
 from symami.errors import SymamiError, check_limit
 from symami.reading.sizes import MAX_POWER, check_expression
+from symami.reading.zeros import is_numerically_zero
 from symami.symbols.decimals import with_fractions
 
 MAX_ROWS = 500
@@ -44,10 +45,12 @@ def _power(power: sp.MatPow) -> sp.ImmutableMatrix:
     """An inverse or a power. SymPy's own methods simplify the entries, which can take minutes."""
     base = explicit(power.base)
     try:
-        factor = base.inv(method="LU") if power.exp < 0 else base
+        factor = base.LUsolve(sp.eye(base.rows), is_numerically_zero) if power.exp < 0 else base
     except NonInvertibleMatrixError:
         raise SymamiError(f"the matrix {power.base} has no inverse") from None
-    return sp.ImmutableMatrix(prod([factor] * abs(power.exp), start=sp.eye(base.rows)))
+    result = prod([factor] * abs(power.exp), start=sp.eye(base.rows))
+    check_expression(sp.Tuple(*result), "a power of a matrix")
+    return sp.ImmutableMatrix(result)
 
 
 def without_matrices(expr: sp.Expr) -> sp.Expr:

@@ -46,9 +46,10 @@ SUMMANDS = [
     (lambda: sp.log(z**HUGE - a), POWER + "64"),
     (lambda: (z - a) ** (sp.S.Half - HUGE), POWER + "64"),
     (lambda: 1 / (z**UNPRINTABLE - a), r"power of about 10\^5000, and the limit is 64"),
-    (lambda: 1 / (z**2 - a**HUGE), POWER + "1,000"),
-    (lambda: 1 / (z**3 - sp.exp(HUGE * a) * z - 1), POWER + "1,000"),
-    (lambda: 1 / (z**2 - sp.exp(1.2345 * a)), "power of 2,469, and the limit is 1,000"),
+    (lambda: 1 / (z**2 - a**HUGE), POWER + "2,000"),
+    (lambda: 1 / (z**3 - sp.exp(HUGE * a) * z - 1), POWER + "1,000,000"),
+    (lambda: 1 / (z**3 - a**2001 * z - 1), "power of 2,001, and the limit is 2,000:"),
+    (lambda: 1 / (z**2 - sp.exp(1.2345 * a)), "power of 2,469, and the limit is 2,000"),
     (lambda: 1 / ((z**64 + 1) ** 3 + 1), "degree 192, and the limit is 128"),
     (lambda: 1 / (z - sp.Float(10) ** HUGE), "100,000,001 digits, and the limit is 100,000"),
     (lambda: sp.S(10) ** 100_000 / (z - a), "100,001 digits, and the limit is 100,000"),
@@ -150,3 +151,11 @@ def test_a_pivot_that_is_zero_in_disguise():
 def test_other_errors_can_show_a_long_number():
     with pytest.raises(sa.SymamiError, match=r"because of sqrt\(z - 1e\+5000\)"):
         sa.matsubara_sum(sp.sqrt(z - UNPRINTABLE), z)
+
+
+def test_a_high_power_in_a_numerator_is_not_factorised():
+    weight = sp.exp(sp.Rational(2469, 2000) * a)
+    found = sa.matsubara_sum((z + weight) / (z**3 - z), z)
+    expected = (1 + weight) * f(1) / 2 + (weight - 1) * f(-1) / 2 - weight / 2
+    at = {a: 1, sa.beta: 2}
+    assert float(found.subs(at)) == pytest.approx(float(expected.subs(at)))

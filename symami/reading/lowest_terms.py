@@ -16,7 +16,9 @@ from symami.errors import SymamiError, check_limit
 from symami.reading.sizes import MAX_EXPANDED, USE_A_SYMBOL
 
 # SymPy takes minutes to factorise this. To it, exp(0.123·k) is exp(k/1000) to the power 123.
-MAX_FACTORISED_DEGREE = 1_000
+MAX_FACTORISED_DEGREE = 2_000
+# A power that need not be factorised is only multiplied up.
+_MAX_MULTIPLICATIONS = 10**6
 
 RingElement = Any
 """An element of one of SymPy's sparse polynomial rings."""
@@ -74,7 +76,7 @@ class _Reduction:
         if expr.is_Mul:
             return reduce(self._product, map(self.of, expr.args))
         base, power = _as_power(expr)
-        check_degree(abs(power))
+        check_degree(abs(power), _MAX_MULTIPLICATIONS)
         once = self.of(base) if power > 0 else self._inverse(self.of(base), base)
         return reduce(self._product, [once] * abs(power))
 
@@ -105,6 +107,7 @@ class _Reduction:
 def _factorised(polynomial: RingElement) -> tuple[Any, list[tuple[RingElement, int]]]:
     """The constant and the factors, with i as one more symbol, which is far quicker."""
     own, domain = polynomial.ring, polynomial.ring.domain
+    check_degree(max(polynomial.degrees(), default=0))
     if is_plainly_irreducible(polynomial):
         return polynomial.LC, [(polynomial.monic(), 1)]
     if domain == sp.QQ:
@@ -163,10 +166,10 @@ def _multiplied(first: RingElement, factors: Counter[RingElement]) -> RingElemen
     return reduce(lambda product, factor: _checked(product * factor), factors.elements(), first)
 
 
-def check_degree(degree: int) -> None:
-    """Refuse to factorise a polynomial with this degree in one of its symbols or functions."""
+def check_degree(degree: int, limit: int = MAX_FACTORISED_DEGREE) -> None:
+    """Refuse a polynomial with too high a degree in one of its symbols or functions."""
     advice = "write a symbol for it, or for an exp that holds many decimals, and substitute later"
-    check_limit(degree, MAX_FACTORISED_DEGREE, "a fraction holds a power of {}", advice)
+    check_limit(degree, limit, "a fraction holds a power of {}", advice)
 
 
 def _as_power(expr: sp.Expr) -> tuple[sp.Expr, int]:

@@ -15,7 +15,7 @@ import sympy as sp
 from symami.algebra.forms import Vector
 from symami.reading.lowest_terms import lowest_terms
 from symami.reading.partial_fractions import polynomial_part, principal_parts
-from symami.reading.rational import linear_factors
+from symami.reading.rational import MAX_DEGREE, linear_factors
 from symami.reading.sizes import can_expand
 from symami.reading.weights import simplest
 from symami.reading.zeros import is_numerically_zero
@@ -115,7 +115,8 @@ def _by_poles(expr: sp.Expr, variables: Variables) -> sp.Expr | None:
         numerator = sp.expand(numerator)
     powers = enumerate(polynomial_part(numerator, energies, x))
     terms = [simplest(coefficient) * frequency**k for k, coefficient in powers]
-    if sp.count_ops(numerator) <= _MAX_FACTORISED and not numerator.has(sp.I):
+    is_short = sp.count_ops(numerator) <= _MAX_FACTORISED and not numerator.has(sp.I)
+    if is_short and max(sp.sring(numerator)[1].degrees(), default=0) <= MAX_DEGREE:
         numerator = sp.factor(numerator)
     terms += [
         simplest(weight) / (frequency - energy) ** k

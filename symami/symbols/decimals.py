@@ -13,6 +13,7 @@ from typing import Any
 import sympy as sp
 
 from symami.errors import TooLargeError
+from symami.symbols.verbatim import Verbatim
 
 # A fraction with this factor has five or more decimals. No sum brings it in below a 25-fold pole.
 _FIVE_DECIMALS = 5**5
@@ -23,7 +24,7 @@ _MAX_EXPONENT = 100_000
 _LARGEST = sp.Float(10) ** _MAX_EXPONENT
 
 
-class ExactDecimal(sp.AtomicExpr):
+class ExactDecimal(Verbatim):
     """A positive fraction that prints as a decimal. Unlike a Float, it never rounds.
 
     To SymPy it is a constant like π, which cannot cancel against other numbers. So it turns into
@@ -35,20 +36,9 @@ class ExactDecimal(sp.AtomicExpr):
     (0.00032, 1/3125, 1)
     """
 
-    __slots__ = ("_text",)
-    _text: str
+    __slots__ = ()
 
-    is_number = is_commutative = is_positive = True
-
-    def __new__(cls, text: str) -> "ExactDecimal":
-        number = super().__new__(cls)
-        number._text = text
-        return number
-
-    def __getnewargs__(self) -> tuple[str]:
-        return (self._text,)
-
-    _hashable_content = __getnewargs__
+    is_number = is_positive = True
 
     def doit(self, **hints: Any) -> sp.Rational:
         return sp.Rational(*Decimal(self._text).as_integer_ratio())
@@ -66,9 +56,6 @@ class ExactDecimal(sp.AtomicExpr):
 
     # Printing
 
-    def _sympystr(self, printer: Any) -> str:
-        return self._text
-
     def _sympyrepr(self, printer: Any) -> str:
         return printer._print(self.doit())
 
@@ -79,9 +66,7 @@ class ExactDecimal(sp.AtomicExpr):
         # The precision holds every digit of the text, and is no less than that of a double.
         return printer._print(sp.Float(self._text, len(self._text) + sys.float_info.dig))
 
-    # Languages that read the text as it is, and those with a notation of their own.
-    _pythoncode = _lambdacode = _cmathcode = _ccode = _cxxcode = _julia = _octave = _sympystr
-    _numpycode = _cupycode = _jaxcode = _torchcode = _tensorflowcode = _sympystr
+    # These languages have a notation of their own. The others read the text as it is.
     _latex = _pretty = _mathml_content = _mathml_presentation = _as_float
     _fcode = _mcode = _maple = _rcode = _rust_code = _javascript = _glsl = _as_float
 

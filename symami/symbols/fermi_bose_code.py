@@ -25,6 +25,7 @@ from symami.algebra.derivatives import derivative_coefficients
 from symami.errors import TooLargeError
 from symami.symbols.fermi_bose_values import MAX_ORDER, check_order, is_distribution
 from symami.symbols.frequencies import is_bosonic
+from symami.symbols.verbatim import Verbatim
 
 
 class _Language(NamedTuple):
@@ -78,29 +79,6 @@ _FORTRAN_FUNCTIONS = {
 }
 
 
-class _Verbatim(sp.AtomicExpr):
-    """A piece of finished code, which needs no brackets around it."""
-
-    __slots__ = ("text",)
-    text: str
-    is_commutative = True
-
-    def __new__(cls, text: str) -> "_Verbatim":
-        piece = super().__new__(cls)
-        piece.text = text
-        return piece
-
-    def _hashable_content(self) -> tuple[str]:
-        return (self.text,)
-
-    def _sympystr(self, printer: Any) -> str:
-        return self.text
-
-
-for _name in PRINT_METHODS:
-    setattr(_Verbatim, _name, _Verbatim._sympystr)
-
-
 def formula(printer: Any, sign: int, x: sp.Expr, beta: sp.Expr, order: int) -> str:
     """The ``order``-th derivative of 1/(exp(βx) + sign), in the language of ``printer``."""
     language = _LANGUAGES[printer.printmethod]
@@ -147,7 +125,7 @@ def prepared(expr: Any, printer: Any) -> Any:
         return expr
     if isinstance(expr, sp.KroneckerDelta) and language in _DELTAS and "KroneckerDelta" not in own:
         difference = prepared(expr.args[1] - expr.args[0], printer)
-        return _Verbatim(_DELTAS[language].format(printer._print(difference)))
+        return Verbatim(_DELTAS[language].format(printer._print(difference)))
     if is_distribution(expr):  # It prepares its own arguments.
         return expr
     if expr.is_Add and (merged := _with_complements(expr, own)) is not expr:
@@ -155,7 +133,7 @@ def prepared(expr: Any, printer: Any) -> Any:
     args = [prepared(arg, printer) for arg in expr.args]
     if language == "_ccode" and _is_complex_power(expr):  # C's pow drops an imaginary part.
         product = "*".join([f"({printer._print(args[0])})"] * abs(expr.exp))
-        return _Verbatim(f"({product})") ** sp.sign(expr.exp)
+        return Verbatim(f"({product})") ** sp.sign(expr.exp)
     if language == "_fcode" and (fortran := _in_one_kind(expr, args, printer)) is not None:
         return fortran
     return expr if all(map(operator.is_, args, expr.args)) else expr.func(*args)
@@ -188,17 +166,17 @@ def _literal(number: sp.Expr, language: str) -> sp.Expr:
     if language == "_fcode":
         parts = [part.replace("e", "d") if "e" in part else f"{part}d0" for part in parts]
     text = ", ".join(parts)
-    return _Verbatim(f"({text})" if value.imag or text.startswith("-") else text)
+    return Verbatim(f"({text})" if value.imag or text.startswith("-") else text)
 
 
 def _in_one_kind(expr: Any, args: list[Any], printer: Any) -> sp.Expr | None:
     """Fortran for ``expr``, where SymPy's would mix kinds or divide integers."""
 
     def converted(arg: sp.Expr, template: str = "dble({})") -> sp.Expr:
-        return _Verbatim(template.format(printer._print(arg)))
+        return Verbatim(template.format(printer._print(arg)))
 
     if expr.func in _FORTRAN_FUNCTIONS and expr.func.__name__ not in printer.known_functions:
-        return _Verbatim(_FORTRAN_FUNCTIONS[expr.func].format(*map(printer._print, args)))
+        return Verbatim(_FORTRAN_FUNCTIONS[expr.func].format(*map(printer._print, args)))
     if expr.is_Pow and expr.base.is_integer:
         return sp.Pow(converted(args[0]), args[1])
     if isinstance(expr, sp.Max | sp.Min):

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symami.errors import TooLargeError
+from symami.errors import check_limit
 from symami.symbols.fermi_bose_values import distributions
 
 # Each power of x or of f adds a term. The Sommerfeld expansion is rarely taken beyond x¹⁰.
@@ -126,10 +126,8 @@ def _multiplied_out(expr: sp.Expr, x: sp.Symbol) -> list[sp.Expr]:
     is_power = expr.is_Pow and expr.exp.is_Integer and expr.exp > 0
     if not (expr.is_Mul or is_power):
         return [expr]
-    if is_power and expr.exp > _MAX_POWER:
-        raise TooLargeError(
-            f"Integrals of Fermi and Bose are limited to powers up to {_MAX_POWER}."
-        )
+    if is_power:
+        check_limit(expr.exp, _MAX_POWER, "an integral of Fermi or Bose holds the power {}")
     total = sp.S.One
     for factor in [expr.base] * int(expr.exp) if is_power else expr.args:
         terms = _multiplied_out(factor, x)

@@ -18,7 +18,7 @@ import mpmath
 import numpy as np
 
 from symami.algebra.derivatives import derivative_coefficients
-from symami.errors import SymamiError, TooLargeError
+from symami.errors import SymamiError, TooLargeError, check_limit
 
 # A summand of the highest degree gives order 127, so this leaves room for series around it.
 MAX_ORDER = 500
@@ -58,16 +58,10 @@ _workspace = _Workspace()
 
 def check_order(order: Any, *, in_doubles: bool = False) -> None:
     """Refuse a derivative that would take too long, or that plain doubles would get wrong."""
-    if order > MAX_ORDER:
-        raise TooLargeError(
-            f"Derivatives and series of Fermi and Bose are limited to order {MAX_ORDER}."
-        )
-    if in_doubles and order > MAX_ORDER_IN_DOUBLES:
-        raise TooLargeError(
-            f"Code in double precision is limited to derivatives of Fermi and Bose of order "
-            f"{MAX_ORDER_IN_DOUBLES}, and this one has order {order}. Use evalf, or lambdify "
-            "with NumPy or mpmath."
-        )
+    check_limit(order, MAX_ORDER, "a derivative or series of Fermi or Bose has order {}")
+    if in_doubles:
+        statement = "code in plain doubles would hold a derivative of Fermi or Bose of order {}"
+        check_limit(order, MAX_ORDER_IN_DOUBLES, statement, "use evalf, NumPy or mpmath")
 
 
 def is_distribution(expr: Any) -> bool:
@@ -177,7 +171,7 @@ def _evaluate_point(context: Any, sign: int, x: Any, beta: Any, order: int) -> t
     if context.isinf(y.real):
         return context.mpf(sign if y.real < 0 and order == 0 else 0), 0
     if context.isfinite(y) and abs(y) > _LARGEST_EXPONENT:
-        raise TooLargeError(f"Values of Fermi and Bose are limited to |βx| ≤ 1e{_MAX_DIGITS}.")
+        raise TooLargeError(f"Fermi and Bose are evaluated only up to |βx| = 1e{_MAX_DIGITS}")
     if y == 0 and sign < 0:
         return (-1) ** order * context.inf, 0
     if y == 0 and order > 0 and order % 2 == 0:

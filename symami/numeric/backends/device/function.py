@@ -43,7 +43,7 @@ class DeviceFunction:
 
     xp: Any
     """The library's module of array functions."""
-    array_type: type
+    array_type: Any
 
     def __init__(
         self,
@@ -118,7 +118,7 @@ class DeviceFunction:
         if not isinstance(given, self.array_type):
             return given
         if (values := self.values_of(given)) is None:
-            values = np.broadcast_to(np.ones((), self.numpy_type(given)), np.shape(given))
+            values = np.broadcast_to(np.ones((), self.numpy_type(given)), given.shape)
         return values[()]
 
     def _as_doubles(self, given: Any, dtype: Any, beside: Sequence[Any]) -> Any:

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from symami.errors import SymamiError, warn
+from symami.errors import SymamiError, TooLargeError, warn
 from symami.extras import require
 from symami.lattice import fourier
 from symami.sampling.array_types import Floats
 
 OfMomentum = Callable[[Floats], ArrayLike]
+
+MAX_ORBITALS = 1000
+"""One point then takes seconds, to diagonalise H at the momentum of each line."""
 
 # Each of these is a share of the function's largest value, so that no unit of energy is assumed.
 ROUNDING = 1e-14
@@ -44,6 +47,8 @@ class UserFunction:
             ) from error
         self.shape: tuple[int, ...] = probed.shape[-1:] * 2 if probed.ndim == 3 else ()
         """That of one value: () for a number, and (n, n) for a matrix."""
+        if self.shape and self.shape[0] > MAX_ORBITALS:
+            raise TooLargeError(f"{name} is beyond the limit of {MAX_ORBITALS:,} orbitals")
         self.dtype = probed.dtype
         self.scale = float(abs(self._checked(probed, self.probes())).max())
         """The largest modulus on a few momenta, against which rounding is measured."""

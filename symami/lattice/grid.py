@@ -22,7 +22,7 @@ from symami.diagrams.wiring import wiring
 from symami.errors import SymamiError, TooLargeError
 from symami.lattice.functions import ROUNDING, MomentumFunction
 from symami.momenta.legs import Outputs
-from symami.momenta.summands import Group
+from symami.momenta.summands import BAND, Group
 from symami.sampling.array_types import Floats, Integers
 from symami.sampling.parts import Sums
 from symami.sampling.sequences import Block
@@ -58,8 +58,9 @@ class Grid(NamedTuple):
 
     def size(self, n_loops: int) -> int:
         """The number of choices of the loop momenta."""
-        if self.n_sites**n_loops > MAX_GRID_POINTS:
-            exponent = n_loops * self.dimension * log10(self.length)
+        exponent = n_loops * self.dimension * log10(self.length)
+        # The logarithm goes first, as the power of an absurd length would take minutes.
+        if exponent > 1 + log10(MAX_GRID_POINTS) or self.n_sites**n_loops > MAX_GRID_POINTS:
             raise TooLargeError(
                 f"grid has about 1e{exponent:.0f} points for {n_loops} loop(s) in {self.dimension} "
                 f"dimension(s), and the limit is {MAX_GRID_POINTS:.0e}: use a smaller grid, or "
@@ -84,7 +85,6 @@ class Grid(NamedTuple):
 
     def site_of(self, k: Floats) -> Integers:
         """The coordinates of the external momentum."""
-        self.size(1)
         step = 2 * np.pi / self.length
         nearest = np.rint(k / step)
         if abs(k - nearest * step).max() > _K_TOLERANCE:
@@ -187,6 +187,13 @@ class GridPart:
             points = points + (self._orbits.sites[orbit] - orbit) * n_others
             weights = [self._orbits.weights[orbit]]
         sites = grid.sites(points, group.labels, self._external)
-        energies, factors = group.at(sites, lambda f, some: grid.values(self._functions[f], some))
+        if not group.functions.any():
+            values = grid.values(self._functions[BAND], sites)
+        else:
+            values = np.empty(sites.shape)
+            for function in set(group.functions.tolist()):
+                columns = group.functions == function
+                values[:, columns] = grid.values(self._functions[function], sites[:, columns])
+        energies, factors = values[:, : len(group.lines)], values[:, len(group.lines) :].T
         z, beta, _ = self._outputs
         return self._outputs.sums(group.values(energies, [*factors, *weights], z, beta), block)

@@ -18,17 +18,18 @@ from symami.lattice.functions import MomentumFunction, OfMomentum, UserFunction
 from symami.lattice.grid import Grid
 from symami.lattice.interactions import Interaction, Interactions
 from symami.lattice.one_band import OneBand
-from symami.momenta.legs import Legs, Outputs, kind_of
+from symami.momenta.legs import Legs, kind_of
 from symami.momenta.singularities import explain_tails
 from symami.sampling import zero_modes
 from symami.sampling.array_types import Floats
 from symami.sampling.checks import (
-    LambdifyOptions,
+    check_size,
     diagrams_of_one_kind,
     inverse_temperature,
     real_number,
 )
 from symami.sampling.estimate import Estimate
+from symami.sampling.line_sums import LambdifyOptions
 from symami.sampling.runs import Effort, exact_sum, sampled_sum
 from symami.sampling.workers import Workers
 
@@ -119,7 +120,8 @@ def integrate(
     SymamiError
         If an argument cannot be used, or if samples would miss a δ function at ``beta=inf``.
     TooLargeError
-        If the grid is beyond ``max_choices`` or 10¹² points, or the samples are beyond their limit.
+        If the grid is beyond ``max_choices`` or 10¹² points, or the samples, the dimension, the
+        path, the orbitals or the values of the result are beyond their limits.
 
     Warns
     -----
@@ -156,18 +158,18 @@ def integrate(
                 "give exactly one of grid=L, for the sum on an L^d lattice, "
                 "and samples=N or tolerance=, for the infinite lattice"
             )
-        options, workers = (
-            LambdifyOptions.checked(backend, rtol),
-            Workers(executor, max_pending, progress),
-        )
+        options = LambdifyOptions.checked(backend, rtol)
+        workers = Workers(executor, max_pending, progress)
         model, shape_of_h = _model(
             listed, dispersion, interaction, form_factor, counterterm, legs.dimension, options
         )
         shape = (*legs.shape, *shape_of_h) if kind == "self-energy" else legs.shape
+        check_size(shape, is_sampled=grid is None)
         if max_choices is not None:
             max_choices = whole_number(max_choices, "max_choices", least=1)
         if grid is not None:
             lattice = Grid(whole_number(grid, "grid", least=1), legs.dimension)
+            lattice.size(n_loops=1)  # first, as this takes no time however large the grid is
             lattice.check_choices(listed, shape_of_h[0] if shape_of_h else 1, max_choices)
             return _on_grid(model, legs, shape, beta, lattice, rtol, workers)
         effort = Effort.checked(samples, tolerance, seed)
@@ -214,14 +216,11 @@ def _on_grid(
     """The sum over all momenta of a finite lattice. ``shape`` is that of the result."""
     sites = [grid.site_of(momentum) for momentum in legs.path]
     sizes = [(d.order, grid.size(d.momenta.shape[1] - 1)) for d in model.diagrams]
-    frozen = _frozen_betas(model, grid) if beta == np.inf else None
+    frozen = _frozen_betas(model, grid) if beta == np.inf and sizes else None
     # With frozen states, the two β lie along a first axis.
     shape = shape if frozen is None else (len(frozen), *shape)
-    n_betas = 1 if frozen is None else len(frozen)
-    places = np.arange(np.prod(shape, dtype=int)).reshape(n_betas, len(sites), -1)
-    z = np.tile(legs.z.ravel(), n_betas)
-    betas = beta if frozen is None else frozen.repeat(legs.z.size)
-    externals = [(site, Outputs(z, betas, places[:, i].ravel())) for i, site in enumerate(sites)]
+    outputs = legs.outputs(shape, beta if frozen is None else frozen)
+    externals = list(zip(sites, outputs, strict=True))
 
     tally = exact_sum(model.grid_parts(grid, externals), shape, workers)
     estimate = tally.estimate()

@@ -17,7 +17,7 @@ from symami.momenta.legs import Legs, Outputs
 from symami.momenta.strategy import Strategy
 from symami.momenta.summands import FunctionAt, Summand, expanded, grouped
 from symami.sampling.array_types import Floats, Integers
-from symami.sampling.checks import LambdifyOptions
+from symami.sampling.line_sums import LambdifyOptions
 from symami.sampling.parts import Part
 from symami.sampling.runs import Effort
 

@@ -19,7 +19,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symami.algebra.linear import rank
-from symami.momenta.sampled import plain_points
 from symami.momenta.sampler.contour import Contour
 from symami.momenta.space import MomentumSpace
 from symami.momenta.summands import BAND, Group
@@ -116,7 +115,9 @@ def choose(group: Group, space: MomentumSpace, k: Floats, beta: float, side: int
 def probes(space: MomentumSpace, count: int, n_loops: int, dimension: int) -> Floats:
     """Some typical coordinates, the same in every run, with the axes (probe, loop, axis)."""
     u = np.random.default_rng(0).random((count, n_loops, dimension))
-    return np.moveaxis(plain_points(space, np.moveaxis(u, 0, -1))[0], -1, 0)
+    p = np.empty_like(u)
+    space.density(None).draw_plain(u.T, p.T)
+    return p
 
 
 def _velocities(labels: Integers, functions: Integers, space: MomentumSpace, k: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """The momenta and frequencies on the external legs, and the place of each in the result."""
 
 from collections.abc import Sequence
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,16 @@ from numpy.typing import ArrayLike, NDArray
 
 from symami.diagrams import Diagram
 from symami.diagrams.options import whole_number
-from symami.errors import SymamiError
+from symami.errors import SymamiError, TooLargeError
 from symami.sampling.array_types import Booleans, Complexes, Floats
 from symami.sampling.checks import numbers
 from symami.sampling.parts import Sums
 from symami.sampling.sequences import Block
 
+MAX_DIMENSION = 256
+"""A block of points would take gigabytes in more dimensions."""
+MAX_PATH = 10**6
+"""Each momentum makes parts of its own, which take kilobytes and milliseconds to set up."""
 BLOCK_POINTS, BLOCK_VALUES = 2**15, 2**19
 """A block is large enough to hide the cost of a call, and small enough to bound the memory."""
 
@@ -34,6 +39,7 @@ class Legs(NamedTuple):
         """From the user's arguments, for diagrams of this kind."""
         if dimension is not None:
             dimension = whole_number(dimension, "dimension", least=1)
+            _check_limit(dimension, MAX_DIMENSION, "dimension")
         if kind == "vacuum":
             if k is not None or z is not None or dimension is None:
                 raise SymamiError(
@@ -52,6 +58,8 @@ class Legs(NamedTuple):
             )
         if dimension not in (None, momenta.shape[-1]):
             raise SymamiError(f"dimension is {dimension}, but k has {momenta.shape[-1]} components")
+        _check_limit(momenta.shape[-1], MAX_DIMENSION, "the dimension, len(k),")
+        _check_limit(len(np.atleast_2d(momenta)), MAX_PATH, "the number of momenta in k")
         return cls(kind, momenta, numbers(z, "z", complex))
 
     @property
@@ -66,6 +74,19 @@ class Legs(NamedTuple):
     def shape(self) -> tuple[int, ...]:
         """That of the result, but for the orbitals."""
         return (*self.k.shape[:-1], *self.z.shape)
+
+    def outputs(self, shape: tuple[int, ...], beta: Floats | float) -> list["Outputs"]:
+        """Those of each momentum, in a result of this shape. Several β lie along its first axis."""
+        n_betas = np.size(beta)
+        places = np.arange(prod(shape)).reshape(n_betas, len(self.path), -1)
+        z = np.tile(self.z.ravel(), n_betas)
+        betas = np.repeat(beta, self.z.size) if np.ndim(beta) else beta
+        return [Outputs(z, betas, own.ravel()) for own in places.swapaxes(0, 1)]
+
+
+def _check_limit(size: int, limit: int, name: str) -> None:
+    if size > limit:
+        raise TooLargeError(f"{name} is beyond the limit of {limit:,}")
 
 
 class Outputs(NamedTuple):

@@ -27,7 +27,8 @@ from symami.algebra.forms import Vector
 from symami.errors import AccuracyWarning, warn
 from symami.momenta.deformation import null_vectors, probes
 from symami.momenta.legs import Legs
-from symami.momenta.sampled import SampledGroup, plain_values
+from symami.momenta.sampled import SampledGroup, plain_sampler
+from symami.momenta.sampler.draws import draw
 from symami.momenta.space import MomentumSpace
 from symami.momenta.summands import BAND, Group
 from symami.sampling.array_types import Booleans, Floats, Integers
@@ -96,7 +97,7 @@ def _can_vanish(group: Group, space: MomentumSpace, k: Floats, omega: Floats) ->
     """Whether one of the frequencies lies within the spectrum of a single diagram."""
     if (y := _cuts(tuple(line.label for line in group.lines))) is None:
         return True
-    energies, _ = plain_values(space, group, k, Block(0, _N_PROBES, seed=(0,)))
+    energies, _ = draw(plain_sampler(space, group, k), Block(0, _N_PROBES, seed=(0,)), False)
     poles = energies @ y.T
     low, high = poles.min(axis=0), poles.max(axis=0)
     margin = (high - low) * min(_MARGIN * (group.n_loops * len(k)) ** 2, 1)

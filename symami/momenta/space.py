@@ -98,7 +98,7 @@ class MomentumSpace(Protocol):
 
     @property
     def formulas(self) -> Formulas | None:
-        """If there are none, only plain points are drawn, and of the rest `obstacle` is enough."""
+        """Without them the momenta stay real and plain, and of the rest `obstacle` is enough."""
 
     @property
     def obstacle(self) -> str:

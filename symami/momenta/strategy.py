@@ -18,14 +18,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from symami.momenta import channels, deformation, singularities
+from symami.momenta import deformation, singularities
 from symami.momenta.legs import Outputs
-from symami.momenta.sampled import SampledGroup
-from symami.momenta.sampler.point import POINTS_PER_CHANNEL, Sampler
+from symami.momenta.sampled import SampledGroup, plain_sampler
+from symami.momenta.sampler import importance
+from symami.momenta.sampler.point import POINTS_PER_CHANNEL
 from symami.momenta.space import MomentumSpace
 from symami.momenta.summands import Group, Summand, grouped
 from symami.sampling.array_types import Booleans, Floats
-from symami.sampling.checks import LambdifyOptions
+from symami.sampling.line_sums import LambdifyOptions
 from symami.sampling.runs import MIN_REPLICAS, Effort
 from symami.sampling.tally import Tally
 from symami.sampling.workers import Workers, power_of_two_within
@@ -181,19 +182,13 @@ class Strategy:
 
     def _part(self, group: Group, k: Floats, outputs: Outputs, method: Method) -> SampledGroup:
         space, formulas = self._space, self._space.formulas
-        if formulas is None or not (method.side or self._has_quick_formulas):
-            return SampledGroup(group, outputs, k, space, sampler=None)
-        contour = method.side and deformation.choose(group, space, k, self._beta, method.side)
-        importance = channels.of(group) if method.is_weighted else channels.none()
-        focus = channels.focus(space.width, self._beta, outputs.z) if method.is_weighted else None
-        sampler = Sampler(
-            labels=group.labels.astype(float),
-            functions=group.functions,
-            n_lines=len(group.lines),
-            external=space.coordinates(k),
-            formulas=formulas,
-            density=self._density(focus),
-            importance=importance,
-            contour=contour or deformation.none(),
-        )
-        return SampledGroup(group, outputs, k, space, sampler)
+        sampler = plain_sampler(space, group, k)
+        if formulas is not None and (method.side or self._has_quick_formulas):
+            sampler = sampler._replace(formulas=formulas)
+        if method.side:
+            contour = deformation.choose(group, space, k, self._beta, method.side)
+            sampler = sampler._replace(contour=contour or sampler.contour)
+        if method.is_weighted:
+            density = self._density(importance.focus(space.width, self._beta, outputs.z))
+            sampler = sampler._replace(density=density, importance=importance.channels(group))
+        return SampledGroup(group, outputs, k, sampler, space)

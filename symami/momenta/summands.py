@@ -2,33 +2,29 @@
 
     coefficient · strength · Π_factors F(label·k) · T^n Σ…Σ Π_lines 1/(label·z − ε(label·k))
 
-A *label* holds the coefficients of the loop variables and, last, of the external one. It gives both
-the momentum and the frequency of a line. F and ε are among the real functions of the model.
+A label (see `symami.sampling.line_sums`) gives both the momentum and the frequency of a line. F and
+ε are among the real functions of the model.
 
 Summands that differ only in their coefficients and lines form a `Group`. It has one program, in
 which they share their energies, occupations and denominators.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import product
 from math import prod
 from typing import Literal, NamedTuple
 
 import numpy as np
-import sympy as sp
 from numpy.typing import NDArray
 
-from symami.algebra.forms import Form, Product, Vector
-from symami.algebra.linear import unit
+from symami.algebra.forms import Vector
 from symami.diagrams import Diagram
 from symami.diagrams.wiring import Wiring
-from symami.numeric import Evaluator, lambdify_products
 from symami.sampling.array_types import Booleans, Complexes, Integers
-from symami.sampling.checks import LambdifyOptions
-from symami.symbols.variables import Variables
+from symami.sampling.line_sums import LambdifyOptions, lambdified, statistics
 
 BAND = 0
 """The number of the dispersion among the functions."""
@@ -89,12 +85,6 @@ def expanded(
             yield common._replace(lines=(*lines, *poles), factors=factors, strength=strength)
 
 
-def statistics(diagram: Diagram) -> tuple[bool, ...]:
-    """`Summand.bosonic` of a diagram. All its loop frequencies are fermionic."""
-    external = {"self-energy": [False], "vacuum": []}.get(diagram.kind, [True])
-    return (*[False] * (diagram.momenta.shape[1] - 1), *external)
-
-
 class Group:
     """Summands that are evaluated together."""
 
@@ -114,22 +104,6 @@ class Group:
         """The function that is taken at each of the `labels`."""
         return np.array([at.function for at in self.lines + self.factors], np.int64)
 
-    def at(
-        self, momenta: NDArray, evaluate: Callable[[int, NDArray], NDArray]
-    ) -> tuple[NDArray, NDArray]:
-        """The energies and the factors, from momenta with the axes (point, label, …).
-
-        ``evaluate(function, momenta)`` gives one function at some of them.
-        """
-        if not self.functions.any():
-            values = evaluate(BAND, momenta)
-        else:
-            values = np.empty(momenta.shape[:2])
-            for function in set(self.functions.tolist()):
-                columns = self.functions == function
-                values[:, columns] = evaluate(function, momenta[:, columns])
-        return values[:, : len(self.lines)], values[:, len(self.lines) :].T
-
     def values(
         self, energies: NDArray, factors: Iterable[NDArray], z: NDArray, beta: NDArray | float
     ) -> NDArray:
@@ -139,7 +113,7 @@ class Group:
         """
         first = self.summands[0]
         terms = tuple((summand.coefficient, summand.lines) for summand in self.summands)
-        evaluate = _evaluator(terms, first.bosonic, self.options)
+        evaluate = lambdified(terms, first.bosonic, self.options)
         frequencies = [z] if len(first.bosonic) > self.n_loops else []
         sums = np.asarray(evaluate(energies[:, None], *frequencies, beta=beta), dtype=complex)
         values = sums if sums.flags.writeable else sums.copy()  # JAX's arrays cannot be changed
@@ -160,27 +134,3 @@ def grouped(summands: Iterable[Summand], options: LambdifyOptions) -> list[Group
         size = max(1, _LINES_IN_A_GROUP // len(members[0].lines))
         groups += [Group(members[i : i + size], options) for i in range(0, len(members), size)]
     return groups
-
-
-@lru_cache(maxsize=8192)
-def _evaluator(
-    terms: tuple[tuple[Fraction, tuple[FunctionAt, ...]], ...],
-    bosonic: tuple[bool, ...],
-    options: LambdifyOptions,
-) -> Evaluator:
-    """The callable for Σ coefficient · (Matsubara sum of the lines), on the distinct lines."""
-    distinct = list(dict.fromkeys(line for _, lines in terms for line in lines))
-    n_loops = len(distinct[0].label) - 1
-    forms = {
-        line: Form(line.label[: len(bosonic)], unit(j, len(distinct)))
-        for j, line in enumerate(distinct)
-    }
-    parts = [
-        (sp.Rational(coefficient), Product(tuple(forms[line] for line in lines), n_loops, bosonic))
-        for coefficient, lines in terms
-    ]
-    energies, z = sp.symbols(f"epsilon:{len(distinct)}"), sp.symbols(f"z:{len(bosonic)}")
-    variables = Variables(energies, energies, z[:n_loops], z[n_loops:], bosonic)
-    return lambdify_products(
-        parts, variables, backend=options.backend, rtol=options.rtol, threads=1
-    )

@@ -23,7 +23,7 @@ from symami.orbitals.hugenholtz import HugenholtzGraph, Pairing
 from symami.orbitals.sparse_tables import OrbitalModel
 from symami.orbitals.weights import Indices, line_sum
 from symami.sampling.array_types import Complexes, Floats
-from symami.sampling.checks import LambdifyOptions
+from symami.sampling.line_sums import LambdifyOptions
 
 Orbitals = NDArray[np.intp]
 """The axes are (line, replica, choice)."""

@@ -21,6 +21,7 @@ from symami.orbitals.weights import checked_tensor
 from symami.sampling import checks, zero_modes
 from symami.sampling.array_types import Booleans, Floats
 from symami.sampling.estimate import Estimate
+from symami.sampling.line_sums import LambdifyOptions
 from symami.sampling.runs import Effort, exact_sum, sampled_sum
 from symami.sampling.workers import Workers
 
@@ -101,7 +102,8 @@ def evaluate(
         If an argument cannot be used: responses, Hubbard diagrams, shapes that do not fit, or a
         tensor without its symmetry.
     TooLargeError
-        If an exact sum is beyond ``max_choices``, or a diagram is beyond order 10.
+        If an exact sum is beyond ``max_choices``, a diagram is beyond order 10, or the result has
+        too many values.
 
     Warns
     -----
@@ -136,9 +138,10 @@ def evaluate(
             None if frequencies is None else frequencies.ravel(),
             np.array([model.beta]),
             checks.real_number(counterterm, "counterterm"),
-            checks.LambdifyOptions.checked(backend, rtol),
+            LambdifyOptions.checked(backend, rtol),
         )
         shape = () if frequencies is None else (*frequencies.shape, *tensor.shape[:2])
+        checks.check_size(shape, is_sampled)
         workers = Workers(executor, max_pending, progress)
         max_choices = whole_number(max_choices, "max_choices", least=1)
 

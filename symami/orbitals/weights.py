@@ -20,8 +20,8 @@ The lines are those of ``wiring(diagram).fermions``, in that order.
 """
 
 from collections.abc import Sequence
+from fractions import Fraction
 from functools import lru_cache
-from string import ascii_letters
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,9 +29,9 @@ from numpy.typing import ArrayLike, NDArray
 from symami.diagrams import Diagram
 from symami.diagrams.wiring import Wiring, wiring
 from symami.errors import SymamiError
-from symami.integrand import Integrand
 from symami.numeric import Evaluator
 from symami.sampling.array_types import Floats
+from symami.sampling.line_sums import LambdifyOptions, lambdified, statistics
 
 Indices = tuple[int, int, int, int]
 """The lines a, b, c and d of a factor (ab|cd)."""
@@ -65,14 +65,9 @@ def line_sum(diagram: Diagram, backend: str, rtol: float | None) -> Evaluator:
     Unlike in `Diagram.integrand`, lines that share a momentum do not share an energy. Where their
     energies are equal all the same, the callable takes the limit.
     """
-    lines = wiring(diagram).fermions
-    repeated = [index for index, line in enumerate(lines) for _ in range(1 + line.dots)]
-    n_loops = len(lines[0].label) - 1
-    external = {"vacuum": "", "self-energy": "F"}.get(diagram.kind, "B")
-    alpha = [lines[index].label[: n_loops + len(external)] for index in repeated]
-    epsilon = np.eye(len(lines), dtype=int)[repeated]
-    integrand = Integrand.from_vectors(alpha, epsilon, n_loops, "F" * n_loops + external)
-    return integrand.sum().lambdify(backend=backend, rtol=rtol)
+    lines = tuple(line for line in wiring(diagram).fermions for _ in range(1 + line.dots))
+    options = LambdifyOptions(backend, rtol)
+    return lambdified(((Fraction(1), lines),), statistics(diagram), options, threads=None)
 
 
 def by_line(factor: np.ndarray, lines: Sequence[int], wanted: Sequence[int]) -> np.ndarray:
@@ -80,8 +75,7 @@ def by_line(factor: np.ndarray, lines: Sequence[int], wanted: Sequence[int]) -> 
 
     A line that returns to its own interaction stands twice in ``lines``, and takes a diagonal.
     """
-    before, after = ("".join(ascii_letters[line] for line in axes) for axes in (lines, wanted))
-    return np.einsum(f"{before}->{after}", factor)
+    return np.asarray(np.einsum(factor, list(lines), list(wanted)))
 
 
 def checked_tensor(interaction: ArrayLike, n: int) -> Floats:

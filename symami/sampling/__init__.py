@@ -22,7 +22,9 @@ a fixed order, and never on a clock. So a seed gives the same bits with any exec
 | `tally`, `estimate` | The running sums, and the result. |
 | `tables`, `plots` | How an estimate is shown, as text and as curves. |
 | `tails` | Whether the error bar can be trusted. |
-| `arguments` | The checks of the diagrams, of β and of other numbers. |
+| `checks` | The checks of the diagrams, of β, of other numbers and of the size of a result. |
+| `line_sums` | The Matsubara sum of labelled lines, which is the summand of every model. |
 | `zero_modes` | The limit β → ∞ if some states lie at the chemical potential. |
-| `workers`, `scheduling` | The executor, the progress bar and interruptions. |
+| `workers`, `progress` | The executor and interruptions, and the progress bar. |
+| `array_types` | The names of the array types. |
 """

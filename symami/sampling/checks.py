@@ -1,27 +1,25 @@
 """Check the arguments that all sums share, so that a mistake shows before any work starts."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from math import prod
 
 import numpy as np
 
 from symami.diagrams.diagram import Diagram, diagram_list
-from symami.errors import SymamiError
-from symami.numeric import lambdify_products
-from symami.symbols.variables import Variables
+from symami.errors import SymamiError, TooLargeError
+
+MAX_VALUES, MAX_SAMPLED_VALUES = 10**8, 10**7
+"""The values in one result. Either limit takes tens of gigabytes, as each value has several running
+sums, and a sampled one also keeps its replicas and its largest samples."""
 
 
-class LambdifyOptions(NamedTuple):
-    """How the Matsubara sums are evaluated: these two are passed to `Solution.lambdify`."""
-
-    backend: str
-    rtol: float | None
-
-    @classmethod
-    def checked(cls, backend: str, rtol: float | None) -> "LambdifyOptions":
-        """Refuse bad options here, and not in a worker."""
-        lambdify_products([], Variables((), (), (), (), ()), backend=backend, rtol=rtol)
-        return cls(backend, rtol)
+def check_size(shape: tuple[int, ...], is_sampled: bool) -> None:
+    """Refuse a result of this shape if it is too large."""
+    if prod(shape) > (limit := MAX_SAMPLED_VALUES if is_sampled else MAX_VALUES):
+        raise TooLargeError(
+            f"the result would have the shape {shape}, and the limit is {limit:.0e} values: "
+            "split the momenta or the frequencies among several calls"
+        )
 
 
 def diagrams_of_one_kind(diagrams: Diagram | Iterable[Diagram]) -> list[Diagram]:
@@ -36,12 +34,16 @@ def diagrams_of_one_kind(diagrams: Diagram | Iterable[Diagram]) -> list[Diagram]
 def numbers(values: object, name: str, dtype: type, *, finite: bool = True) -> np.ndarray:
     """An array of ``dtype``, which is ``float`` or ``complex``. It may not be empty."""
     wanted = "complex" if dtype is complex else "real"
+    # Before any copy, as a range or a broadcast array may stand for more than fits the memory.
+    is_long = isinstance(values, range) and bool(values[MAX_VALUES:])
+    if is_long or (isinstance(values, np.ndarray) and values.size > MAX_VALUES):
+        raise TooLargeError(f"{name} is beyond the limit of {MAX_VALUES:.0e} numbers")
     try:
         array = np.asarray(values)
         if array.dtype.kind not in ("iufOc" if dtype is complex else "iufO"):
             raise TypeError
         array = array.astype(dtype)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise SymamiError(f"{name} must be made of {wanted} numbers, not {values!r}") from None
     if not array.size:
         raise SymamiError(f"{name} is empty")

@@ -6,7 +6,7 @@ accordingly. The pilot's points do not enter the result, as that would bias it. 
 samples takes one round, and a tolerance as many as it needs.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from math import inf
 from numbers import Real
 from typing import NamedTuple
@@ -90,7 +90,6 @@ def exact_sum(parts: Sequence[Part], shape: tuple[int, ...], workers: Workers) -
     """Add up all points of each part. ``shape`` is that of the outputs."""
     tally = Tally(parts, shape, n_replicas=1, seed=None)
     with workers.running(tally):
-        workers.expect(sum(part.size * part.n_diagrams for part in parts))
         workers.fill(tally, [part.size for part in parts])
     return tally
 
@@ -104,49 +103,51 @@ def sampled_sum(
 ) -> Tally:
     """Sample the parts. ``explain_tails`` names the cause of heavy tails at some outputs."""
     tally, pilot = (Tally(parts, shape, effort.n_replicas, effort.seed) for _ in range(2))
-    points_per_length = effort.n_replicas * sum(part.n_diagrams for part in parts)
+    n_points = effort.n_replicas * sum(part.n_diagrams for part in parts)
     with workers.running(tally, pilot):
-        length = effort.first_length
-        workers.expect(length * points_per_length)
-        while parts:
-            _round(tally, pilot, length, effort, workers)
-            if effort.tolerance is None or not (error := _error_above(tally, effort.tolerance)):
-                break
-            is_last = length == effort.length
-            if is_last or (length >= _PATIENCE and _is_hopeless(tally, effort.tolerance)):
-                cause = "the most samples allowed are used" if is_last else "it has ceased to fall"
-                warn(
-                    f"the tolerance of {effort.tolerance:g} is not met: the largest error is "
-                    f"{error:.2g}, and {cause}",
-                    AccuracyWarning,
-                )
-                break
-            needed = min(length * min(error / effort.tolerance, _LARGEST_MISS) ** 2, effort.length)
-            workers.expect((max(needed, 2 * length) - length) * points_per_length, error)
-            growth = min(_MOST_GROWTH, max(2, power_of_two_within(int(needed / length))))
-            length = min(length * growth, effort.length)
+        for length, outlook, error in _rounds(tally, effort):
+            workers.progress.expect(outlook * n_points, error)
+            workers.fill(tally, _counts(tally, pilot, length, effort, workers))
     with np.errstate(all="ignore"):
         _warn_of_tails(tally, explain_tails)
     return tally
 
 
-def _round(tally: Tally, pilot: Tally, length: int, effort: Effort, workers: Workers) -> None:
-    """Go on until the diagrams have ``length`` points in each replica, on average."""
+def _rounds(tally: Tally, effort: Effort) -> Iterator[tuple[int, float, float | None]]:
+    """The length of each round, judged from ``tally`` once the round before is done.
+
+    With it come a guess of how much longer the replicas will have to get, and the error so far.
+    """
+    length, tolerance = effort.first_length, effort.tolerance
+    if not tally.parts:
+        return
+    yield length, length, None
+    while tolerance is not None and (error := _error_above(tally, tolerance)):
+        is_last = length == effort.length
+        if is_last or (length >= _PATIENCE and _is_hopeless(tally, tolerance)):
+            cause = "the most samples allowed are used" if is_last else "it has ceased to fall"
+            warn(
+                f"the tolerance of {tolerance:g} is not met: the largest error is {error:.2g}, "
+                f"and {cause}",
+                AccuracyWarning,
+            )
+            return
+        needed = min(length * min(error / tolerance, _LARGEST_MISS) ** 2, effort.length)
+        growth = min(_MOST_GROWTH, max(2, power_of_two_within(int(needed / length))))
+        outlook, length = max(needed - length, length), min(length * growth, effort.length)
+        yield length, outlook, error
+
+
+def _counts(tally: Tally, pilot: Tally, length: int, effort: Effort, workers: Workers) -> list[int]:
+    """The points in each replica of each part, so that a diagram has ``length`` on average."""
     parts, pilot_length = tally.parts, min(length // _PILOT_SHARE, _LONGEST_PILOT)
-    counts = [length] * len(parts)
-    if len(parts) > 1 and pilot_length >= _SHORTEST_PILOT:
-        if effort.tolerance is None:
-            n_diagrams = sum(part.n_diagrams for part in parts)
-            workers.expect((length + pilot_length) * effort.n_replicas * n_diagrams)
-        workers.fill(pilot, [pilot_length] * len(parts), stream=1)
-        spreads = [pilot.spread(index) for index in range(len(parts))]
-        least = [max(tally.count(index), pilot_length) for index in range(len(parts))]
-        counts = allocation.grown(parts, spreads, least, length, effort.tolerance is None)
-        counts = [min(count, 4 * MAX_SAMPLES // MIN_REPLICAS) for count in counts]
-        if effort.tolerance is None:
-            points = sum(count * part.n_diagrams for count, part in zip(counts, parts, strict=True))
-            workers.expect(points * effort.n_replicas)
-    workers.fill(tally, counts)
+    if len(parts) == 1 or pilot_length < _SHORTEST_PILOT:
+        return [length] * len(parts)
+    workers.fill(pilot, [pilot_length] * len(parts), stream=1)
+    spreads = [pilot.spread(index) for index in range(len(parts))]
+    least = [max(tally.count(index), pilot_length) for index in range(len(parts))]
+    counts = allocation.grown(parts, spreads, least, length, effort.tolerance is None)
+    return [min(count, 4 * MAX_SAMPLES // MIN_REPLICAS) for count in counts]
 
 
 def _error_above(tally: Tally, tolerance: float) -> float:

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import re
+import sys
 import threading
 import tracemalloc
 from concurrent.futures import (
@@ -19,7 +20,7 @@ from symami.diagrams import polarization, self_energy
 from symami.errors import AccuracyWarning, DivergenceWarning, SymamiError, TooLargeError
 from symami.lattice import integrate
 from symami.momenta import legs
-from symami.sampling import workers
+from symami.sampling import progress
 
 Z = np.array([0.6j, 1 + 0.7j])
 
@@ -232,7 +233,8 @@ def test_a_run_stopped_before_its_first_block_has_no_value():
 
 def test_progress_bar(monkeypatch, capsys):
     pytest.importorskip("tqdm")
-    monkeypatch.setattr(workers, "SECONDS_BEFORE_PROGRESS", 0)
+    monkeypatch.setattr(progress, "SECONDS_BEFORE_BAR", 0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     sigma(grid=4, progress=False)
     assert not capsys.readouterr().err
     sigma(grid=4)

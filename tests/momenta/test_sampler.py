@@ -11,8 +11,8 @@ from symami.lattice.functions import MomentumFunction
 from symami.lattice.zone import Zone
 from symami.momenta.sampler import draws
 from symami.momenta.strategy import Strategy
-from symami.momenta.summands import BAND, FunctionAt, Summand, statistics
-from symami.sampling.checks import LambdifyOptions
+from symami.momenta.summands import BAND, FunctionAt, Summand
+from symami.sampling.line_sums import LambdifyOptions, statistics
 from symami.sampling.runs import Effort
 from symami.sampling.sequences import Block
 

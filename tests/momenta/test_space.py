@@ -13,7 +13,7 @@ from symami.momenta import strategy
 from symami.momenta.sampler.lanes import cos_of_turns
 from symami.momenta.space import Outline
 from symami.momenta.summands import expanded
-from symami.sampling.checks import LambdifyOptions
+from symami.sampling.line_sums import LambdifyOptions
 from symami.sampling.runs import Effort, sampled_sum
 from symami.sampling.workers import Workers
 from tests.stress import STRESS

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symami.errors import TooLargeError
 from symami.lattice.bands.band_terms import BandTerm, InteractionVertex
 from symami.lattice.bands.eigenbasis import BandPoints, Modes, Vertices
 from symami.lattice.bands.hamiltonian import Hamiltonian
@@ -17,7 +18,7 @@ from symami.lattice.functions import MomentumFunction, UserFunction
 from symami.lattice.grid import Grid
 from symami.lattice.zone import Zone, in_zone
 from symami.momenta.legs import BLOCK_VALUES, Outputs
-from symami.momenta.sampled import labelled
+from symami.momenta.sampler.point import store_momenta
 from symami.numeric.points import even_slices
 from symami.sampling.array_types import Floats, Integers
 from symami.sampling.parts import Sums
@@ -25,8 +26,14 @@ from symami.sampling.sequences import Block
 
 MOST_CHOICES = 2**12
 """At most so many choices of bands are summed at one point."""
+_VALUES_AT_A_POINT = 2**24
+"""With very many frequencies they are fewer, which bounds the memory."""
+_MOST_DRAWN = 2**53
+"""One double draws the chosen bands, and could not reach each of more choices."""
 _VALUES_AT_ONCE = 2**18
 """The values of S in one call: enough to hide its cost, and few enough to bound the memory."""
+_ENTRIES_AT_ONCE = 2**22
+"""With many orbitals, the eigenvectors and the matrices Σ of those values take more than S."""
 _VALUES_IN_A_BLOCK = 2**22
 """This takes about a second, so that a run can be stopped."""
 
@@ -40,16 +47,29 @@ class Functions(NamedTuple):
     form_factor: UserFunction | None
 
 
-class _BandsPart:
-    size = 0
-    _draws_bands = False
+class BandPart:
+    """All momenta of a grid, on which ``k`` is a site. With no grid, uniform real samples."""
 
-    def __init__(self, terms: Sequence[BandTerm], functions: Functions, outputs: Outputs) -> None:
+    def __init__(
+        self,
+        terms: Sequence[BandTerm],
+        functions: Functions,
+        outputs: Outputs,
+        k: np.ndarray,
+        grid: Grid | None,
+    ) -> None:
         self._terms, self._functions, self._outputs = terms, functions, outputs
+        self._k, self._grid = k, grid
         self._n = n = functions.hamiltonian.n_orbitals
         n_lines = len(terms[0].fermions)
-        self._n_chosen = next(j for j in range(n_lines + 1) if n ** (n_lines - j) <= MOST_CHOICES)
-        self._n_turns = 1 if self._draws_bands else n**self._n_chosen
+        at_once = max(1, min(MOST_CHOICES, _VALUES_AT_A_POINT // len(outputs.z)))
+        self._n_chosen = next(j for j in range(n_lines + 1) if n ** (n_lines - j) <= at_once)
+        if n**self._n_chosen > _MOST_DRAWN:
+            raise TooLargeError(
+                f"{n} bands on {n_lines} lines are beyond the limit of {_MOST_DRAWN:.0e} choices "
+                "that a point can draw from: use fewer bands, or a lower order"
+            )
+        self._n_turns = 1 if grid is None else n**self._n_chosen
         self._values_per_turn = n ** (n_lines - self._n_chosen) * len(outputs.z)
         values_per_point = self._values_per_turn * self._n_turns
 
@@ -66,12 +86,41 @@ class _BandsPart:
         by_time = _VALUES_IN_A_BLOCK // (values_per_point * len(terms))
         by_memory = BLOCK_VALUES // max(len(outputs.places), n * n * len(self._fermions))
         self.block_size = max(1, min(by_time, by_memory))
+        self.size = 0 if grid is None else grid.size(self._n_loops)
+
+    def evaluate(self, block: Block) -> Sums:
+        points = self._sampled(block) if self._grid is None else self._on_grid(self._grid, block)
+        return self._sums(*points, block)
+
+    def _on_grid(self, grid: Grid, block: Block) -> tuple[BandPoints, Integers]:
+        """A stretch of the tour through all loop momenta, and the first choice of bands at each."""
+        sites = grid.sites(block.indices(self.size), self._labels, self._k).T
+        # One diagonalisation for each site, so that equal momenta have equal energies.
+        if grid.n_sites <= sites.size:
+            distinct, where = np.arange(grid.n_sites), sites
+        else:
+            distinct, where = np.unique(sites, return_inverse=True)
+        points = self._points(grid.momenta(distinct), where.reshape(sites.shape))
+        return points, np.zeros(block.count, np.int64)
+
+    def _sampled(self, block: Block) -> tuple[BandPoints, Integers]:
+        """Samples of the momenta, and of the choice of bands."""
+        dimension = len(self._k)
+        uniform = block.uniform(self._n_loops * dimension + 1)[-1].ravel()
+        loops = block.uniform(self._n_loops * dimension).reshape(self._n_loops, dimension, -1)
+        turns = np.empty((len(self._labels), *loops.shape[1:]))
+        store_momenta(self._labels, loops, Zone.coordinates(self._k), turns)
+        momenta = in_zone(turns).swapaxes(1, 2)
+        where = np.arange(len(momenta) * len(uniform)).reshape(len(momenta), -1)
+        choice = (uniform * self._n**self._n_chosen).astype(np.int64)
+        return self._points(momenta.reshape(-1, dimension), where), choice
 
     def _sums(self, points: BandPoints, first_choice: Integers, block: Block) -> Sums:
         """The sums over a block. The digits of a choice, in the base n, are the chosen bands."""
         n, (z, beta, places) = self._n, self._outputs
         values, moduli = np.zeros((len(places), len(first_choice)), complex), np.zeros(len(z))
-        at_once = max(1, _VALUES_AT_ONCE // self._values_per_turn)
+        by_memory = _ENTRIES_AT_ONCE // max(len(places), n * n)
+        at_once = max(1, min(_VALUES_AT_ONCE // self._values_per_turn, by_memory))
         for stretch in even_slices(len(first_choice) * self._n_turns, at_once):
             rows, turns = np.divmod(np.arange(stretch.start, stretch.stop), self._n_turns)
             choices = (first_choice[rows] + turns) // n ** np.arange(self._n_chosen)[:, None] % n
@@ -105,60 +154,3 @@ class _BandsPart:
             g = np.moveaxis(g, 0, -1) if form_factor.shape else np.eye(self._n)[..., None] * g
             form_factors = {label: g.take(rows, axis=-1) for label, rows in fermions.items()}
         return BandPoints(states, values, form_factors)
-
-
-class BandGridPart(_BandsPart):
-    """All momenta of a finite lattice."""
-
-    def __init__(
-        self,
-        terms: Sequence[BandTerm],
-        functions: Functions,
-        outputs: Outputs,
-        grid: Grid,
-        external: Integers,
-    ) -> None:
-        super().__init__(terms, functions, outputs)
-        self._grid, self._external = grid, external
-        self.size = grid.size(self._n_loops)
-
-    def evaluate(self, block: Block) -> Sums:
-        """The sum over a stretch of the tour through all loop momenta."""
-        sites = self._grid.sites(block.indices(self.size), self._labels, self._external).T
-        # One diagonalisation for each site, so that equal momenta have equal energies.
-        if self._grid.n_sites <= sites.size:
-            distinct, where = np.arange(self._grid.n_sites), sites
-        else:
-            distinct, where = np.unique(sites, return_inverse=True)
-        points = self._points(self._grid.momenta(distinct), where.reshape(sites.shape))
-        return self._sums(points, np.zeros(block.count, np.int64), block)
-
-
-class BandSampledPart(_BandsPart):
-    """Uniform real momenta."""
-
-    _draws_bands = True
-
-    def __init__(
-        self,
-        terms: Sequence[BandTerm],
-        functions: Functions,
-        outputs: Outputs,
-        k: Floats,
-    ) -> None:
-        super().__init__(terms, functions, outputs)
-        self._k = k
-
-    def evaluate(self, block: Block) -> Sums:
-        """The sums over a block of samples."""
-        dimension, n_labels, n_points = (
-            len(self._k),
-            len(self._labels),
-            block.n_replicas * block.count,
-        )
-        loops = block.uniform(self._n_loops * dimension).reshape(self._n_loops, dimension, -1)
-        momenta = in_zone(labelled(self._labels, loops, Zone.coordinates(self._k))).swapaxes(0, 1)
-        where = np.arange(n_labels * n_points).reshape(n_labels, n_points)
-        uniform = block.uniform(self._n_loops * dimension + 1)[-1].ravel()
-        choice = (uniform * self._n**self._n_chosen).astype(np.int64)
-        return self._sums(self._points(momenta.reshape(-1, dimension), where), choice, block)

@@ -18,10 +18,10 @@ from symami.algebra.linear import unit
 from symami.diagrams import Diagram
 from symami.diagrams.wiring import FormFactors, Vertex, Wiring, wiring
 from symami.lattice.interactions import Interaction
-from symami.momenta.summands import BAND, Exchange, FunctionAt, Group, Summand, statistics
+from symami.momenta.summands import BAND, Exchange, FunctionAt, Group, Summand
 from symami.orbitals.hugenholtz import CanonicalCode, least_walks
 from symami.orbitals.weights import Indices, interaction_indices
-from symami.sampling.checks import LambdifyOptions
+from symami.sampling.line_sums import LambdifyOptions, statistics
 
 
 class InteractionVertex(NamedTuple):

@@ -25,6 +25,7 @@ from symami.lattice.bands.band_terms import BandTerm, ExternalVertex, Interactio
 from symami.lattice.bands.states import States
 from symami.lattice.functions import ROUNDING
 from symami.momenta.summands import BAND, Exchange, FunctionAt
+from symami.orbitals.weights import by_line
 from symami.sampling.array_types import Complexes, Floats, Integers
 
 
@@ -217,8 +218,8 @@ class Vertices:
 
 
 def _along(factor: NDArray, lines: Sequence[int], n_axes: int) -> Complexes:
-    """A vertex with one axis for each line. A line that returns to it takes a diagonal."""
-    ordered = np.einsum(factor, [*lines, n_axes], [*sorted(set(lines)), n_axes])
+    """A vertex with one axis for each line of the diagram."""
+    ordered = by_line(factor, [*lines, n_axes], [*sorted(set(lines)), n_axes])
     return np.expand_dims(ordered, [axis for axis in range(n_axes) if axis not in lines])
 
 

@@ -6,11 +6,15 @@ from numpy.typing import NDArray
 from symami.errors import SymamiError
 from symami.lattice.bands.states import States, diagonalised
 from symami.lattice.functions import MomentumFunction, OfMomentum, UserFunction, without_rounding
+from symami.numeric.points import even_slices
 from symami.sampling.array_types import Floats
 
 # Shares of the largest entry, so that no unit of energy is assumed.
 _NOT_HERMITIAN, _NOT_HERMITIAN_IN_SINGLE_PRECISION = 1e-9, 1e-5
 _NOT_PERIODIC = 1e-5
+
+_ENTRIES_AT_ONCE = 2**20
+"""This bounds the memory of a search through the zone."""
 
 
 class Hamiltonian(UserFunction):
@@ -40,7 +44,10 @@ class Hamiltonian(UserFunction):
 
     def energies(self, momenta: Floats) -> Floats:
         """The bands at momenta ``(..., d)``, along a first axis."""
-        return self.states(momenta).energies
+        flat = momenta.reshape(-1, self.dimension)
+        pieces = even_slices(len(flat), max(1, _ENTRIES_AT_ONCE // self.n_orbitals**2))
+        energies = np.hstack([self.states(flat[rows]).energies for rows in pieces])
+        return energies.reshape(-1, *momenta.shape[:-1])
 
     def states(self, momenta: Floats) -> States:
         """The bands and their eigenvectors at momenta ``(..., d)``."""

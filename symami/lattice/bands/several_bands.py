@@ -9,7 +9,7 @@ import numpy as np
 from symami.diagrams import Diagram
 from symami.errors import AccuracyWarning, warn
 from symami.lattice import fermi_surface
-from symami.lattice.bands.band_parts import BandGridPart, BandSampledPart, Functions
+from symami.lattice.bands.band_parts import BandPart, Functions
 from symami.lattice.bands.band_terms import BandTerm, terms_of
 from symami.lattice.bands.eigenbasis import Modes
 from symami.lattice.bands.hamiltonian import Hamiltonian
@@ -19,7 +19,7 @@ from symami.lattice.interactions import Interaction
 from symami.momenta.legs import Legs, Outputs
 from symami.momenta.summands import BAND
 from symami.sampling.array_types import Floats, Integers
-from symami.sampling.checks import LambdifyOptions
+from symami.sampling.line_sums import LambdifyOptions
 from symami.sampling.parts import Part
 from symami.sampling.runs import Effort
 
@@ -46,7 +46,7 @@ class SeveralBands:
         unit = np.eye(hamiltonian.n_orbitals)
         modes = {
             "density": Modes(np.ones(1), unit[None]),
-            "hubbard": Modes(np.ones(len(unit)), unit[:, :, None] * unit),
+            "hubbard": Modes(np.ones(len(unit)), np.empty(0)),  # its M^m are never formed
         }
         if interaction.tensor is not None:
             modes["tensor"] = Modes.of(interaction.tensor)
@@ -57,7 +57,7 @@ class SeveralBands:
 
     def grid_parts(self, grid: Grid, externals: Sequence[tuple[Integers, Outputs]]) -> list[Part]:
         return [
-            BandGridPart(terms, self._functions, outputs, grid, site)
+            BandPart(terms, self._functions, outputs, site, grid)
             for terms in self._groups
             for site, outputs in externals
         ]
@@ -68,13 +68,12 @@ class SeveralBands:
             samples = effort.fewest_samples
             fermi_surface.check_sampling(self.diagrams, band, legs, beta, samples, is_gapless)
         self._warn_of_real_poles(legs, beta)
-        is_matrix = any(diagram.kind == "self-energy" for diagram in self.diagrams)
-        size = legs.z.size * (self._hamiltonian.n_orbitals**2 if is_matrix else 1)
-        places = np.arange(len(legs.path) * size).reshape(-1, size)
+        matrix = self._hamiltonian.shape if legs.kind == "self-energy" else ()
+        outputs = legs.outputs((*legs.shape, *matrix), beta)
         return [
-            BandSampledPart(terms, self._functions, Outputs(legs.z.ravel(), beta, own), k)
+            BandPart(terms, self._functions, own, k, grid=None)
             for terms in self._groups
-            for k, own in zip(legs.path, places, strict=True)
+            for k, own in zip(legs.path, outputs, strict=True)
         ]
 
     @cached_property
@@ -99,7 +98,7 @@ class SeveralBands:
         terms = [term for group in self._groups for term in group]
         sums = [term.sum for term in terms if any(at.label[-1] for at in term.sum.lines)]
         omega = abs(legs.z.real[legs.z.imag == 0])
-        if sums and self.diagrams[0].kind != "self-energy":
+        if sums and legs.kind != "self-energy":
             omega = omega[omega > 0]  # the static value has no pole
         if not sums or not omega.size:
             return

@@ -44,6 +44,19 @@ def is_complex(sampler: Sampler) -> bool:
 
 
 @on_lanes
+def store_momenta(labels: Any, loops: LanesArray, external: Floats, momenta: LanesArray) -> None:
+    """Store the coordinates of each label, from those of the loops and of the external momentum."""
+    n_loops, dimension = loops.shape[:2]
+    for j in range(len(labels)):
+        for a in range(dimension):
+            total = labels[j, n_loops] * external[a]
+            for loop in range(n_loops):
+                if labels[j, loop]:
+                    total = total + labels[j, loop] * loops[loop, a]
+            momenta[j, a] = total
+
+
+@on_lanes
 def evaluate(sampler: Sampler, inverse: Any, u: LanesArray, out: LanesArray, memory: Any) -> None:
     """Store the value at each momentum, and last the weight: real parts, or pairs (re, im)."""
     labels, dimension = sampler.labels, len(sampler.external)
@@ -55,13 +68,7 @@ def evaluate(sampler: Sampler, inverse: Any, u: LanesArray, out: LanesArray, mem
             weight = weight * draw_plain(sampler.density, u[loop * dimension :], loops[loop])
     else:
         importance.draw_loops(sampler.density, inverse, sampler.external, u, loops, memory)
-    for j in range(n_momenta):
-        for a in range(dimension):
-            total = labels[j, n_loops] * sampler.external[a]
-            for loop in range(n_loops):
-                if labels[j, loop]:
-                    total = total + labels[j, loop] * loops[loop, a]
-            momenta[j, a] = total
+    store_momenta(labels, loops, sampler.external, momenta)
 
     if not is_plain:
         g = empty(memory, (sampler.n_lines,))

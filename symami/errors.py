@@ -106,7 +106,7 @@ def check_limit(count: int, limit: int, statement: str, advice: str = "") -> Non
     symami.errors.TooLargeError: the Sum has 2,000 terms, and the limit is 1,000: split it
     """
     if count > limit:
-        message = f"{statement.format(shown(int(count)))}, and the limit is {limit:,}"
+        message = statement.replace("{}", shown(int(count))) + f", and the limit is {limit:,}"
         raise TooLargeError(f"{message}: {advice}" if advice else message)
 
 

@@ -50,7 +50,7 @@ SUMMANDS = [
     (lambda: 1 / (z**3 - sp.exp(HUGE * a) * z - 1), POWER + "1,000,000"),
     (lambda: 1 / (z**3 - a**2001 * z - 1), "power of 2,001, and the limit is 2,000:"),
     (lambda: 1 / (z**2 - sp.exp(1.2345 * a)), "power of 2,469, and the limit is 2,000"),
-    (lambda: 1 / ((z**64 + 1) ** 3 + 1), "degree 192, and the limit is 128"),
+    (lambda: 1 / ((z**64 + 1) ** 64 + 1), "degree 4,096, and the limit is 128"),
     (lambda: 1 / (z - sp.Float(10) ** HUGE), "100,000,001 digits, and the limit is 100,000"),
     (lambda: sp.S(10) ** 100_000 / (z - a), "100,001 digits, and the limit is 100,000"),
     (
@@ -146,6 +146,12 @@ def test_a_pivot_that_is_zero_in_disguise():
     assert sa.matsubara_sum(inverse, z)[1, 0] == f(a)
     with pytest.raises(sa.SymamiError, match="no inverse"):
         sa.matsubara_sum(sp.Inverse(sp.ImmutableMatrix([[zero, z], [0, 1]])), z)
+
+
+def test_a_name_with_braces_stays_text():
+    energy = sp.Symbol("e_{1}")
+    with pytest.raises(sa.TooLargeError, match=r"e_\{1\} holds a number of 100,001 digits"):
+        sa.Integrand.from_expr(1 / (z - energy), z).sum().limit({energy: 10**100_000})
 
 
 def test_other_errors_can_show_a_long_number():

@@ -318,7 +318,8 @@ def _checked_origin(interaction: str, mean_field: str) -> Origin:
 def _checked_order(order: int, interaction: str, *, lowest: int) -> int:
     highest = MAX_ORDER[interaction] + lowest - 1
     order = whole_number(order, "order", least=lowest)
-    check_limit(order, highest, "the order is {}", f"{interaction=} has too many diagrams there")
+    reason = f"a higher order has too many diagrams with {interaction=}"
+    check_limit(order, highest, "the order is {}", reason)
     return order
 
 

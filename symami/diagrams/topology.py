@@ -86,9 +86,8 @@ def checked_edges(rows: Iterable[Iterable[int]], *, vacuum: bool) -> tuple[Edge,
 
 def _edge(row: int, numbers: Iterable[int]) -> Edge:
     """One row as an `Edge`, if its numbers are in range."""
-    values = (
-        list(islice(numbers, len(Edge._fields) + 1)) if isinstance(numbers, Iterable) else [numbers]
-    )
+    is_row = isinstance(numbers, Iterable)
+    values = list(islice(numbers, len(Edge._fields) + 1)) if is_row else [numbers]
     if not 3 <= len(values) <= len(Edge._fields):  # spin and dots are optional
         raise EdgeError(row, f"expected (source, target, statistics, spin), not {numbers!r}")
     try:

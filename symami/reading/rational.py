@@ -225,10 +225,10 @@ def _reciprocal(expr: sp.Expr, variables: Variables) -> Fractions:
         if polynomial.expand() == 0:
             raise SymamiError(f"the denominator {expr} is zero")
         constant, moving = polynomial.as_independent(*variables.internal, as_Add=False)
-        sparse = sp.sring(moving)[1]
-        check_degree(max(sparse.degrees(), default=0))
         degree = max(sp.degree(moving, z) for z in frequencies if moving.is_polynomial(z))
         check_limit(degree, MAX_DEGREE, "a denominator has the degree {}")
+        sparse = sp.sring(moving)[1]
+        check_degree(max(sparse.degrees(), default=0))
         is_whole = moving.is_Add and is_plainly_irreducible(sparse)
         content, factors = (1, [(moving.expand(), 1)]) if is_whole else sp.factor_list(moving)
         rest /= constant * content

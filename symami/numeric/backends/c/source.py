@@ -24,6 +24,7 @@ from symami.numeric.backends.c.stages import (
     evaluation,
     straight_line,
 )
+from symami.numeric.backends.numpy.sequential import SequentialLayout
 from symami.numeric.formulas.mpmath_functions import evaluable
 from symami.numeric.inputs import snapping
 from symami.numeric.points import BEST_RTOL, DOUBLE_ROUNDOFF, Stage
@@ -90,7 +91,8 @@ class _File:
                 continue
             n_operands = sum(len(instruction.operands) for instruction in program.instructions)
             if n_operands <= _MOST_OPERANDS:
-                run = Run(programs, programs.plan(is_complex, stage), stage, rtol)
+                layout = SequentialLayout(programs.plan(is_complex, stage), scan=False)
+                run = Run(programs, layout, stage, rtol)
                 if stage == _FIRST_PASS and n_operands <= _LONGEST_STRAIGHT_LINE:
                     self._first_pass = straight_line(run)
                 elif (table := self._interpreter.table(run)).memory <= _MOST_MEMORY:

@@ -1,8 +1,8 @@
 """One stage of the error control as C: straight-line code, or a table for a small interpreter.
 
 A stage is a list of *steps*: take the inputs, multiply two values, add a product to a sum, and so
-on. Each is a method of ``_Steps``, which hands the work to ``Operations``. There are two ways to
-print them.
+on. Each is a method of ``_Steps``, and the loop over them is that of the NumPy back end. There are
+two ways to print them.
 
 - ``straight_line`` runs all steps on one ``Code``. That is the quickest to call, but a compiler
   needs about a second for every 300 instructions.
@@ -18,20 +18,18 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from math import inf
 from typing import Any, NamedTuple, cast
 
-from symami.algebra.program import ONE, Instruction, Op
+from symami.algebra.program import Instruction, Op
 from symami.numeric.arithmetic.c_reals import Code, Variable
 from symami.numeric.arithmetic.error_bound import Fields, State, settings
 from symami.numeric.arithmetic.expansions import reals_of
 from symami.numeric.arithmetic.numbers import LinearForm, Number
 from symami.numeric.arithmetic.operations import Operations
-from symami.numeric.arithmetic.plan import Kind, Plan
 from symami.numeric.arithmetic.reals import Reals
-from symami.numeric.backends.numpy.executor import Executor
-from symami.numeric.backends.numpy.sequential import sum_of_forms
+from symami.numeric.backends.numpy.sequential import Sequential, SequentialLayout
 from symami.numeric.formulas.in_c import PrintedEvaluation
 from symami.numeric.points import Stage
 from symami.numeric.programs import Programs
@@ -50,7 +48,7 @@ class Run(NamedTuple):
     """What one stage of one sum is made from."""
 
     programs: Programs
-    plan: Plan
+    layout: SequentialLayout
     stage: Stage
     rtol: float
 
@@ -82,8 +80,8 @@ class _Columns:
             self._code.store(f"s.{self._name}_{index}", x)
 
 
-class _Steps(Executor):
-    """The steps, printed into one ``Code``. Each returns a list of the values that it gives."""
+class _Steps(Sequential):
+    """The steps, printed into one ``Code``."""
 
     energies: Any
     scanned: Any
@@ -91,14 +89,14 @@ class _Steps(Executor):
     def __init__(self, run: Run) -> None:
         self.programs, self.code = run.programs, (code := Code())
         reals = reals_of(code, run.stage.n_words)
-        constants = settings(reals, run.stage, run.plan.counts, run.rtol)
+        constants = settings(reals, run.stage, run.layout.plan.counts, run.rtol)
         state = Fields(
             lambda name: code.load(f"s.{name}"), lambda name, x: code.store(f"s.{name}", x)
         )
-        super().__init__(run.plan, Operations(reals, run.stage, constants, cast(State, state)))
+        super().__init__(run.layout, Operations(reals, run.stage, constants, cast(State, state)))
         self.energies, self.scanned = _Columns(self.code, "energy"), _Columns(self.code, "scanned")
 
-    def take_inputs(self) -> list[Any]:
+    def take_inputs(self) -> None:
         """Lay out the inputs of the program as ``Formulas.points`` does, and start the bound."""
         code, formulas, zero = self.code, self.programs.formulas, self.code.constant(0)
         reals = code if formulas.are_plain else self.operations.reals
@@ -115,25 +113,8 @@ class _Steps(Executor):
         largest_frequency = reduce(code.maximum, map(abs, frequencies), least)
         energy_error = reduce(code.maximum_or_nan, errors, zero)
         self.begin(code.load("beta"), largest_frequency, energy_error)
-        return []
 
-    def read(self, op: Op, data: Any) -> list[Any]:
-        return [self.source(op, data)]
-
-    def add_forms(self, weights: tuple[int, ...], *forms: LinearForm) -> list[Any]:
-        return [sum_of_forms(forms, weights)]
-
-    def apply(self, what: Instruction, form: LinearForm, last: LinearForm | None) -> list[Any]:
-        return list(self.function(what, form, last))
-
-    def multiply(self, a: Number, b: Number, single_term: bool = False) -> list[Any]:
-        return [self.operations.multiply(a, b, single_term)]
-
-    def add_term(self, total: Number, negative: bool, a: Number, b: Number | None) -> list[Any]:
-        term = a if b is None else self.operations.multiply(a, b)
-        return [self.operations.add(total, term, negative)]
-
-    def give_result(self, x: Number) -> list[Any]:
+    def give_result(self, x: Number) -> None:
         code, terms = self.code, self.operations.error_terms()
         assert terms is not None
         found = self.operations.finish(x, terms)
@@ -143,44 +124,35 @@ class _Steps(Executor):
         code.store("result->error", code.where(is_bounded, found.error * _HIGHER_ORDERS, inf))
         code.store("result->accurate", is_bounded & found.accurate)
         code.store("result->regular", found.regular)
-        return []
+
+    def take_all(self) -> None:
+        self.take_inputs()
+        self.run_phase(1)
+        self.give_result(self.outputs())
 
 
-def _take_steps(plan: Plan, do: Callable[..., list[Any]]) -> None:
-    """Call ``do(step, *arguments)`` for each step of a plan."""
-    values: dict[int, Any] = {}
-    do(_Steps.take_inputs)
-    for instruction in plan.program.instructions:
-        op, results, operands, weights, last, data = instruction
-        args = [values[operand] for operand in operands]
-        if op is Op.SUM:
-            (a, b), *others = (
-                (args[i], None if operands[i + 1] == ONE else args[i + 1])
-                for i in range(0, len(args), 2)
-            )
-            found = [a] if b is None else do(_Steps.multiply, a, b)
-            for sign, pair in zip(weights[1:], others, strict=True):
-                found = do(_Steps.add_term, *found, sign < 0, *pair)
-            if last:
-                found = do(_Steps.multiply, *found, values[last])
-        elif op is Op.PRODUCT:
-            found = do(_Steps.multiply, *args, plan.kinds[results[0]] is Kind.SINGLE_TERM)
-        elif operands:
-            is_bare = weights == (1,)
-            (form,) = args if is_bare else do(_Steps.add_forms, weights, *args)
-            # Only this much of the instruction matters, so that like ones share a case.
-            what = Instruction(op, (), weights=weights if is_bare else (), data=data)
-            found = [form] if op is Op.LINEAR else do(_Steps.apply, what, form, values.get(last))
-        else:
-            found = do(_Steps.read, op, data)
-        values.update(zip(results, found, strict=True))
-    do(_Steps.give_result, values[plan.program.outputs[0]])
+class _NotedSteps(_Steps):
+    """Prints nothing, but hands each step to ``note(its name, *its arguments)``."""
+
+    def __init__(self, run: Run, note: Callable[..., Any]) -> None:
+        super().__init__(run)
+        self._note = note
+        for step in "take_inputs", "source", "add_forms", "multiply", "add_term", "give_result":
+            setattr(self, step, partial(note, step))
+
+    def function(self, instruction: Instruction, form: LinearForm, frequency: Any) -> Any:
+        if instruction.op is Op.LINEAR:
+            return [form]
+        # Only this much of the instruction matters, so that like ones share a case.
+        weights = (1,) if instruction.weights == (1,) else ()
+        what = Instruction(instruction.op, (), weights=weights, data=instruction.data)
+        return self._note("function", what, form, frequency)
 
 
 def straight_line(run: Run) -> list[str]:
     """The lines of a stage, with a C constant for each value."""
     steps = _Steps(run)
-    _take_steps(run.plan, lambda step, *arguments: step(steps, *arguments))
+    steps.take_all()
     return steps.code.lines()
 
 
@@ -221,7 +193,7 @@ class Interpreter:
         known: dict[Any, tuple[int, list[_Storage]]] = {}
         rows: list[tuple[int, list[_Stored], list[_Stored]]] = []
 
-        def note(step: Callable[..., list[Any]], *arguments: Any) -> list[_Stored]:
+        def note(step: str, *arguments: Any) -> Any:
             signature = tuple(x.shape if isinstance(x, _Stored) else x for x in arguments)
             if (step, signature) not in known:
                 known[step, signature] = self._case(run, step, *signature)
@@ -231,18 +203,16 @@ class Interpreter:
                 operand.last_read = len(rows)
             results = [_Stored(shape, len(rows)) for shape in shapes]
             rows.append((case, operands, results))
-            return results
+            return results[0] if results and step != "function" else results
 
-        _take_steps(run.plan, note)
+        _NotedSteps(run, note).take_all()
         memory = _allocate(rows)
         entries = []
         for case, operands, results in rows:
             entries += [case, *(x.place for x in operands + results)]
         return TabulatedStage([*entries, 0], memory)
 
-    def _case(
-        self, run: Run, step: Callable[..., list[Any]], *arguments: Any
-    ) -> tuple[int, list[_Storage]]:
+    def _case(self, run: Run, step: str, *arguments: Any) -> tuple[int, list[_Storage]]:
         """Print a step for operands of these shapes. Give its number, and the shapes it returns."""
         steps = _Steps(run)
         code, operations = steps.code, steps.operations
@@ -266,9 +236,11 @@ class Interpreter:
                 code.store(place, part)
             return _Storage(isinstance(x, LinearForm), len(parts))
 
-        results = step(steps, *(load(x) if isinstance(x, _Storage) else x for x in arguments))
-        shapes = [store(x) for x in results]
-        lines = (f"/* {step.__name__} */", *code.lines(), f"p += {n_entries};")
+        operands = [load(x) if isinstance(x, _Storage) else x for x in arguments]
+        found = getattr(steps, step)(*operands)
+        results = found if step == "function" else [found]  # a function alone has several
+        shapes = [store(x) for x in results if x is not None]
+        lines = (f"/* {step} */", *code.lines(), f"p += {n_entries};")
         return self.cases.setdefault(lines, len(self.cases) + 1), shapes
 
 

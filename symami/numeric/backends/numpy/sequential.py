@@ -1,7 +1,8 @@
 """Run one instruction at a time, on many points.
 
 This is the plainest loop over a program: look up the operands of an instruction, call the method of
-``Operations`` for it, and keep the result. Each value is its own array, so none is copied.
+``Operations`` for it, and keep the result. Each value is its own array, so none is copied. C source
+and the devices take the same loop, on reals of their own.
 """
 
 from collections.abc import Sequence
@@ -44,9 +45,9 @@ class Sequential(Executor):
                 values[rows[results[0]]] = self._sum(args, weights, last_value)
             elif op is Op.PRODUCT:
                 single_term = kinds[results[0]] is Kind.SINGLE_TERM
-                values[rows[results[0]]] = self.operations.multiply(args[0], args[1], single_term)
+                values[rows[results[0]]] = self.multiply(args[0], args[1], single_term)
             elif operands:
-                form = args[0] if weights == (1,) else sum_of_forms(args, weights)
+                form = args[0] if weights == (1,) else self.add_forms(weights, *args)
                 computed = self.function(instruction, form, last_value)
                 for value, x in zip(results, computed, strict=True):
                     values[rows[value]] = x
@@ -55,15 +56,25 @@ class Sequential(Executor):
 
     def _sum(self, args: list[Number], signs: Sequence[int], scale: Number | None) -> Number:
         """scale · Σ ±a·b over the pairs in ``args``. The first sign is always +."""
-        multiply, add = self.operations.multiply, self.operations.add
         one = self.values[self.rows[ONE]]
-        terms = (
-            a if b is one else multiply(a, b) for a, b in zip(args[::2], args[1::2], strict=True)
-        )
-        total = next(terms)
-        for sign, term in zip(signs[1:], terms, strict=True):
-            total = add(total, term, sign < 0)
-        return total if scale is None else multiply(total, scale)
+        total = args[0] if args[1] is one else self.multiply(args[0], args[1])
+        for sign, a, b in zip(signs[1:], args[2::2], args[3::2], strict=True):
+            total = self.add_term(total, sign < 0, a, None if b is one else b)
+        return total if scale is None else self.multiply(total, scale)
+
+    # With ``source`` and ``function``, these are the steps that all instructions are made of.
+
+    def multiply(self, a: Number, b: Number, single_term: bool = False) -> Number:
+        return self.operations.multiply(a, b, single_term)
+
+    def add_term(self, total: Number, negative: bool, a: Number, b: Number | None) -> Number:
+        term = a if b is None else self.operations.multiply(a, b)
+        return self.operations.add(total, term, negative)
+
+    def add_forms(self, weights: Sequence[int], *forms: LinearForm) -> LinearForm:
+        """Σ weight · form."""
+        re, im = _combine([x.re for x in forms], weights), _combine([x.im for x in forms], weights)
+        return LinearForm(re, im or None)
 
     def outputs(self) -> Number:
         operations = self.operations
@@ -78,12 +89,6 @@ class Sequential(Executor):
         # The last entry gives even a constant the axes (frequency, set of energies).
         stacked = [np.broadcast_arrays(*like, [[0]])[:-1] for like in zip(*components, strict=True)]
         return operations.number([np.stack(arrays) for arrays in stacked])
-
-
-def sum_of_forms(forms: Sequence[LinearForm], weights: Sequence[int]) -> LinearForm:
-    """Σ weight · form."""
-    re, im = _combine([x.re for x in forms], weights), _combine([x.im for x in forms], weights)
-    return LinearForm(re, im or None)
 
 
 def _combine(forms: Sequence[Sequence[Real] | None], weights: Sequence[int]) -> list[Real]:

@@ -12,14 +12,13 @@ undo any choice that we made inside an expression. So the choice is kept in a pl
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from enum import IntEnum, auto
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import sympy as sp
 
-from symami.printing.pieces import PoleLike, TermLike, first
 from symami.symbols.decimals import ExactDecimal, with_decimals
 from symami.symbols.fermi_bose import Distribution, beta
 from symami.symbols.frequencies import REAL_FREQUENCY, Frequency
@@ -68,23 +67,6 @@ class Ratio(NamedTuple):
         if self.below or [(base.is_Add, power) for base, power in self.above] != [(True, 1)]:
             return None
         return -self.above[0].base if self.negative else self.above[0].base
-
-
-def arrange_term(term: TermLike) -> Ratio:
-    """The coefficient, numerator and denominator of ``term`` as one ratio."""
-    return arrange(term.coefficient, term.numerator, over=term.denominator)
-
-
-def arrange_residue(
-    pole: PoleLike, shortened: Callable[[sp.Expr], sp.Expr], limit: int | None = None
-) -> tuple[list[Ratio], bool]:
-    """The ``shortened`` terms that a pole adds, and whether they were cut off at ``limit``."""
-    if limit is None or len(pole._terms) <= limit:
-        return summands(shortened(pole.residue)), False
-    return [
-        arrange(shortened(x.coefficient), shortened(x.numerator), over=shortened(x.denominator))
-        for x in first(pole._terms, limit)
-    ], True
 
 
 def arrange(*factors: sp.Expr, over: sp.Expr = sp.S.One, orient: bool = True) -> Ratio:

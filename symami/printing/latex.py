@@ -14,11 +14,11 @@ from typing import NamedTuple
 import sympy as sp
 
 from symami.errors import SymamiError, one_of
-from symami.printing.arrangement import Factor, Ratio, arrange, arrange_residue, arrange_term
+from symami.printing.arrangement import Factor, Ratio, arrange
 from symami.printing.layout import latex_rows
 from symami.printing.layout import width as width_of
 from symami.printing.names import latex_name
-from symami.printing.pieces import PoleLike, StepLike, TermLike, counted, first, pole_kind
+from symami.printing.pieces import PoleLike, StepLike, TermLike, counted, pole_kind
 from symami.printing.printers import PhysicsLatex
 from symami.printing.shorthand import Shorthand
 from symami.symbols.fermi_bose import beta
@@ -94,11 +94,10 @@ def terms_latex(
     if name is not None and not isinstance(name, str):
         raise SymamiError(f"name must be a string, not {name!r}")
     line, template = _paper(document, width)
-    terms = first(terms, len(terms))
-    roots = Shorthand.for_terms(
-        terms if abbreviate is None or abbreviate else [], beside=name or ""
-    )
-    ratios = [arrange_term(roots.term(term)) for term in terms]
+    terms = list(terms)
+    names_roots = abbreviate is None or abbreviate
+    roots = Shorthand.for_terms(terms if names_roots else [], beside=name or "")
+    ratios = [roots.term(term) for term in terms]
     if abbreviate is None:
         abbreviate = _abbreviation_helps(ratios, line)
     symbols = _abbreviations(ratios) if abbreviate else {}
@@ -116,12 +115,12 @@ def terms_latex(
 def terms_preview(terms: Sequence[TermLike]) -> str:
     """The first terms, and a count if there are more."""
     printer = PhysicsLatex(_NOTEBOOK_LINE)
-    head = first(terms, _PREVIEW_TERMS)
+    head = list(islice(terms, _PREVIEW_TERMS))
     roots = Shorthand.for_terms(head)
     rows: list[Row] = []
     shown = 0
     while shown < len(head) and len(rows) < _PREVIEW_ROWS:
-        ratio = arrange_term(roots.term(head[shown]))
+        ratio = roots.term(head[shown])
         rows += _cut(_ratio_rows(printer, ratio, opens=not shown, alone=len(terms) == 1))
         shown += 1
     if shown < len(terms):
@@ -132,7 +131,7 @@ def terms_preview(terms: Sequence[TermLike]) -> str:
 def term_preview(term: TermLike) -> str:
     """One term in full."""
     roots = Shorthand.for_terms([term])
-    return _preview(_equation("", [arrange_term(roots.term(term))], _NOTEBOOK_LINE) + _where(roots))
+    return _preview(_equation("", [roots.term(term)], _NOTEBOOK_LINE) + _where(roots))
 
 
 def integrand_latex(expr: sp.Expr, internal: Sequence[sp.Symbol], *, document: bool = False) -> str:
@@ -152,8 +151,7 @@ def derivation_latex(steps: Sequence[StepLike], *, document: bool = False) -> st
     printer, roots = PhysicsLatex(line), Shorthand.for_steps(steps)
     displays = []
     for step in steps:
-        poles = first(step.poles, len(step.poles))
-        rows = [row for pole in poles for row in _pole_rows(printer, roots, step, pole)]
+        rows = [row for pole in step.poles for row in _pole_rows(printer, roots, step, pole)]
         displays.append(_display([_heading(printer, step), *rows], flush=True))
     if roots.definitions:
         displays += ["where", _display(_definitions(roots.definitions, line))]
@@ -166,7 +164,7 @@ def derivation_preview(steps: Sequence[StepLike]) -> str:
     rows = []
     for step in steps:
         rows.append(_heading(printer, step))
-        for pole in first(step.poles, _PREVIEW_POLES):
+        for pole in step.poles[:_PREVIEW_POLES]:
             rows += _cut(_pole_rows(printer, roots, step, pole, _PREVIEW_TERMS), _PREVIEW_ROWS // 2)
         if (more := len(step.poles) - _PREVIEW_POLES) > 0:
             rows.append(Row(rf"\text{{and {counted(more, 'more pole')}}}"))
@@ -239,7 +237,7 @@ def _pole_rows(
     title = rf"\text{{The {pole_kind(pole.multiplicity)} at }} {place} \text{{ gives}}"
     yield from map(Row, latex_rows(title, printer.line))
     indented = PhysicsLatex(printer.line - width_of(r"\quad"))
-    ratios, is_cut = arrange_residue(pole, roots.shortened, limit)
+    ratios, is_cut = roots.residue(pole, limit)
     for row in _sum_rows(indented, ratios) + [Row(r"+ \cdots")] * is_cut:
         yield Row(rf"\quad{{}} {row.formula}")
 
@@ -276,7 +274,7 @@ def _abbreviations(ratios: Sequence[Ratio]) -> dict[sp.Expr, sp.Symbol]:
 def _abbreviated(ratio: Ratio, symbols: dict[sp.Expr, sp.Symbol]) -> Ratio:
     kept = [factor for factor in ratio.below if factor.base not in symbols]
     short = [Factor(symbols[base], power) for base, power in ratio.below if base in symbols]
-    # Shorter names come first, so that D₂ stands before D₁₀.
+    # Shorter names come so that D₂ stands before D₁₀.
     short.sort(key=lambda factor: (len(factor.base.name), factor.base.name))
     return ratio._replace(below=(*kept, *short))
 

@@ -5,11 +5,9 @@ that LaTeX and plain text share are here too.
 """
 
 from collections.abc import Sequence
-from typing import Protocol, TypeVar
+from typing import Protocol
 
 import sympy as sp
-
-Item = TypeVar("Item")
 
 
 class TermLike(Protocol):
@@ -43,11 +41,6 @@ class StepLike(Protocol):
     def frequency(self) -> sp.Symbol: ...
     @property
     def poles(self) -> Sequence[PoleLike]: ...
-
-
-def first(items: Sequence[Item], count: int) -> list[Item]:
-    """The first items of a lazy sequence, which builds no others."""
-    return [items[index] for index in range(min(count, len(items)))]
 
 
 def counted(count: int, noun: str) -> str:

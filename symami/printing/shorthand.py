@@ -8,15 +8,14 @@ the roots apart, so ξ_k gives E_k. Its letter is one that none of the user's na
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import chain, count
-from typing import NamedTuple
+from itertools import chain, count, islice
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symami.printing.arrangement import name_key
+from symami.printing.arrangement import Ratio, arrange, name_key, summands
 from symami.printing.names import latex_name
-from symami.printing.pieces import StepLike, TermLike, first
+from symami.printing.pieces import PoleLike, StepLike, TermLike
 from symami.symbols.roots import Root
 from symami.symbols.squares import as_squares
 
@@ -25,12 +24,6 @@ _LETTERS = "EWRXYZ"
 # An index as it is typed: xi_k, xi_{k+q}, xi1 or ξ₁.
 _INDEX = re.compile(r"[^_]+?(?:_(\w+|\{[^{}]+\})|([0-9₀-₉]+))")
 _DIGITS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
-
-
-class _SplitTerm(NamedTuple):
-    coefficient: sp.Expr
-    numerator: sp.Expr
-    denominator: sp.Expr
 
 
 class Shorthand:
@@ -60,13 +53,20 @@ class Shorthand:
     @classmethod
     def for_steps(cls, steps: Iterable[StepLike], n_poles: int | None = None) -> "Shorthand":
         """The names for the roots in the first poles of each sum."""
-        poles = (pole for step in steps for pole in first(step.poles, n_poles or len(step.poles)))
+        poles = (pole for step in steps for pole in step.poles[:n_poles])
         # Each position comes back in the occupations of its residue.
         return cls([pole.position for pole in poles] * 2)
 
-    def term(self, term: TermLike) -> TermLike:
-        """``term`` with the names in place of the roots."""
-        return _SplitTerm(*map(self.shortened, _parts(term)))
+    def term(self, term: TermLike) -> Ratio:
+        """``term`` as one ratio, with the names in place of the roots."""
+        coefficient, numerator, denominator = map(self.shortened, _parts(term))
+        return arrange(coefficient, numerator, over=denominator)
+
+    def residue(self, pole: PoleLike, limit: int | None) -> tuple[list[Ratio], bool]:
+        """The terms that a pole adds, and whether they were cut off at ``limit``."""
+        if limit is None or len(pole._terms) <= limit:
+            return summands(self.shortened(pole.residue)), False
+        return [self.term(term) for term in islice(pole._terms, limit)], True
 
     def shortened(self, expr: sp.Expr) -> sp.Expr:
         """``expr`` with the names in place of the roots."""

@@ -5,12 +5,13 @@ first terms and a count, and builds none of the others.
 """
 
 from collections.abc import Sequence
+from itertools import islice
 
 import sympy as sp
 
-from symami.printing.arrangement import Ratio, arrange, arrange_residue, arrange_term
+from symami.printing.arrangement import Ratio, arrange
 from symami.printing.breaking import Medium, break_rows
-from symami.printing.pieces import StepLike, TermLike, counted, first, pole_kind
+from symami.printing.pieces import StepLike, TermLike, counted, pole_kind
 from symami.printing.printers import PhysicsText
 from symami.printing.shorthand import Shorthand
 
@@ -28,13 +29,12 @@ def terms_text(terms: Sequence[TermLike]) -> str:
     """A count and the first terms, each after its index."""
     printer = PhysicsText()
     complete = len(terms) <= _ALL_TERMS
-    shown = first(terms, _ALL_TERMS if complete else _FIRST_TERMS)
+    shown = list(terms if complete else islice(terms, _FIRST_TERMS))
     roots = Shorthand.for_terms(shown)
     lines = [counted(len(terms), "term") + (":" if shown else "")]
     for index, term in enumerate(shown):
         label = f"[{index}]".rjust(len(f"[{len(shown) - 1}]")) + " "
-        ratio = arrange_term(roots.term(term))
-        lines += _ratio_lines(printer, ratio, label, None if complete else _LINES)
+        lines += _ratio_lines(printer, roots.term(term), label, None if complete else _LINES)
     if not complete:
         lines.append(f"... and {len(terms) - len(shown):,} more")
     return "\n".join(lines + _where(printer, roots))
@@ -43,7 +43,7 @@ def terms_text(terms: Sequence[TermLike]) -> str:
 def term_text(term: TermLike) -> str:
     """One term in full."""
     printer, roots = PhysicsText(), Shorthand.for_terms([term])
-    lines = _ratio_lines(printer, arrange_term(roots.term(term)), "", None)
+    lines = _ratio_lines(printer, roots.term(term), "", None)
     return "\n".join(lines + _where(printer, roots))
 
 
@@ -66,10 +66,10 @@ def derivation_text(steps: Sequence[StepLike]) -> str:
     for step in steps:
         frequency = printer.doprint(step.frequency)
         lines.append(f"Sum over {frequency}: {counted(len(step.poles), 'pole')}")
-        for pole in first(step.poles, _POLES):
+        for pole in step.poles[:_POLES]:
             place = f"{frequency} = {printer.doprint(roots.shortened(pole.position))}"
             lines.append(f"  {pole_kind(pole.multiplicity)} at {place} gives")
-            ratios, is_cut = arrange_residue(pole, roots.shortened, _FIRST_TERMS)
+            ratios, is_cut = roots.residue(pole, _FIRST_TERMS)
             lines += _wrap(printer, printer.sum(ratios) + " + ..." * is_cut, "    ", _LINES)
         if len(step.poles) > _POLES:
             lines.append(f"  ... and {len(step.poles) - _POLES:,} more")

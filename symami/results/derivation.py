@@ -44,8 +44,9 @@ class Pole:
     --------
     >>> import symami as sa
     >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
-    >>> bubble.derivation[0].poles[0]
-    Pole(position=epsilon_1, multiplicity=1)
+    >>> pole = bubble.derivation[0].poles[0]
+    >>> pole, pole.residue
+    (Pole(position=epsilon_1, multiplicity=1), f(epsilon_1)/(Omega + epsilon_1 - epsilon_2))
     """
 
     position: sp.Expr
@@ -54,15 +55,7 @@ class Pole:
 
     @cached_property
     def residue(self) -> sp.Expr:
-        """What the pole adds to T Σ h: Res[f·h] if the sum is fermionic, and −Res[n·h] if not.
-
-        Examples
-        --------
-        >>> import symami as sa
-        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
-        >>> bubble.derivation[0].poles[0].residue
-        f(epsilon_1)/(Omega + epsilon_1 - epsilon_2)
-        """
+        """What the pole adds to T Σ h: Res[f·h] if the sum is fermionic, and −Res[n·h] if not."""
         return self._terms.expr
 
 

@@ -21,9 +21,8 @@ def last_problem(
 ) -> Problem:
     """The whole sum if it can be done at once, and otherwise what the inner sums leave of it."""
     summed = variables.internal
-    if len(summed) < 2:
-        return read_summand(summand, variables, convergence, skip_zero_mode)
-    functions = with_signs(summand, variables).atoms(FrequencySign, sp.log)
+    is_nested = len(summed) > 1
+    functions = with_signs(summand, variables).atoms(FrequencySign, sp.log) if is_nested else ()
     alone = [z for z in summed if any(function.has(z) for function in functions)]
     if not alone:
         return read_summand(summand, variables, convergence, skip_zero_mode)

@@ -73,10 +73,16 @@ class SPR:
     --------
     >>> import symami as sa
     >>> spr = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum().spr
-    >>> [pole.position for pole in spr.P[0][0]], spr.S[0][0]
-    ([epsilon_1, -Omega + epsilon_2], (1, -1))
+    >>> spr.S
+    (((1, -1),),)
+    >>> [(pole.position, pole.occupation) for pole in spr.P[0][0]]
+    [(epsilon_1, f(epsilon_1)), (-Omega + epsilon_2, f(epsilon_2))]
+    >>> spr.R[0]
+    ((1/(nu_1 - epsilon_1), 1/(Omega + nu_1 - epsilon_2)),)
     >>> spr.R[1]
     ((1/(Omega + epsilon_1 - epsilon_2),), (1/(Omega + epsilon_1 - epsilon_2),))
+    >>> spr.expr.factor()
+    (f(epsilon_1) - f(epsilon_2))/(Omega + epsilon_1 - epsilon_2)
     """
 
     def __init__(
@@ -96,13 +102,6 @@ class SPR:
 
         The first array also holds the prefactor of the summand. The last holds the Kronecker
         deltas of terms that count only at a zero bosonic frequency, or only away from it.
-
-        Examples
-        --------
-        >>> import symami as sa
-        >>> spr = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum().spr
-        >>> spr.S
-        (((1, -1),),)
         """
         as_typed = self._notation.variables.as_typed
 
@@ -119,15 +118,7 @@ class SPR:
 
     @cached_property
     def P(self) -> tuple[tuple[tuple[PoleEntry, ...], ...], ...]:
-        """The poles, each as a `PoleEntry`.
-
-        Examples
-        --------
-        >>> import symami as sa
-        >>> spr = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum().spr
-        >>> [(pole.position, pole.occupation) for pole in spr.P[0][0]]
-        [(epsilon_1, f(epsilon_1)), (-Omega + epsilon_2, f(epsilon_2))]
-        """
+        """The poles, each as a `PoleEntry`."""
         entry = cache(self._pole)
 
         @cache
@@ -139,15 +130,7 @@ class SPR:
 
     @cached_property
     def R(self) -> tuple[tuple[tuple[sp.Expr, ...], ...], ...]:
-        """The products of Green's functions, from the integrand to the last.
-
-        Examples
-        --------
-        >>> import symami as sa
-        >>> spr = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum().spr
-        >>> spr.R[0]
-        ((1/(nu_1 - epsilon_1), 1/(Omega + nu_1 - epsilon_2)),)
-        """
+        """The products of Green's functions, from the integrand to the last."""
         as_typed = self._notation.variables.as_typed
         line = cache(lambda form: 1 / as_typed(self._notation.form(form)))
         product = cache(lambda node: tuple(map(line, node.lines)))
@@ -166,13 +149,6 @@ class SPR:
         ------
         TooLargeError
             If the last array of R has more than 20,000 products.
-
-        Examples
-        --------
-        >>> import symami as sa
-        >>> spr = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum().spr
-        >>> spr.expr.factor()
-        (f(epsilon_1) - f(epsilon_2))/(Omega + epsilon_1 - epsilon_2)
         """
         check_written(len(self._levels[-1]))
         values = [sp.Mul(*factors) for factors in self.R[-1]]

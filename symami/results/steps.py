@@ -18,14 +18,14 @@ import sympy as sp
 
 from symami.results.large_beta import leading_term
 from symami.symbols.decimals import with_fractions
-from symami.symbols.fermi_bose import Bose, Distribution, beta
+from symami.symbols.fermi_bose import Distribution, beta
 
 
 @lru_cache(maxsize=1 << 12)
 def step(occupation: Distribution) -> sp.Expr | None:
     """The step function, or its derivative, that ``occupation`` tends to. None if it is no step."""
     x, _, order = occupation.args
-    sign = -1 if isinstance(occupation, Bose) else 1
+    sign = occupation._sign
     real_part = _real_part(x)
     if real_part == 0 or (leading := leading_term(real_part)) is None:
         return None
@@ -45,9 +45,7 @@ def step(occupation: Distribution) -> sp.Expr | None:
 
 def step_values(occupation: Distribution) -> tuple[sp.Expr, sp.Expr]:
     """The values of a `step` above and below its edge. That of a derivative is unbounded."""
-    if occupation.args[2] > 0:
-        return sp.S.Zero, sp.oo
-    return sp.S.Zero, sp.Integer(-1 if isinstance(occupation, Bose) else 1)
+    return sp.S.Zero, sp.oo if occupation.args[2] > 0 else sp.Integer(occupation._sign)
 
 
 def oscillates(occupation: Distribution) -> bool:
@@ -63,7 +61,7 @@ def _on_the_step(occupation: Distribution, rest: sp.Expr) -> sp.Expr:
     """The θ(0) of a step: where the leading term of the energy is zero, the ``rest`` decides."""
     if not occupation.args[0].has(beta) or (rest := rest.expand()) == 0:
         return sp.S.Half
-    sign = -1 if isinstance(occupation, Bose) else 1
+    sign = occupation._sign
     # Only a finite sum of powers is sure to run out of leading terms.
     if all(not term.as_coeff_exponent(beta)[0].has(beta) for term in sp.Add.make_args(rest)):
         remainder = occupation.func(rest, evaluate=False)

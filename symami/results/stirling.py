@@ -10,7 +10,7 @@ takes ψ(½ + βy) − ψ(½ + βȳ) to zero.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import sympy as sp
 
@@ -24,17 +24,15 @@ _LOG_BETA = sp.Dummy("log_beta")
 _LOG_TWO_PI = sp.log(2 * sp.pi)
 
 
-class Stirling:
-    """The limits of the terms of one sum, with a tally of what grows in them."""
-
-    def __init__(self) -> None:
-        self._growing: defaultdict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
-
-    def limit(self, numerator: sp.Expr, denominator: sp.Expr) -> sp.Expr:
-        """``numerator`` with the constant in place of each summand that holds such a function."""
-        total = sp.S.Zero
-        for summand in sp.Add.make_args(numerator):
-            if not needs_stirling(summand) and not summand.has(sp.log(beta)):
+def stirling_limits(terms: Iterable[tuple[sp.Expr, sp.Expr, Sequence[sp.Expr]]]) -> list[sp.Expr]:
+    """The constant in ``weight · numerator`` of each term, once all that grows has cancelled."""
+    limits = []
+    growing: defaultdict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+    for weight, numerator, denominators in terms:
+        above = sp.Add(*(weight * x for x in sp.Add.make_args(numerator)))
+        denominator, total = sp.Mul(*denominators), sp.S.Zero
+        for summand in sp.Add.make_args(above):
+            if not stirling_functions(summand) and not summand.has(sp.log(beta)):
                 total += summand
                 continue
             for power, coefficient in _expansion(summand, denominator):
@@ -43,21 +41,15 @@ class Stirling:
                 if power == 1:
                     total += coefficient
                 elif power.as_coeff_exponent(beta)[1] >= 0:
-                    self._growing[power] += coefficient / denominator
-        return total
-
-    def check(self) -> None:
-        """Refuse the limit unless all that grows has cancelled."""
-        if not all(is_numerically_zero(with_fractions(x)) for x in self._growing.values()):
-            raise NoLimitError("the sum grows with beta, so it has no limit at zero temperature")
+                    growing[power] += coefficient / denominator
+        limits.append(total)
+    if not all(is_numerically_zero(with_fractions(x)) for x in growing.values()):
+        raise NoLimitError("the sum grows with beta, so it has no limit at zero temperature")
+    return limits
 
 
-def needs_stirling(expr: sp.Expr) -> bool:
-    """Whether ``expr`` holds one of the functions above."""
-    return bool(_functions(expr))
-
-
-def _functions(expr: sp.Expr) -> list[sp.Expr]:
+def stirling_functions(expr: sp.Expr) -> list[sp.Expr]:
+    """The functions in ``expr`` that have one of the series above."""
     found = expr.atoms(sp.polygamma, sp.loggamma, sp.log)
     return [x for x in found if x.has(beta) and (x.func is not sp.log or _energy(x) is not None)]
 
@@ -76,13 +68,13 @@ def _energy(logarithm: sp.Expr) -> sp.Expr | None:
 
 def _expansion(summand: sp.Expr, denominator: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr]]:
     """Each product of powers of β and log β, with its coefficient."""
-    functions = _functions(summand)
+    functions = stirling_functions(summand)
     function = functions[0] if functions else sp.S.One
     weight = (summand / function).xreplace({sp.log(beta): _LOG_BETA})
     masks = {x: sp.Dummy() for x in summand.atoms(Distribution)}
     constant, moving = weight.xreplace(masks).as_independent(beta, _LOG_BETA, as_Add=False)
     growth = leading_term(moving)
-    if denominator.has(beta) or growth is None or needs_stirling(weight):
+    if denominator.has(beta) or growth is None or stirling_functions(weight):
         raise _no_limit(summand)
     series = _series(function, max(0, int(growth[1]))) if functions else [sp.S.One]
     for term in series:

@@ -59,6 +59,8 @@ class Term:
     >>> term = bubble.compact[0]
     >>> term.coefficient, term.numerator, term.denominator
     (1, f(epsilon_1) - f(epsilon_2), Omega + epsilon_1 - epsilon_2)
+    >>> term.expr
+    (f(epsilon_1) - f(epsilon_2))/(Omega + epsilon_1 - epsilon_2)
     """
 
     def __init__(self, group: ShownTerm, notation: Notation) -> None:
@@ -84,42 +86,18 @@ class Term:
 
     @cached_property
     def numerator(self) -> sp.Expr:
-        """The Fermi and Bose functions, with any factors that they do not all share.
-
-        Examples
-        --------
-        >>> import symami as sa
-        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
-        >>> bubble.compact[0].numerator
-        f(epsilon_1) - f(epsilon_2)
-        """
+        """The Fermi and Bose functions, with any factors that they do not all share."""
         numerator = sp.Add(*(self._notation.numerator(*term) for term in self._rest))
         return self._notation.variables.as_typed(numerator)
 
     @cached_property
     def denominator(self) -> sp.Expr:
-        """A product of factors that are linear in the frequencies and the energies.
-
-        Examples
-        --------
-        >>> import symami as sa
-        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
-        >>> bubble.compact[0].denominator
-        Omega + epsilon_1 - epsilon_2
-        """
+        """A product of factors that are linear in the frequencies and the energies."""
         return sp.Mul(*self._denominators)
 
     @cached_property
     def expr(self) -> sp.Expr:
-        """The term as one SymPy expression.
-
-        Examples
-        --------
-        >>> import symami as sa
-        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
-        >>> bubble.compact[0].expr
-        (f(epsilon_1) - f(epsilon_2))/(Omega + epsilon_1 - epsilon_2)
-        """
+        """The term as one SymPy expression."""
         weight = self.coefficient.primitive() if self.coefficient.is_Add else [self.coefficient]
         propagators = (1 / factor for factor in self._denominators)
         return with_hooks(sp.Mul(*weight, self.numerator, *propagators))
@@ -213,8 +191,8 @@ class Terms(Sequence[Term]):
     (4, 3, f(epsilon_1)*f(epsilon_2))
     """
 
-    def __init__(self, groups: Sequence[ShownTerm], notation: Notation) -> None:
-        self._groups = groups
+    def __init__(self, groups: Sequence[Any], notation: Notation) -> None:
+        self._groups: Sequence[ShownTerm] = groups
         self._notation = notation
 
     def __len__(self) -> int:
@@ -521,9 +499,6 @@ class _ZeroTemperatureTerm(Term):
 class _ZeroTemperatureTerms(Terms):
     """Terms at β → ∞. A limit is no monomial of the algebra, so each is held as a `Quotient`."""
 
-    def __init__(self, quotients: Sequence[Any], notation: Notation) -> None:
-        super().__init__(quotients, notation)
-
     @cached_property
     def denominators(self) -> tuple[sp.Expr, ...]:
         """The distinct linear factors of the denominators."""
@@ -536,14 +511,10 @@ class _ZeroTemperatureTerms(Terms):
         """The size was checked before the limit was taken."""
 
     def _continued(self, notation: Notation) -> Terms:
-        last_step = dict(notation.continuation[-1:])
+        last_step, as_typed = dict(notation.continuation[-1:]), notation.variables.as_typed
         quotients = []
         for term in self:
-            parts = term.coefficient, term.numerator, *term._denominators
-            coefficient, numerator, *denominators = (
-                notation.variables.as_typed(as_complex(x).xreplace(last_step)) for x in parts
-            )
-            continued = Quotient(coefficient, numerator, tuple(denominators))
+            continued = term._quotient.mapped(lambda x: as_typed(as_complex(x).xreplace(last_step)))
             vanishes = continued.coefficient == 0 or continued.numerator == 0
             if not (vanishes and term.expr.has(sp.KroneckerDelta)):
                 quotients.append(continued.guarded())

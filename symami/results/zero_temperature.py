@@ -13,16 +13,18 @@ Energies are taken as generic. A contribution that lives only on the point ε = 
 f′(ε)/β, is dropped unless it has the weight of a δ(ε).
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from itertools import product
+from operator import methodcaller
 from typing import NamedTuple
 
 import sympy as sp
 
 from symami.results.large_beta import MAX_SIGNS, NoLimitError, finite_limit, is_finite, leading_term
+from symami.results.simplification.spellings import reflected
 from symami.results.steps import oscillates, step, step_values
-from symami.results.stirling import Stirling, needs_stirling
+from symami.results.stirling import stirling_functions, stirling_limits
 from symami.symbols.decimals import with_decimals, with_fractions
 from symami.symbols.fermi_bose import Bose, Distribution, Fermi, beta
 from symami.symbols.notation import is_bosonic_frequency, nonzero_frequencies
@@ -44,12 +46,10 @@ class Quotient(NamedTuple):
         """The term with ``factor`` in its coefficient."""
         return self._replace(coefficient=self.coefficient * factor)
 
-    def replaced(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Quotient":
-        """The term with values for some symbols."""
-        denominators = tuple(factor.xreplace(values) for factor in self.denominators)
-        return Quotient(
-            self.coefficient.xreplace(values), self.numerator.xreplace(values), denominators
-        )
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "Quotient":
+        """The term with ``change`` applied to each of its factors."""
+        denominators = tuple(map(change, self.denominators))
+        return Quotient(change(self.coefficient), change(self.numerator), denominators)
 
     def guarded(self) -> "Quotient":
         """The term with the factors of `nonzero_frequencies`, ahead of any cancellation."""
@@ -75,17 +75,10 @@ def zero_temperature_limit(terms: Iterable[Quotient]) -> list[Quotient]:
 
 def _with_stirling_series(terms: list[Quotient]) -> list[Quotient]:
     """The terms with the limits of their logarithms and polygamma functions."""
-    if not any(
-        needs_stirling(term.coefficient) or needs_stirling(term.numerator) for term in terms
-    ):
+    if not any(stirling_functions(x.coefficient) or stirling_functions(x.numerator) for x in terms):
         return terms
-    stirling, limits = Stirling(), []
-    for term in terms:
-        summands = (term.coefficient * x for x in sp.Add.make_args(term.numerator))
-        limit = stirling.limit(sp.Add(*summands), sp.Mul(*term.denominators))
-        limits.append(Quotient(sp.S.One, limit, term.denominators))
-    stirling.check()
-    return limits
+    limits = zip(stirling_limits(terms), terms, strict=True)
+    return [Quotient(sp.S.One, limit, term.denominators) for limit, term in limits]
 
 
 # Terms with a limit of their own
@@ -93,13 +86,10 @@ def _with_stirling_series(terms: list[Quotient]) -> list[Quotient]:
 
 def _with_steps(term: Quotient) -> Quotient | None:
     """The common case, in which β stands only in functions that become steps. Otherwise None."""
-    parts = [_steps_in(part) for part in (term.coefficient, term.numerator, *term.denominators)]
-    if any(part is None for part in parts):
+    limit = term.mapped(_steps_in)
+    if any(part is None for part in (limit.coefficient, limit.numerator, *limit.denominators)):
         return None
-    coefficient, numerator, *denominators = parts
-    if 0 in denominators and 0 not in term.denominators:
-        return None
-    return Quotient(coefficient, numerator, tuple(denominators))
+    return None if 0 in limit.denominators and 0 not in term.denominators else limit
 
 
 @lru_cache(maxsize=1 << 12)
@@ -123,7 +113,8 @@ def _static_apart(term: Quotient) -> list[Quotient]:
     cases = []
     for frequency in sp.ordered(filter(is_bosonic_frequency, limits)):
         symbol = next(sp.ordered(frequency.free_symbols))
-        at_zero = term.replaced({symbol: symbol - frequency / frequency.coeff(symbol)})
+        value = symbol - frequency / frequency.coeff(symbol)
+        at_zero = term.mapped(methodcaller("xreplace", {symbol: value}))
         if 0 in at_zero.denominators:  # A term over iΩ itself does not count at Ω = 0.
             continue
         delta = sp.KroneckerDelta(frequency, 0)
@@ -166,7 +157,9 @@ def _is_bounded_function_of_steps(expr: sp.Expr) -> bool:
 def _limit_of_sum(terms: list[sp.Expr]) -> Iterator[Quotient]:
     """The limit of a sum of terms, as one term for each product of steps."""
     total = sp.Add(*(_near_the_limit(_standard_form(term)) for term in terms))
-    total = total.xreplace({o: _reflected(o) for o in _occupations(total)})
+    # With one spelling for the energies x and −x, their occupations can cancel.
+    negative = (o for o in _occupations(total) if o.args[0].could_extract_minus_sign())
+    total = total.xreplace({o: reflected(o) for o in negative})
     for coefficient, steps in _limits_of_coefficients(total):
         above, below = sp.fraction(sp.factor(with_fractions(coefficient)))
         denominators = []
@@ -210,15 +203,6 @@ def _taylor(occupation: Distribution, growth: sp.Expr) -> sp.Expr:
     return sp.Add(
         *(occupation.func(x, beta, order + k) * shift**k / sp.factorial(k) for k in orders)
     )
-
-
-def _reflected(occupation: Distribution) -> sp.Expr:
-    """One spelling for x and −x, by f(−x) = 1 − f(x) and n(−x) = −1 − n(x)."""
-    x, _, order = occupation.args
-    if not x.could_extract_minus_sign():
-        return occupation
-    constant = 0 if order > 0 else -1 if isinstance(occupation, Bose) else 1
-    return constant - (-1) ** order * occupation.func(-x, beta, order)
 
 
 # The limit of a polynomial in the occupations
@@ -290,9 +274,8 @@ def _monomials(polynomial: sp.Expr, symbols: list[sp.Dummy]) -> dict[tuple[int, 
     *others, last = symbols
     found, power = {}, 0
     while polynomial != 0:
-        for powers, coefficient in _monomials(
-            polynomial.xreplace({last: sp.S.Zero}), others
-        ).items():
+        constant = polynomial.xreplace({last: sp.S.Zero})
+        for powers, coefficient in _monomials(constant, others).items():
             if sp.together(coefficient) != 0:
                 found[(*powers, power)] = coefficient
         power += 1

@@ -85,9 +85,9 @@ def has_normal_form(expr: sp.Basic) -> bool:
     return bool(expr.is_Rational or exponent(expr))
 
 
-def sign_of(occupation: type | sp.Expr) -> int:
+def sign_of(occupation: sp.Expr) -> int:
     """The σ of 1/(exp(βx) + σ)."""
-    return 1 if occupation is Fermi or isinstance(occupation, Fermi) else -1
+    return 1 if isinstance(occupation, Fermi) else -1
 
 
 def derivative_polynomial(sign: int, order: int, g: sp.Expr) -> sp.Expr:
@@ -102,10 +102,8 @@ def without_derivatives(expr: sp.Expr) -> sp.Expr:
     for derivative in expr.atoms(Distribution):
         x, beta, order = derivative.args
         if 0 < order <= MAX_DEGREE:
-            polynomial = derivative_polynomial(
-                sign_of(derivative), int(order), derivative.func(x, beta)
-            )
-            polynomials[derivative] = beta**order * polynomial
+            sign, g = sign_of(derivative), derivative.func(x, beta)
+            polynomials[derivative] = beta**order * derivative_polynomial(sign, int(order), g)
     return expr.xreplace(polynomials)
 
 
@@ -171,7 +169,7 @@ class NormalForm:
     Attributes
     ----------
     generators : Generators
-    ratio : Ratio
+    ratio : BoltzmannRatio
         The value, with the common factors cancelled.
     """
 

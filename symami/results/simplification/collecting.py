@@ -18,12 +18,11 @@ from symami.results.simplification.boltzmann import (
     MAX_DEGREE,
     exponent,
     has_normal_form,
-    sign_of,
     without_derivatives,
 )
 from symami.results.simplification.budget import EXPRESSION_COST, Budget
 from symami.results.simplification.constants import constant_value
-from symami.results.simplification.spellings import is_reflected, spellings
+from symami.results.simplification.spellings import is_reflected, reflected, spellings
 from symami.symbols.fermi_bose import Distribution, beta
 
 # More fractions than these are no shorter over one denominator.
@@ -86,14 +85,7 @@ def _unrelated(total: sp.Expr) -> list[sp.Expr]:
 def by_occupations(expr: sp.Expr, budget: Budget) -> sp.Expr:
     """``expr`` as a polynomial in the occupations, of which no two have opposite energies."""
     occupations = expr.atoms(Distribution)
-    reflections = {}
-    for occupation in occupations:
-        if is_reflected(occupation, occupations):
-            x, own_beta, order = occupation.args
-            constant = 0 if order else sign_of(occupation)
-            reflections[occupation] = constant - (-1) ** order * occupation.func(
-                -x, own_beta, order
-            )
+    reflections = {x: reflected(x) for x in occupations if is_reflected(x, occupations)}
     return _collected(_products(expr.xreplace(reflections), lambda x: True, budget))
 
 
@@ -167,6 +159,6 @@ def _total(coefficients: list[sp.Expr]) -> sp.Expr:
         return total
     if (number := constant_value(total)) is not None:
         return number
-    return (
-        min(total, sp.together(total), key=length) if len(total.args) <= _MAX_FRACTIONS else total
-    )
+    if len(total.args) > _MAX_FRACTIONS:
+        return total
+    return min(total, sp.together(total), key=length)

@@ -63,6 +63,13 @@ def is_reflected(occupation: sp.Expr, others: set[sp.Expr]) -> bool:
     return is_negative or any(other.args[:2] == (-x, own_beta) for other in others)
 
 
+def reflected(occupation: Distribution) -> sp.Expr:
+    """The same value at the opposite energy, by f(x) = 1 − f(−x) and n(x) = −1 − n(−x)."""
+    x, own_beta, order = occupation.args
+    constant = 0 if order else sign_of(occupation)
+    return constant - (-1) ** order * occupation.func(-x, own_beta, order)
+
+
 def spellings(expr: sp.Expr, budget: Budget, *, derivatives: bool) -> Iterator[sp.Expr]:
     """Other ways to write ``expr``, which must have a normal form. There may be none."""
     try:
@@ -168,12 +175,16 @@ def _written(
     ring = sp.ring([*variables, *exponentials.values()], sp.QQ)[0]
     budget.spend(len(processes) * prod(line.power + 1 for line in lines))
     polynomial = ring(total(variables, exponentials))
+    yield from _sum_and_product(polynomial, meanings, budget)
+    if derivatives and any(line.power > 1 for line in lines):
+        polynomial, of_derivatives = _with_derivatives(polynomial, lines)
+        yield from _sum_and_product(polynomial, meanings | of_derivatives, budget)
+
+
+def _sum_and_product(polynomial: PolyElement, meanings: dict, budget: Budget) -> Iterator[sp.Expr]:
     budget.spend(EXPRESSION_COST * len(polynomial))
     yield polynomial.as_expr().xreplace(meanings)
-    factors = _factors(polynomial, budget)
-    yield sp.Mul(*(x.as_expr().xreplace(meanings) ** power for x, power in factors))
-    if derivatives and any(line.power > 1 for line in lines):
-        yield from _with_derivatives(polynomial, lines, meanings, budget)
+    yield sp.Mul(*(x.as_expr().xreplace(meanings) ** k for x, k in _factors(polynomial, budget)))
 
 
 def _factors(polynomial: PolyElement, budget: Budget) -> list[tuple[PolyElement, int]]:
@@ -195,24 +206,20 @@ def _factors(polynomial: PolyElement, budget: Budget) -> list[tuple[PolyElement,
 
 
 def _with_derivatives(
-    polynomial: PolyElement, lines: Sequence[_OccupationPower], meanings: dict, budget: Budget
-) -> Iterator[sp.Expr]:
+    polynomial: PolyElement, lines: Sequence[_OccupationPower]
+) -> tuple[PolyElement, dict[sp.Dummy, sp.Expr]]:
     """Write the power g^(k+1) by the k-th derivative of g and lower powers, highest first."""
-    ring = polynomial.ring
-    meanings = dict(meanings)
-    symbols = {}
+    symbols, meanings = {}, {}
     for index, line in enumerate(lines):
         x, own_beta, _ = line.occupation.args
         for order in range(line.power - 1, 0, -1):
             symbols[index, order] = symbol = sp.Dummy()
             meanings[symbol] = line.occupation.func(x, own_beta, order) / own_beta**order
-    ring = sp.ring([*ring.symbols, *symbols.values()], sp.QQ)[0]
+    ring = sp.ring([*polynomial.ring.symbols, *symbols.values()], sp.QQ)[0]
     polynomial = polynomial.set_ring(ring)
     for (index, order), symbol in symbols.items():
         g = ring.gens[index]
         derivative = derivative_polynomial(sign_of(lines[index].occupation), order, g)
         weight = polynomial.coeff_wrt(g, order + 1) / derivative.LC
         polynomial += weight * (ring(symbol) - derivative)
-    budget.spend(EXPRESSION_COST * len(polynomial))
-    yield polynomial.as_expr().xreplace(meanings)
-    yield sp.Mul(*(x.as_expr().xreplace(meanings) ** k for x, k in _factors(polynomial, budget)))
+    return polynomial, meanings

@@ -10,13 +10,10 @@ from typing import Any
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from symami import printing
 from symami.errors import SymamiError, warn
-from symami.reading.integer_sums import (
-    has_infinite_sum,
-    read_temperature,
-    with_sums_done,
-)
+from symami.printing.latex import integrand_latex, integrand_preview
+from symami.printing.text import integrand_text
+from symami.reading.integer_sums import has_infinite_sum, read_temperature, with_sums_done
 from symami.reading.matrices import explicit, is_matrix
 from symami.reading.misuse import warn_if_used_as_real
 from symami.reading.problem import Problem, read_expression, read_product
@@ -40,6 +37,11 @@ class Integrand:
     >>> z, a = sa.fermionic("z"), sp.Symbol("a")
     >>> sa.Integrand.from_expr(1 / (z - a), [z]).sum().expr
     f(a)
+    >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB")
+    >>> bubble.expr
+    1/((nu_1 - epsilon_1)*(Omega + nu_1 - epsilon_2))
+    >>> bubble.energies, bubble.frequencies
+    ((epsilon_1, epsilon_2), (nu_1, Omega))
     """
 
     def __init__(self, problem: Problem, *misplaced: Any) -> None:
@@ -142,35 +144,17 @@ class Integrand:
 
     @property
     def expr(self) -> sp.Expr:
-        """The summand as a SymPy expression.
-
-        Examples
-        --------
-        >>> Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").expr
-        1/((nu_1 - epsilon_1)*(Omega + nu_1 - epsilon_2))
-        """
+        """The summand as a SymPy expression."""
         return self._problem.summand
 
     @property
     def energies(self) -> tuple[sp.Symbol, ...]:
-        """The symbols of the energies.
-
-        Examples
-        --------
-        >>> Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").energies
-        (epsilon_1, epsilon_2)
-        """
+        """The symbols of the energies."""
         return self._problem.variables.energies
 
     @property
     def frequencies(self) -> tuple[sp.Symbol, ...]:
-        """The symbols of the frequencies: the summed ones, and then the external ones.
-
-        Examples
-        --------
-        >>> Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").frequencies
-        (nu_1, Omega)
-        """
+        """The symbols of the frequencies: the summed ones, and then the external ones."""
         return self._problem.summed + tuple(map(typed_symbol, self._problem.variables.external))
 
     def sum(self, *, skip_zero_mode: bool = False) -> Solution:
@@ -218,13 +202,13 @@ class Integrand:
         >>> r"\sum" in Integrand.from_vectors([[1, 0], [1, 1]]).latex()
         True
         """
-        return printing.integrand_latex(self.expr, self._problem.summed, document=document)
+        return integrand_latex(self.expr, self._problem.summed, document=document)
 
     def __repr__(self) -> str:
-        return printing.integrand_text(self.expr, self._problem.summed)
+        return integrand_text(self.expr, self._problem.summed)
 
     def _repr_latex_(self) -> str:
-        return printing.integrand_preview(self.expr, self._problem.summed)
+        return integrand_preview(self.expr, self._problem.summed)
 
 
 def matsubara_sum(

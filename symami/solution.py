@@ -6,14 +6,12 @@ parts of one `Problem`, so that neither has to wait for the other.
 
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from symami import printing
 from symami.algebra.linear import are_generic
 from symami.algebra.routes.residues import (
     Node,
@@ -24,6 +22,8 @@ from symami.algebra.routes.residues import (
 )
 from symami.algebra.routes.trees import count_trees, tree_terms
 from symami.errors import SymamiError
+from symami.printing.latex import integrand_preview
+from symami.printing.text import integrand_text
 from symami.reading.problem import Problem
 from symami.reading.summand import SummandTerm
 from symami.reading.times import range_note
@@ -67,7 +67,7 @@ class _FirstTrees(Sequence[ShownTerm]):
 class Solution:
     """A Matsubara sum that has been done. Each form is built when it is first asked for, and kept.
 
-    Get one from `Integrand.sum`.
+    Get one from `Integrand.sum`. A form with too many terms to write out raises `TooLargeError`.
 
     Examples
     --------
@@ -75,6 +75,8 @@ class Solution:
     >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
     >>> bubble.expr
     (f(epsilon_1) - f(epsilon_2))/(Omega + epsilon_1 - epsilon_2)
+    >>> bubble.energies, bubble.frequencies
+    ((epsilon_1, epsilon_2), (Omega,))
     >>> print(f"{bubble.lambdify()([4.0, -0.1], 2j * np.pi, beta=1.0):.6f}")
     -0.036929+0.056593j
     """
@@ -86,56 +88,22 @@ class Solution:
 
     @property
     def energies(self) -> tuple[sp.Symbol, ...]:
-        """The energies, in the order in which the callable takes them.
-
-        Examples
-        --------
-        >>> import symami as sa
-        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
-        >>> bubble.energies
-        (epsilon_1, epsilon_2)
-        """
+        """The energies, in the order in which the callable takes them."""
         return self._problem.variables.energies
 
     @property
     def frequencies(self) -> tuple[sp.Symbol, ...]:
-        """The external frequencies, in the order in which the callable takes them.
-
-        Examples
-        --------
-        >>> import symami as sa
-        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
-        >>> bubble.frequencies
-        (Omega,)
-        """
+        """The external frequencies, in the order in which the callable takes them."""
         return tuple(map(typed_symbol, self._problem.variables.external))
 
     @property
     def expr(self) -> sp.Expr:
-        """The sum as a plain SymPy expression, in the textbook form.
-
-        Raises
-        ------
-        TooLargeError
-            If this form has too many terms to write out.
-
-        Examples
-        --------
-        >>> import symami as sa
-        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
-        >>> bubble.expr
-        (f(epsilon_1) - f(epsilon_2))/(Omega + epsilon_1 - epsilon_2)
-        """
+        """The sum as a plain SymPy expression, in the textbook form."""
         return self.compact.expr
 
     @cached_property
     def compact(self) -> Terms:
         """The textbook form: one term for each denominator, and occupations of single lines.
-
-        Raises
-        ------
-        TooLargeError
-            If this form has too many terms to write out.
 
         Examples
         --------
@@ -145,22 +113,11 @@ class Solution:
         1 term:
         [0] [f(ε₁) - f(ε₂)] / (iΩ + ε₁ - ε₂)
         """
-        problem, notation = self._problem, self._notation
-        closed = [part for part in problem.parts if problem.closed_by and not part.product.lines]
-        if closed:
-            problem = replace(problem, parts=[part for part in problem.parts if part.product.lines])
-        groups = textbook_groups(problem, notation)
-        groups += [tuple(sum_by_trees(part, problem, notation)) for part in closed]
-        return Terms(groups, notation)
+        return Terms(textbook_groups(self._problem, self._notation), self._notation)
 
     @cached_property
     def terms(self) -> Terms:
         """One term for each choice of poles in the residue theorem, with like terms merged.
-
-        Raises
-        ------
-        TooLargeError
-            If this form has too many terms to write out.
 
         Examples
         --------
@@ -213,11 +170,6 @@ class Solution:
     def spr(self) -> SPR:
         """The signs ``S``, poles ``P`` and products ``R`` of the LIBAMI paper, and their ``expr``.
 
-        Raises
-        ------
-        TooLargeError
-            If this form has too many terms to write out.
-
         Examples
         --------
         >>> import symami as sa
@@ -230,11 +182,6 @@ class Solution:
     @cached_property
     def derivation(self) -> Derivation:
         """The poles, multiplicities and residues of each sum.
-
-        Raises
-        ------
-        TooLargeError
-            If this form has too many terms to write out.
 
         Examples
         --------
@@ -406,14 +353,12 @@ class Solution:
         return self.compact.zero_temperature()
 
     def continued(self, frequency: sp.Symbol | None = None, to: Any = None) -> Terms:
-        """The compact form with an external frequency at ω + iΓ. See `Terms.continued`.
+        """The compact form with an external frequency at ω + iΓ.
 
         Parameters
         ----------
-        frequency : Symbol, optional
-            The external frequency. It can be left out if there is only one.
-        to : sympy.Expr, optional
-            What takes its place, if not ω + iΓ.
+        frequency, to
+            The frequency and what takes its place, as for `Terms.continued`.
 
         Returns
         -------
@@ -476,27 +421,16 @@ class Solution:
         name: str | None = None,
         width: str = "page",
     ) -> str:
-        """The compact form in LaTeX, broken over lines and pages. See `Terms.latex`.
+        """The compact form in LaTeX, broken over lines and pages.
 
         Parameters
         ----------
-        document : bool, optional
-            Give a whole document, and not an amsmath fragment.
-        abbreviate : bool, optional
-            Whether repeated denominators get short names. By default they do where that helps.
-        name : str, optional
-            A left-hand side, read like the name of a symbol.
-        width : {"page", "column"}, optional
-            Whether the rows fit a page of text, or one column of a two-column journal.
+        document, abbreviate, name, width
+            As for `Terms.latex`.
 
         Returns
         -------
         str
-
-        Raises
-        ------
-        TooLargeError
-            If this form has too many terms to write out.
 
         Examples
         --------
@@ -532,11 +466,11 @@ class Solution:
     def __repr__(self) -> str:
         terms, note = self._shown()
         summand = self._problem.summand, self._problem.summed
-        text = printing.integrand_text(*summand) if terms is None else repr(terms)
+        text = integrand_text(*summand) if terms is None else repr(terms)
         return f"{text}\n{note}".rstrip()
 
     def _repr_latex_(self) -> str:
         terms, note = self._shown()
         summand = self._problem.summand, self._problem.summed
-        text = printing.integrand_preview(*summand) if terms is None else terms._repr_latex_()
+        text = integrand_preview(*summand) if terms is None else terms._repr_latex_()
         return f"{text}\n\n{note}".rstrip()

@@ -4,7 +4,7 @@ What is put into a container is copied. What is read from it is a reference, thr
 changed. Two things are added to that:
 
 - A vector can be filled lazily. A sum may have a million terms, which scripts seldom look at.
-- All that one call has filled shares an `Provenance`, which notes any change. Until there is one,
+- All that one call has filled shares a `Provenance`, which notes any change. Until there is one,
   ``evaluate`` can use symami's own callable and need not read the containers at all.
 """
 

@@ -12,15 +12,7 @@ come from `self_energy`, `polarization`, `pair_response`, `grand_potential`, `re
 - `layout` places the lines on the page, `picture` adds arrows and dots, and `captions` the labels.
 - `drawing` paints a picture with Matplotlib, `tikz` writes it for LaTeX, and `sheet` draws many.
   Their colours and sizes are in `style`.
-
-A model asks the internal function `symami.diagrams.wiring.wiring` for the rest of what it needs:
-
-- ``fermions``: the two vertices, the label, the dots and the spin of each internal fermion line;
-- ``interactions``: the two vertices and the label of each internal interaction line;
-- ``vertices`` and ``legs``: the lines that enter and leave each vertex, and where the legs are;
-- ``form_factors``: the lines at whose momenta a response takes g and its conjugate;
-- ``interaction`` and ``mean_field``: the options for which the diagram was generated, so that a
-  model can refuse it. They are None for an edge list and for a file that does not state them.
+- `wiring` tells a model which lines meet where, and what each one carries.
 """
 
 from symami.diagrams.diagram import Diagram, read, read_folder

@@ -16,6 +16,8 @@ never reversed, so a diagram and its mirror image stay apart.
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from symami.diagrams.options import Origin
+
 UP, DOWN = 0, 1
 
 
@@ -56,18 +58,16 @@ def pairs_of_paths(n_vertices: int) -> Iterator[Contraction]:
 
 
 def completions(
-    starts: Iterator[Contraction],
-    n_vertices: int,
-    *,
-    hubbard: bool,
-    shortest_loop: int,
-    external_pair: bool = False,
+    starts: Iterator[Contraction], n_vertices: int, origin: Origin, *, external_pair: bool = False
 ) -> Iterator[Contraction]:
     """Every connected contraction of ``n_vertices`` that grows from one of ``starts``.
 
     With ``external_pair``, the interaction at vertex 0 stands for the two legs, and so may join any
-    two spins. Without ``hubbard`` all loops are taken as up, and the spin factor counts the rest.
+    two spins. With a general interaction all loops are up, and the spin factor counts the rest.
     """
+    hubbard = origin.interaction == "hubbard"
+    # A loop of one vertex is a bare tadpole, which either mean field cancels.
+    shortest_loop = 1 if origin.mean_field == "none" else 2
 
     def complete(contraction: Contraction, unpaired: tuple[int, ...]) -> Iterator[Contraction]:
         n_placed = len(contraction.spins)

@@ -101,6 +101,15 @@ class Diagram:
     >>> bubble = [(1, 4, 0), (4, 5, 1), (5, 4, 1), (5, 2, 0)]
     >>> Diagram(main_line + bubble)
     <Diagram: self-energy of order 2, prefactor -1>
+
+    The same diagram can be generated.
+
+    >>> from symami.diagrams import self_energy
+    >>> (sunset,) = self_energy(2)
+    >>> sunset.order, sunset.prefactor, sunset.edges[0]
+    (2, -1, Edge(source=4, target=0, statistics=1, spin=0, dots=0))
+    >>> sunset.n_counterterms, sunset.counterterms(2)[-1].n_counterterms
+    (0, 2)
     """
 
     # Only a vacuum diagram has a symmetry factor, and only a generated one knows its origin.
@@ -121,29 +130,12 @@ class Diagram:
 
     @property
     def edges(self) -> tuple[Edge, ...]:
-        """The lines, in the order in which they were given.
-
-        Returns
-        -------
-        tuple of Edge
-            Named tuples ``(source, target, statistics, spin, dots)``.
-
-        Examples
-        --------
-        >>> from symami.diagrams import self_energy
-        >>> (sunset,) = self_energy(2)
-        >>> sunset.edges[0]
-        Edge(source=4, target=0, statistics=1, spin=0, dots=0)
-        """
+        """The lines in the given order, as named tuples with the five fields of a row."""
         return self._edges
 
     @property
     def spin_factor(self) -> int:
         """The part of `prefactor` that comes from the sums over spin.
-
-        Returns
-        -------
-        int
 
         Examples
         --------
@@ -158,10 +150,6 @@ class Diagram:
     @property
     def symmetry_factor(self) -> int:
         """The number by which `prefactor` is divided, which is 1 for a diagram with legs.
-
-        Returns
-        -------
-        int
 
         Examples
         --------
@@ -202,55 +190,20 @@ class Diagram:
 
     @property
     def order(self) -> int:
-        """The order in the interaction.
-
-        Returns
-        -------
-        int
-            The number of interaction lines, legs aside.
-
-        Examples
-        --------
-        >>> from symami.diagrams import self_energy
-        >>> (sunset,) = self_energy(2)
-        >>> sunset.order
-        2
-        """
+        """The order in the interaction: the number of interaction lines, legs aside."""
         return len(internal_rows(self._edges, find_legs(self._edges), INTERACTION))
 
     @property
     def n_counterterms(self) -> int:
-        """The number of counterterms on all lines together.
-
-        Returns
-        -------
-        int
-
-        Examples
-        --------
-        >>> from symami.diagrams import self_energy
-        >>> (sunset,) = self_energy(2)
-        >>> sunset.n_counterterms, sunset.counterterms(2)[-1].n_counterterms
-        (0, 2)
-        """
+        """The number of counterterms on all lines together."""
         return sum(edge.dots for edge in self._edges)
 
     @property
     def prefactor(self) -> int | Fraction:
         """The factor that the Feynman rules put in front of the sum, the interactions aside.
 
-        Returns
-        -------
-        int or fractions.Fraction
-            ``(−1)**(order + closed fermion loops) · spin_factor``, and for a vacuum diagram that
-            divided by ``−symmetry_factor``. It is an int whenever it is a whole number.
-
-        Examples
-        --------
-        >>> from symami.diagrams import self_energy
-        >>> (sunset,) = self_energy(2)
-        >>> sunset.prefactor
-        -1
+        It is ``(−1)**(order + closed fermion loops) · spin_factor``, and for a vacuum diagram that
+        divided by ``−symmetry_factor``. It is an int if it is whole, and otherwise a Fraction.
         """
         _, loops = fermion_paths(self._edges)
         n_signs = self.order + len(loops) + (self.kind == "vacuum")

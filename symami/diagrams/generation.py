@@ -12,13 +12,12 @@ Those are the fermion lines that begin and end at the same interaction. A Hartre
 line has an insertion of higher order stays, as it corrects the mean field.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 
 from symami.diagrams.contractions import (
     DOWN,
     UP,
-    Contraction,
     completions,
     pairs_of_paths,
     single_paths,
@@ -84,10 +83,9 @@ def self_energy(
     >>> [len(self_energy(1, mean_field=choice)) for choice in ("none", "hartree", "hartree-fock")]
     [1, 0, 0]
     """
-    origin = _checked_origin(interaction, mean_field)
-    order = _checked_order(order, interaction, lowest=1)
+    order, origin = _checked(order, interaction, mean_field, lowest=1)
     diagrams = []
-    for contraction in _contractions(single_paths(2 * order), 2 * order, origin):
+    for contraction in completions(single_paths(2 * order), 2 * order, origin):
         main, *loops = contraction.paths
         edges = [
             *_path_edges([2 * order, *main, 2 * order + 1], UP),
@@ -118,13 +116,8 @@ def polarization(
     ----------
     order : int
         The number of interaction lines, from 0.
-    interaction : {"hubbard", "general"}, default "hubbard"
-        The Hubbard U acts between opposite spins only. ``"general"`` is a spin-independent V(q)
-        between spin-½ fermions, for which each closed loop brings a factor 2.
-    mean_field : {"hartree", "none", "hartree-fock"}, default "hartree"
-        What the energies of the lines already hold, as in `self_energy`.
-    skeleton : bool, default False
-        Whether to leave out the diagrams with a self-energy insertion.
+    interaction, mean_field, skeleton
+        As for `self_energy`.
     channel : {"charge", "spin", "up-up", "up-down"}, default "charge"
         These are χ↑↑ + χ↑↓, χ↑↑ − χ↑↓, χ↑↑ and χ↑↓.
     reducible : bool, default False
@@ -150,14 +143,13 @@ def polarization(
     >>> len(polarization(1)), len(polarization(1, reducible=True))
     (0, 1)
     """
-    origin = _checked_origin(interaction, mean_field)
-    order = _checked_order(order, interaction, lowest=0)
+    order, origin = _checked(order, interaction, mean_field, lowest=0)
     weights = CHANNELS[one_of(channel, "channel", CHANNELS)]
     diagrams = []
     # The two legs are contracted as one more interaction, which is then cut.
     n_vertices = 2 * order + 2
     starts = single_paths(n_vertices)
-    for contraction in _contractions(starts, n_vertices, origin, external_pair=True):
+    for contraction in completions(starts, n_vertices, origin, external_pair=True):
         (first, last), *pairs = contraction.pairs
         if interaction == "hubbard":
             spin_factor = weights[contraction.spins[last]]
@@ -198,12 +190,8 @@ def pair_response(
     ----------
     order : int
         The number of interaction lines, from 0.
-    interaction : {"hubbard", "general"}, default "hubbard"
-        The Hubbard U, or a spin-independent interaction, as in `self_energy`.
-    mean_field : {"hartree", "none", "hartree-fock"}, default "hartree"
-        What the energies of the lines already hold, as in `self_energy`.
-    skeleton : bool, default False
-        Whether to leave out the diagrams with a self-energy insertion.
+    interaction, mean_field, skeleton
+        As for `self_energy`.
 
     Returns
     -------
@@ -225,11 +213,10 @@ def pair_response(
     >>> pair_response(1)
     [<Diagram: particle-particle of order 1, prefactor -1>]
     """
-    origin = _checked_origin(interaction, mean_field)
-    order = _checked_order(order, interaction, lowest=0)
+    order, origin = _checked(order, interaction, mean_field, lowest=0)
     created, destroyed, entry, exit_ = range(2 * order, 2 * order + 4)
     diagrams = []
-    for contraction in _contractions(pairs_of_paths(2 * order), 2 * order, origin):
+    for contraction in completions(pairs_of_paths(2 * order), 2 * order, origin):
         up, down, *loops = contraction.paths
         edges = [
             Edge(entry, created, INTERACTION),
@@ -291,13 +278,12 @@ def grand_potential(
     [<Diagram: vacuum of order 2, prefactor -1>, <Diagram: vacuum of order 2, prefactor 1/2>]
     """
     one_of(mean_field, "mean_field of the grand potential", ("none", "hartree-fock"))
-    origin = _checked_origin(interaction, mean_field)
-    order = _checked_order(order, interaction, lowest=1)
+    order, origin = _checked(order, interaction, mean_field, lowest=1)
     sign, rule = 1, mean_field
     if (order, mean_field) == (1, "hartree-fock"):
         sign, rule = -1, "none"  # ⟨V_HF⟩₀ = 2⟨V⟩₀, which leaves minus the diagrams of ⟨V⟩₀
     diagrams = []
-    for contraction in _contractions(single_paths(2 * order), 2 * order, Origin(interaction, rule)):
+    for contraction in completions(single_paths(2 * order), 2 * order, Origin(interaction, rule)):
         loops = contraction.paths
         edges = [*_loop_edges(loops, contraction.spins), *_interaction_edges(contraction.pairs)]
         symmetry = symmetry_factor(contraction)
@@ -308,32 +294,14 @@ def grand_potential(
     return diagrams
 
 
-def _checked_origin(interaction: str, mean_field: str) -> Origin:
-    return Origin(
-        one_of(interaction, "interaction", INTERACTIONS),
-        one_of(mean_field, "mean_field", MEAN_FIELDS),
-    )
-
-
-def _checked_order(order: int, interaction: str, *, lowest: int) -> int:
+def _checked(order: int, interaction: str, mean_field: str, *, lowest: int) -> tuple[int, Origin]:
+    one_of(interaction, "interaction", INTERACTIONS)
+    one_of(mean_field, "mean_field", MEAN_FIELDS)
     highest = MAX_ORDER[interaction] + lowest - 1
     order = whole_number(order, "order", least=lowest)
     reason = f"a higher order has too many diagrams with {interaction=}"
     check_limit(order, highest, "the order is {}", reason)
-    return order
-
-
-def _contractions(
-    starts: Iterator[Contraction], n_vertices: int, origin: Origin, *, external_pair: bool = False
-) -> Iterator[Contraction]:
-    # A loop of one vertex is a bare tadpole, which either mean field cancels.
-    return completions(
-        starts,
-        n_vertices,
-        hubbard=origin.interaction == "hubbard",
-        shortest_loop=1 if origin.mean_field == "none" else 2,
-        external_pair=external_pair,
-    )
+    return order, Origin(interaction, mean_field)
 
 
 def _path_edges(vertices: Sequence[int], spin: int) -> list[Edge]:

@@ -67,7 +67,8 @@ class Wiring(NamedTuple):
     ``interactions`` are in the order of `Diagram.interaction_momenta`. ``legs`` has the vertices
     at which the incoming and the outgoing leg are attached, and is empty for a vacuum diagram.
     Only a response has ``form_factors``. ``interaction`` and ``mean_field`` are the options for
-    which the diagram was generated, or None if they are unknown.
+    which the diagram was generated, so that a model can refuse it. They are None for an edge list
+    and for a file that does not state them.
     """
 
     fermions: tuple[FermionLine, ...]

@@ -9,28 +9,3 @@ A term passes through four stages, once `shorthand` has named its square roots.
 
 `pieces` states what these stages need to know of a term, a pole and a step.
 """
-
-from symami.printing.latex import (
-    derivation_latex,
-    derivation_preview,
-    integrand_latex,
-    integrand_preview,
-    term_preview,
-    terms_latex,
-    terms_preview,
-)
-from symami.printing.text import derivation_text, integrand_text, term_text, terms_text
-
-__all__ = [
-    "derivation_latex",
-    "derivation_preview",
-    "derivation_text",
-    "integrand_latex",
-    "integrand_preview",
-    "integrand_text",
-    "term_preview",
-    "term_text",
-    "terms_latex",
-    "terms_preview",
-    "terms_text",
-]

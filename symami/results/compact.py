@@ -9,6 +9,7 @@ forms are tried, and the one with the fewest terms wins:
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import sympy as sp
 
@@ -18,9 +19,7 @@ from symami.algebra.routes.trees import count_trees
 from symami.algebra.textbook import partial_fractions, shortest_numerator
 from symami.reading.problem import Problem
 from symami.reading.sizes import can_expand
-from symami.reading.summand import SummandTerm
 from symami.results.coherence import divided, summands, with_coherence_factors
-from symami.results.prefactors import like_terms
 from symami.results.summation import sum_by_trees
 from symami.symbols.notation import Notation, ShownTerm, Weighted, rational
 from symami.symbols.roots import Root
@@ -34,14 +33,14 @@ _MAX_PIECES = 120
 def textbook_groups(problem: Problem, notation: Notation) -> list[ShownTerm]:
     """The terms of the sum: one group for each denominator, and for each logarithm or ψ."""
     closed = [part for part in problem.parts if problem.closed_by and not part.product.lines]
-    terms = like_terms(term for part in closed for term in sum_by_trees(part, problem, notation))
-    others = [part for part in problem.parts if part not in closed]
-    return [(term,) for term in terms] + _shortest_groups(others, problem, notation)
+    if closed:
+        problem = replace(problem, parts=[part for part in problem.parts if part.product.lines])
+    groups = _shortest_groups(problem, notation)
+    return groups + [tuple(sum_by_trees(part, problem, notation)) for part in closed]
 
 
-def _shortest_groups(
-    parts: Sequence[SummandTerm], problem: Problem, notation: Notation
-) -> list[ShownTerm]:
+def _shortest_groups(problem: Problem, notation: Notation) -> list[ShownTerm]:
+    parts = problem.parts
     terms = [term for part in parts for term in sum_by_trees(part, problem, notation)]
     groups = by_denominator(terms)
     if len(terms) > _MAX_PIECES or sum(count_trees(part.product) for part in parts) > _MAX_TREES:

@@ -14,11 +14,12 @@ from typing import NamedTuple, overload
 
 import sympy as sp
 
-from symami import printing
 from symami.algebra.forms import Form, Monomial
 from symami.algebra.monomials import merged
 from symami.algebra.routes.residues import Residues, path_monomial, paths
 from symami.errors import check_limit
+from symami.printing.latex import derivation_latex, derivation_preview
+from symami.printing.text import derivation_text
 from symami.reading.summand import SummandTerm
 from symami.results.prefactors import weighted
 from symami.results.terms import Terms
@@ -82,10 +83,10 @@ class Step(NamedTuple):
     poles: tuple[Pole, ...]
 
     def __repr__(self) -> str:
-        return printing.derivation_text([self])
+        return derivation_text([self])
 
     def _repr_latex_(self) -> str:
-        return printing.derivation_preview([self])
+        return derivation_preview([self])
 
 
 class Derivation(Sequence[Step]):
@@ -144,13 +145,13 @@ class Derivation(Sequence[Step]):
         ...
         \end{flalign*}
         """
-        return printing.derivation_latex(self, document=document)
+        return derivation_latex(self, document=document)
 
     def __repr__(self) -> str:
-        return printing.derivation_text(self)
+        return derivation_text(self)
 
     def _repr_latex_(self) -> str:
-        return printing.derivation_preview(self)
+        return derivation_preview(self)
 
 
 def derive(graphs: Sequence[tuple[SummandTerm, Residues]], notation: Notation) -> Derivation:

@@ -14,9 +14,10 @@ from typing import TYPE_CHECKING, Any, overload
 
 import sympy as sp
 
-from symami import printing
 from symami.algebra.forms import Monomial
 from symami.errors import SymamiError, check_limit, one_of
+from symami.printing.latex import term_preview, terms_latex, terms_preview
+from symami.printing.text import term_text, terms_text
 from symami.reading.symbols import exact
 from symami.results.zero_temperature import Quotient, zero_temperature_limit
 from symami.symbols.decimals import is_long, with_decimals
@@ -126,7 +127,7 @@ class Term:
         & \frac{f(\epsilon_{1}) - f(\epsilon_{2})}{i\Omega + \epsilon_{1} - \epsilon_{2}}
         \end{align*}
         """
-        return printing.terms_latex([self], document=document, width=width)
+        return terms_latex([self], document=document, width=width)
 
     @cached_property
     def _denominators(self) -> tuple[sp.Expr, ...]:
@@ -143,10 +144,10 @@ class Term:
         return hash(self.expr)
 
     def __repr__(self) -> str:
-        return printing.term_text(self)
+        return term_text(self)
 
     def _repr_latex_(self) -> str:
-        return printing.term_preview(self)
+        return term_preview(self)
 
 
 def _factored(group: ShownTerm) -> tuple[Weighted, list[Weighted]]:
@@ -461,7 +462,7 @@ class Terms(Sequence[Term]):
         """
         self._check_size()
         times = [time for time in self._notation.variables.times if not (time / beta).is_Rational]
-        return printing.terms_latex(
+        return terms_latex(
             self, document=document, abbreviate=abbreviate, name=name, width=width, times=times
         )
 
@@ -483,10 +484,10 @@ class Terms(Sequence[Term]):
         return Terms([group for group in self._groups if not is_switched_off(group)], notation)
 
     def __repr__(self) -> str:
-        return printing.terms_text(self)
+        return terms_text(self)
 
     def _repr_latex_(self) -> str:
-        return printing.terms_preview(self)
+        return terms_preview(self)
 
 
 class _ZeroTemperatureTerm(Term):

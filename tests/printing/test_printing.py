@@ -10,8 +10,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sympy.parsing.sympy_parser import parse_expr
 
-from symami import printing
+from symami.printing.latex import integrand_preview, term_preview, terms_latex, terms_preview
 from symami.printing.names import latex_name
+from symami.printing.text import term_text, terms_text
 from symami.symbols.decimals import with_decimals
 from symami.symbols.fermi_bose import Bose as n
 from symami.symbols.fermi_bose import Fermi as f
@@ -67,14 +68,14 @@ def unicode_terminal():
     ],
 )
 def test_terms_read_as_in_a_textbook(term, text):
-    assert printing.term_text(Term(*term)) == text
+    assert term_text(Term(*term)) == text
 
 
 def test_the_bubble_in_latex():
     bubble = Term(-1, f(e1) - f(e2), e2 - e1 - Omega)
     formula = r"\frac{f(\epsilon_{1}) - f(\epsilon_{2})}{i\Omega + \epsilon_{1} - \epsilon_{2}}"
-    assert printing.term_preview(bubble) == rf"$\displaystyle {formula}$"
-    assert printing.terms_latex([bubble], name=r"\chi_0(i\Omega)").splitlines() == [
+    assert term_preview(bubble) == rf"$\displaystyle {formula}$"
+    assert terms_latex([bubble], name=r"\chi_0(i\Omega)").splitlines() == [
         r"\begin{align*}",
         rf"\chi_0(i\Omega) ={{}}& {formula}",
         r"\end{align*}",
@@ -83,7 +84,7 @@ def test_the_bubble_in_latex():
 
 def test_a_terminal_without_unicode_gets_ascii():
     sp.pprint_use_unicode(False)
-    text = printing.term_text(Term(2, f(e1) ** 2, omega - e1))
+    text = term_text(Term(2, f(e1) ** 2, omega - e1))
     assert text == "2*f(epsilon_1)^2 / (i*omega - epsilon_1)"
 
 
@@ -94,7 +95,7 @@ def test_a_terminal_without_unicode_gets_ascii():
 )
 def test_ascii_reads_back_with_its_value(expr):
     sp.pprint_use_unicode(False)
-    printed = parse_expr(printing.term_text(Term(1, expr, 1)), {"i": sp.I})
+    printed = parse_expr(term_text(Term(1, expr, 1)), {"i": sp.I})
     assert printed.subs(sp.Symbol("omega"), 3) == expr.doit().subs(omega, 3 * sp.I)
 
 
@@ -108,12 +109,12 @@ def test_ascii_reads_back_with_its_value(expr):
     ],
 )
 def test_latex_of_unusual_factors(expr, tex):
-    assert printing.term_preview(Term(1, expr, 1)) == rf"$\displaystyle {tex}$"
+    assert term_preview(Term(1, expr, 1)) == rf"$\displaystyle {tex}$"
 
 
 def test_long_text_breaks_between_factors():
     energies = sp.symbols("x:12")
-    lines = printing.term_text(Term(1, f(a), sp.Mul(*(z - a - x for x in energies)))).splitlines()
+    lines = term_text(Term(1, f(a), sp.Mul(*(z - a - x for x in energies)))).splitlines()
     assert len(lines) == 3
     assert max(map(len, lines)) <= 100
     assert lines[2].lstrip().startswith("× (z - a - ")
@@ -158,37 +159,37 @@ def test_the_latex_has_the_value_of_the_terms(terms, abbreviate):
     values = [0.317, 1.13, -0.771, 0.4 + 1.9j, 2.7, 1.3]
     point = {s: sp.N(v, 40) for s, v in zip([a, b, c, z, t, beta], values, strict=True)}
     each = [(x.coefficient * x.numerator / x.denominator).xreplace(point).evalf(40) for x in terms]
-    printed = read_back(printing.terms_latex(terms, abbreviate=abbreviate)).xreplace(point)
+    printed = read_back(terms_latex(terms, abbreviate=abbreviate)).xreplace(point)
     assert abs(printed.evalf(40) - sum(each)) <= 1e-25 * sum(map(abs, each))
 
 
 def test_denominators_are_abbreviated_only_where_that_helps():
     long = sp.Mul(*(z - a - b - j * c for j in range(1, 5)))
-    assert "where" in printing.terms_latex([Term(1, f(x), long) for x in (a, b, c)])
-    assert "where" not in printing.terms_latex([Term(1, f(a), long)])
-    assert "where" not in printing.terms_latex([Term(1, f(x), z - a) for x in (a, b, c)])
+    assert "where" in terms_latex([Term(1, f(x), long) for x in (a, b, c)])
+    assert "where" not in terms_latex([Term(1, f(a), long)])
+    assert "where" not in terms_latex([Term(1, f(x), z - a) for x in (a, b, c)])
 
 
 def test_abbreviations_avoid_the_names_in_use():
-    tex = printing.terms_latex([Term(1, f(sp.Symbol("D_1")), z - a)], abbreviate=True)
+    tex = terms_latex([Term(1, f(sp.Symbol("D_1")), z - a)], abbreviate=True)
     assert r"\frac{f(D_{1})}{Q_{1}}" in tex
 
 
 def test_previews_read_only_the_first_terms():
-    assert "1,000,000 terms" in printing.terms_preview(Endless())
-    lines = printing.terms_text(Endless()).splitlines()
+    assert "1,000,000 terms" in terms_preview(Endless())
+    lines = terms_text(Endless()).splitlines()
     assert lines[0] == "1,000,000 terms:"
     assert lines[3] == " [2] f(a) / (z - 2 b)"
     assert lines[-1] == "... and 999,988 more"
 
 
 def test_no_terms_are_zero():
-    assert printing.terms_preview([]) == r"$\displaystyle 0$"
-    assert printing.terms_text([]) == "0 terms"
+    assert terms_preview([]) == r"$\displaystyle 0$"
+    assert terms_text([]) == "0 terms"
 
 
 def test_an_integrand_keeps_the_signs_of_its_propagators():
-    preview = printing.integrand_preview(1 / ((-z - b) * (z - a) ** 2), [z])
+    preview = integrand_preview(1 / ((-z - b) * (z - a) ** 2), [z])
     assert r"\frac{1}{\beta}\,\sum_{z}\,\frac{1}{(z - a)^{2}}\,\frac{1}{-z - b}" in preview
 
 

@@ -68,42 +68,45 @@ class FourierSeries(NamedTuple):
         return 2 * len(self.amplitude)
 
     def keep(self, function: int, p: LanesArray, waves: LanesArray) -> None:
-        """Store A cos θ and A sin θ of each term, side by side."""
+        """Store A cos θ of each term, and then A sin θ."""
+        cosine, sine = _halves(waves)
         for term in range(self.first[function], self.first[function + 1]):
             angle = _along(self, term, p) + self.phase[term]
-            waves[2 * term] = self.amplitude[term] * cos_of_turns(angle)
-            waves[2 * term + 1] = self.amplitude[term] * cos_of_turns(angle - 0.25)
+            cosine[term] = self.amplitude[term] * cos_of_turns(angle)
+            sine[term] = self.amplitude[term] * cos_of_turns(angle - 0.25)
 
     def store_derivatives(
         self, function: int, waves: LanesArray, gradient: LanesArray, hessian: LanesArray
     ) -> Lanes:
         first, last, vector = self.first[function], self.first[function + 1], self.vector
+        cosine, sine = _halves(waves)
         for a in range(len(gradient)):
             total = 0.0
             for term in range(first, last):
                 if vector[term, a]:
-                    total = total - vector[term, a] * waves[2 * term + 1]
+                    total = total - vector[term, a] * sine[term]
             gradient[a] = total
             for b in range(a + 1):
                 total = 0.0
                 for term in range(first, last):
                     if vector[term, a] * vector[term, b]:
-                        total = total - vector[term, a] * vector[term, b] * waves[2 * term]
+                        total = total - vector[term, a] * vector[term, b] * cosine[term]
                 hessian[a, b] = hessian[b, a] = total
         value = self.constant[function]
         for term in range(first, last):
-            value = value + waves[2 * term]
+            value = value + cosine[term]
         return value
 
     def complex_value(
         self, function: int, waves: LanesArray, shift: LanesArray
     ) -> tuple[Lanes, Lanes]:
         re, im = self.constant[function], 0.0
+        cosine, sine = _halves(waves)
         for term in range(self.first[function], self.first[function + 1]):
             rising = 0.5 * exp(_along(self, term, shift))
             falling = 0.25 / rising
-            re = re + waves[2 * term] * (rising + falling)
-            im = im - waves[2 * term + 1] * (rising - falling)
+            re = re + cosine[term] * (rising + falling)
+            im = im - sine[term] * (rising - falling)
         return re, im
 
 
@@ -141,6 +144,11 @@ def _fit_within(
         if abs(series.value(0, checks.T) - expected).max() <= tolerance * scale:
             return series
     return None
+
+
+@on_lanes
+def _halves(waves: LanesArray) -> tuple[LanesArray, LanesArray]:
+    return waves[: len(waves) // 2], waves[len(waves) // 2 :]
 
 
 @on_lanes

@@ -59,7 +59,7 @@ class Grid(NamedTuple):
     def size(self, n_loops: int) -> int:
         """The number of choices of the loop momenta."""
         exponent = n_loops * self.dimension * log10(self.length)
-        # The logarithm goes first, as the power of an absurd length would take minutes.
+        # The logarithm goes first, as the power of an absurd length would take long.
         if exponent > 1 + log10(MAX_GRID_POINTS) or self.n_sites**n_loops > MAX_GRID_POINTS:
             raise TooLargeError(
                 f"grid has about 1e{exponent:.0f} points for {n_loops} loop(s) in {self.dimension} "

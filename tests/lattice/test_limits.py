@@ -28,8 +28,8 @@ def sigma(order=2, dispersion=band, k=(0,), z=1j, beta=2, **options):
     ("options", "message"),
     [
         ({"grid": 10**6 + 1}, "grid has about 1e12 points"),
-        ({"grid": 10**100_000, "k": [0] * 200, "dispersion": levels(2)}, "grid has about"),
-        ({"samples": 10**5000}, "samples is beyond"),
+        ({"grid": 10**3000, "k": [0] * 200, "dispersion": levels(2)}, "grid has about"),
+        ({"samples": 2**34 + 1}, "samples is beyond"),
         ({"samples": 16, "k": np.zeros(10**4)}, "dimension.* 256"),
         ({"samples": 16, "k": np.zeros((10**6 + 1, 1))}, "momenta in k"),
         ({"samples": 16, "k": np.broadcast_to(0.0, (10**11, 2))}, "k is beyond"),

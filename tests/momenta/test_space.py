@@ -101,7 +101,8 @@ def lindhard(z):
 
     pole = (z - Q**2) / (2 * Q)
     if z.imag:
-        return quad(lambda k: numerator(k) / (pole - k), -9, 9, complex_func=True)[0] / (2 * Q)
+        k, step = np.linspace(-9, 9, 4001, retstep=True)
+        return (numerator(k) / (pole - k)).sum() * step / (2 * Q)
     principal = -quad(numerator, -9, 9, weight="cauchy", wvar=pole)[0]
     return (principal - 1j * pi * numerator(pole)) / (2 * Q)
 

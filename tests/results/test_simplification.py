@@ -85,6 +85,19 @@ def test_what_must_stay(expr):
     assert sa.simplify(expr) == expr
 
 
+@pytest.mark.parametrize("kind", [f, n])
+@pytest.mark.parametrize("second", [a, b])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_shifts_that_add_up_to_a_fermionic_frequency_keep_the_value(kind, second, sign):
+    """At β = 2 each energy holds half of iπ/β, so their sum turns f into −n, and n into −f."""
+    first, second = (energy + sp.I * sp.pi / 4 for energy in (a, second))
+    full, empty = (kind(s * first, 2) * kind(s * second, 2) for s in (1, -1))
+    for expr in (empty / (full + sign * empty), 2 * full * empty / (full + sign * empty) ** 2):
+        point = {a: 0.3, b: 0.7}
+        want = complex(expr.subs(point).evalf())
+        assert complex(sa.simplify(expr).subs(point).evalf()) == pytest.approx(want, rel=1e-12)
+
+
 def test_the_forms_of_one_sum_are_equal():
     bubble = (z * (z + q) + x) / ((z**2 - a**2 - W**2) * ((z + q) ** 2 - b**2 - W**2))
     multipole = sa.Integrand.from_vectors(**INTEGRANDS["order4_multipole"])

@@ -85,11 +85,6 @@ def has_normal_form(expr: sp.Basic) -> bool:
     return bool(expr.is_Rational or exponent(expr))
 
 
-def sign_of(occupation: sp.Expr) -> int:
-    """The σ of 1/(exp(βx) + σ)."""
-    return 1 if isinstance(occupation, Fermi) else -1
-
-
 def derivative_polynomial(sign: int, order: int, g: sp.Expr) -> sp.Expr:
     """The derivative of the occupation g with respect to βx, as a polynomial in g."""
     powers = enumerate(coefficients_in_occupations(sign, order))
@@ -102,7 +97,7 @@ def without_derivatives(expr: sp.Expr) -> sp.Expr:
     for derivative in expr.atoms(Distribution):
         x, beta, order = derivative.args
         if 0 < order <= MAX_DEGREE:
-            sign, g = sign_of(derivative), derivative.func(x, beta)
+            sign, g = derivative._sign, derivative.func(x, beta)
             polynomials[derivative] = beta**order * derivative_polynomial(sign, int(order), g)
     return expr.xreplace(polynomials)
 

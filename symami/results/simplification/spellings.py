@@ -25,7 +25,6 @@ from symami.results.simplification.boltzmann import (
     Generators,
     NormalForm,
     derivative_polynomial,
-    sign_of,
     with_doubled_energies,
 )
 from symami.results.simplification.budget import EXPRESSION_COST, Budget, OutOfReach
@@ -39,11 +38,17 @@ _FACTORING_COST = 20_000
 
 
 class _OccupationPower(NamedTuple):
-    """An occupation, the vector of its exponent, and how often it stands."""
+    """The occupation 1/(exp(βx) + sign), the vector of βx, and how often it stands."""
 
-    occupation: sp.Expr
+    sign: int
+    x: sp.Expr
+    beta: sp.Expr
     vector: Vector
     power: int
+
+    def occupation(self, order: int = 0) -> sp.Expr:
+        """Its value or a derivative, which does not tell the sign: f(x + iπ/β) turns into −n(x)."""
+        return (Fermi if self.sign > 0 else Bose)(self.x, self.beta, order)
 
 
 class _Process(NamedTuple):
@@ -66,7 +71,7 @@ def is_reflected(occupation: sp.Expr, others: set[sp.Expr]) -> bool:
 def reflected(occupation: Distribution) -> sp.Expr:
     """The same value at the opposite energy, by f(x) = 1 − f(−x) and n(x) = −1 − n(−x)."""
     x, own_beta, order = occupation.args
-    constant = 0 if order else sign_of(occupation)
+    constant = 0 if order else occupation._sign
     return constant - (-1) ** order * occupation.func(-x, own_beta, order)
 
 
@@ -108,7 +113,7 @@ def _lines(
         if is_reversed:  # 1/(exp(y) ± 1) = ±exp(−y)/(exp(−y) ± 1)
             vector = negated(vector)
             above = above.mul_monom(tuple(power * v for v in vector)) * sign**power
-        lines.append(_OccupationPower((Fermi if sign > 0 else Bose)(x, own_beta), vector, power))
+        lines.append(_OccupationPower(sign, x, own_beta, vector, power))
     return above, lines
 
 
@@ -156,7 +161,7 @@ def _written(
     def total(occupations: Sequence[sp.Expr], exponentials: dict[sp.Expr, sp.Expr]) -> sp.Expr:
         def factors(process: _Process) -> Iterator[sp.Expr]:
             for line, g, count in zip(lines, occupations, process.holes, strict=True):
-                yield g ** (line.power - count) * (1 - sign_of(line.occupation) * g) ** count
+                yield g ** (line.power - count) * (1 - line.sign * g) ** count
 
         return sp.Add(
             *(
@@ -165,12 +170,12 @@ def _written(
             )
         )
 
-    yield total([line.occupation for line in lines], {})
+    yield total([line.occupation() for line in lines], {})
     if not lines:
         return
     variables = [sp.Dummy() for _ in lines]
     exponentials = {x.exponential: sp.Dummy() for x in processes if x.exponential != 1}
-    meanings = {g: line.occupation for g, line in zip(variables, lines, strict=True)}
+    meanings = {g: line.occupation() for g, line in zip(variables, lines, strict=True)}
     meanings |= {symbol: exponential for exponential, symbol in exponentials.items()}
     ring = sp.ring([*variables, *exponentials.values()], sp.QQ)[0]
     budget.spend(len(processes) * prod(line.power + 1 for line in lines))
@@ -211,15 +216,14 @@ def _with_derivatives(
     """Write the power g^(k+1) by the k-th derivative of g and lower powers, highest first."""
     symbols, meanings = {}, {}
     for index, line in enumerate(lines):
-        x, own_beta, _ = line.occupation.args
         for order in range(line.power - 1, 0, -1):
             symbols[index, order] = symbol = sp.Dummy()
-            meanings[symbol] = line.occupation.func(x, own_beta, order) / own_beta**order
+            meanings[symbol] = line.occupation(order) / line.beta**order
     ring = sp.ring([*polynomial.ring.symbols, *symbols.values()], sp.QQ)[0]
     polynomial = polynomial.set_ring(ring)
     for (index, order), symbol in symbols.items():
         g = ring.gens[index]
-        derivative = derivative_polynomial(sign_of(lines[index].occupation), order, g)
+        derivative = derivative_polynomial(lines[index].sign, order, g)
         weight = polynomial.coeff_wrt(g, order + 1) / derivative.LC
         polynomial += weight * (ring(symbol) - derivative)
     return polynomial, meanings

@@ -63,11 +63,10 @@ def integrated(integral: sp.Integral, hints: dict[str, Any]) -> sp.Expr | None:
         return None
     if hints.get("deep", True):
         integrand, *ends = (part.doit(**hints) for part in (integrand, *ends))
-    functions = distributions(integrand, x)
-    if len(ends) == 2 and any(_passes_a_pole(g, x, ends) for g in functions):
+    if len(ends) == 2 and _passes_a_pole(integrand, x, ends):
         return integral  # an antiderivative would give a finite value where there may be none
     try:
-        result = _integrate(integrand, functions, x, ends)
+        result = _integrate(integrand, x, ends)
     except _OtherFormError:
         return None
     if not outer:
@@ -77,13 +76,15 @@ def integrated(integral: sp.Integral, hints: dict[str, Any]) -> sp.Expr | None:
     return remaining.doit(**hints) if value is None else value
 
 
-def _passes_a_pole(function: Any, x: sp.Symbol, ends: list[sp.Expr]) -> bool:
-    first, last = (function.args[0].subs(x, end) for end in ends)
-    return bool(function._sign < 0 and (first * last).is_extended_negative)
+def _passes_a_pole(expr: Any, x: sp.Symbol, ends: list[sp.Expr]) -> bool:
+    """Whether the argument of some n in ``expr`` changes its sign between the two ends."""
+    energies = (g.args[0] for g in distributions(expr, x) if g._sign < 0)
+    return any((y.subs(x, ends[0]) * y.subs(x, ends[1])).is_extended_negative for y in energies)
 
 
-def _integrate(integrand: sp.Expr, functions: set[Any], x: sp.Symbol, ends: list[Any]) -> sp.Expr:
+def _integrate(integrand: sp.Expr, x: sp.Symbol, ends: list[Any]) -> sp.Expr:
     """The integral, with no ``ends``, with the upper one, or with both."""
+    functions = distributions(integrand, x)
     for g in functions:
         y, beta, order = g.args
         slope = y.diff(x)

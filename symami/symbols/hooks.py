@@ -7,6 +7,7 @@ hooks, and otherwise passes for SymPy's own class. A result gets one from `with_
 
 A stand-in equals the plain expression, and its ``func`` is the plain class. So SymPy's algorithms
 treat both alike, and what they rebuild from its parts is plain again, with the same value.
+Its cache may also give one for the other, so what holds nothing of ours is never a stand-in.
 """
 
 from collections.abc import Callable
@@ -19,12 +20,23 @@ from sympy.printing.precedence import precedence
 from symami.symbols.fermi_bose_code import PRINT_METHODS, prepared
 from symami.symbols.fermi_bose_integrals import integrated
 from symami.symbols.fermi_bose_values import check_order, distributions
+from symami.symbols.frequencies import Frequency
+
+# SymPy's functions that our results hold, and that some of its code printers get wrong.
+_FUNCTIONS = sp.KroneckerDelta, sp.Heaviside
 
 
 def with_hooks(expr: Any) -> Any:
-    """The stand-in for ``expr``, if its class has one. Pickles name this function."""
+    """The stand-in for ``expr``, if it needs one. Pickles name this function."""
     kind = _STAND_INS.get(type(expr))
-    return expr if kind is None or kind is type(expr) else _recast(expr, kind)
+    if kind is None or kind is type(expr) or not _needs_hooks(expr):
+        return expr
+    return _recast(expr, kind)
+
+
+def _needs_hooks(expr: sp.Basic) -> bool:
+    is_ours = isinstance(expr, (Hooked, Frequency, *_FUNCTIONS))
+    return is_ours or any(map(_needs_hooks, expr.args))
 
 
 def kronecker_delta(i: sp.Expr, j: Any = 0) -> sp.Expr:
@@ -91,6 +103,10 @@ class _StandIn(Hooked):
     def __new__(cls, *args: Any, **options: Any) -> Any:
         return with_hooks(cls.func(*args, **options))
 
+    @classmethod
+    def _from_args(cls, *args: Any, **options: Any) -> Any:
+        return with_hooks(cls.func._from_args(*args, **options))
+
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return with_hooks, (_plain(self),)
 
@@ -98,8 +114,10 @@ class _StandIn(Hooked):
         expr, changed = _plain(self)._xreplace(rule)
         return (with_hooks(expr), True) if changed else (self, False)
 
-    def _eval_simplify(self, **options: Any) -> Any:
-        return with_hooks(sp.simplify(_plain(self), **options))
+    def _eval_simplify(self: Any, **options: Any) -> Any:
+        # SymPy does the integrals last, when they have lost their hooks.
+        expr = self.doit() if options.get("doit") and self.has(sp.Integral) else self
+        return with_hooks(sp.simplify(_plain(expr), **options))
 
     def _code(self, printer: Any, **options: Any) -> str:
         expr = _plain(prepared(self, printer))
@@ -144,6 +162,6 @@ def _stand_in(plain: type, methods: type = _StandIn) -> type:
 
 
 _STAND_INS = {
-    **{kind: _stand_in(kind) for kind in (sp.Add, sp.Mul, sp.Pow, sp.KroneckerDelta, sp.Heaviside)},
+    **{kind: _stand_in(kind) for kind in (sp.Add, sp.Mul, sp.Pow, *_FUNCTIONS)},
     sp.Integral: _stand_in(sp.Integral, _IntegralStandIn),
 }

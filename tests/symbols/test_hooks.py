@@ -71,3 +71,26 @@ def test_the_results_of_sums_can_be_integrated():
         sa.matsubara_sum(sp.Matrix([x**2 / (z - x) ** 2]), z)[0],
     ):
         assert sp.integrate(expr, (x, -sp.oo, sp.oo)) == -(sp.pi**2) / (3 * beta**2)
+
+
+@pytest.mark.parametrize(
+    "without_f",
+    [
+        lambda a, b: (a + b + Fermi(x)) - Fermi(x),
+        lambda a, b: (a + Fermi(x)).subs(Fermi(x), b),
+        lambda a, b: (a + Fermi(x)).xreplace({Fermi(x): b}),
+        lambda a, b: (a + b + Fermi(x)).as_independent(x)[0],
+        lambda a, b: (a * b * Fermi(x)).as_coeff_mul(x)[0],
+        lambda a, b: (a * b * Fermi(x)).coeff(Fermi(x)),
+    ],
+)
+def test_the_cache_hands_no_hooks_to_unrelated_expressions(without_f):
+    a, b = sp.Dummy(), sp.Dummy()
+    sp.exp(without_f(a, b))
+    assert b"symami" not in pickle.dumps([sp.exp(a + b), sp.exp(a * b)])
+
+
+def test_simplify_does_the_integrals():
+    integral = sp.Integral(y * x * Fermi(x), (x, 0, sp.oo))
+    assert sp.simplify(integral) == sp.simplify(2 * integral) / 2 == y * sp.pi**2 / (12 * beta**2)
+    assert sp.simplify(integral, doit=False).has(sp.Integral)

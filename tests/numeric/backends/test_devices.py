@@ -230,6 +230,12 @@ def test_an_integer_is_never_rounded_in_silence(library):
     assert_close(hidden[1], SOLUTION.lambdify()([exact + 2, exact], 1j, beta=1e-16))
 
 
+def test_a_large_unsigned_integer_that_a_double_holds_is_taken(library):
+    energies = library.array(np.array([2**63, 0], np.uint64))
+    found = bubble(library.name)(energies, 1j, beta=1e-19)
+    assert_close(found, SOLUTION.lambdify()([2.0**63, 0.0], 1j, beta=1e-19))
+
+
 def test_an_integer_beside_single_precision_keeps_its_digits(library):
     energies = [2**24 + 1, np.float32(2**24)]
     found = bubble(library.name)([*map(library.array, energies)], 1j, beta=1e-7)

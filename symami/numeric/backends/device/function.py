@@ -128,11 +128,11 @@ class DeviceFunction:
         if isinstance(given, list | tuple):
             return self.xp.stack([self._as_doubles(x, dtype, beside) for x in given])
         doubles = self.converted(given, dtype, beside)
-        if self.numpy_type(given) not in (np.int64, np.uint64):
+        if (kind := self.numpy_type(given)) not in (np.int64, np.uint64):
             return doubles
         # The checks cannot see a hidden integer, so one that has been rounded becomes NaN.
         back = self.converted(doubles.real, given.dtype, beside)
-        is_exact = (back == given) & (doubles.real < 2.0**63)
+        is_exact = (back == given) & (doubles.real < float(np.iinfo(kind).max))
         return self.xp.where(is_exact, doubles, np.nan)
 
     def blank(self, request: Request, beta: Any) -> tuple[Any, Any, Any]:

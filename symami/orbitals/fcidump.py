@@ -65,10 +65,7 @@ def read_fcidump(path: str | os.PathLike[str], occupied: Iterable[int] | None = 
     Returns
     -------
     Molecule
-        Its ``energies`` are the Fock diagonal with the first ``n_electrons / 2`` orbitals filled,
-        and its ``interaction`` is the tensor (pq|rs). If the file lists filled orbitals after empty
-        ones, as Molpro and Psi4 do when they use symmetry, the filled ones are moved to the front.
-        ``file_order`` has the place of each orbital in the file.
+        Its filled orbitals are moved to the front, if the file lists some after empty ones.
 
     Raises
     ------
@@ -104,22 +101,20 @@ def read_fcidump(path: str | os.PathLike[str], occupied: Iterable[int] | None = 
     (<Molecule: 2 electrons in 2 orbitals>, [-0.5782, 0.6703])
     """
     places = None if occupied is None else _checked_places(occupied)
-    contents = parse(Path(path))
-    n_electrons, one_body, interaction = (
-        contents.n_electrons,
-        contents.one_body,
-        contents.interaction,
-    )
+    n_electrons, integrals = parse(Path(path))
+    one_body, interaction = integrals.one_body(), integrals.interaction()
+    integrals.check_orbitals_are_real(interaction, path)
+    listed_levels, core_energy = integrals.orbital_energies(), integrals.core_energy()
     fock = Fock(one_body, interaction)
     if places is None:
-        filled = _found_filling(fock, n_electrons // 2, contents.orbital_energies, path)
+        filled = _found_filling(fock, n_electrons // 2, listed_levels, path)
     else:
         filled = _chosen_filling(places, n_electrons // 2, len(one_body))
     levels = fock.levels(filled)
 
     # Orbital energies that follow the integrals, and agree with them, show that none are missing.
-    levels_agree = np.all(abs(levels - contents.orbital_energies) < FOCK_TOLERANCE)
-    if contents.core_energy is None and not (contents.ends_with_orbital_energy and levels_agree):
+    levels_agree = np.all(abs(levels - listed_levels) < FOCK_TOLERANCE)
+    if core_energy is None and not (integrals.ends_with_orbital_energy() and levels_agree):
         warn(
             f"{path} has no core energy, which is taken as 0. Most programs write it last, so the "
             "file may be truncated; if it is complete, add the row '0.0 0 0 0 0'"
@@ -136,8 +131,7 @@ def read_fcidump(path: str | os.PathLike[str], occupied: Iterable[int] | None = 
     if np.any(np.diff(order) < 0):
         one_body = one_body[np.ix_(order, order)]
         interaction = interaction[np.ix_(order, order, order, order)]
-    core_energy = contents.core_energy or 0.0
-    return Molecule(levels[order], interaction, n_electrons, order, one_body, core_energy)
+    return Molecule(levels[order], interaction, n_electrons, order, one_body, core_energy or 0.0)
 
 
 def _checked_places(occupied: Iterable[int]) -> list[int]:

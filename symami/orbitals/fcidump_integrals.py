@@ -73,10 +73,9 @@ class Integrals:
         for pq, pair in np.ndenumerate(pairs):
             larger, smaller = np.maximum(pair, pairs), np.minimum(pair, pairs)
             interaction[pq] = self._values[larger * (larger + 1) // 2 + smaller]
-        self._check_orbitals_are_real(interaction)
         return interaction
 
-    def _check_orbitals_are_real(self, interaction: NDArray[np.float64]) -> None:
+    def check_orbitals_are_real(self, interaction: NDArray[np.float64], source: object) -> None:
         """Refuse complex orbitals, which show in the rows that the conservation of momentum omits.
 
         Two orbitals of different momentum have an exchange integral (pq|qp), but no pair hopping
@@ -94,10 +93,10 @@ class Integrals:
         # With real orbitals, a symmetry that forbids (pq|ii) also forbids (pi|iq).
         has_fock = np.any(abs(np.einsum("piiq->pqi", interaction)[p, q]) > ROUNDING)
         if repeats_rows or has_fock:
-            first, second = p[0] + 1, q[0] + 1
+            i, j = p[0] + 1, q[0] + 1
             raise SymamiError(
-                f"the orbitals are complex, such as plane waves: the integral {first} {second} "
-                f"{second} {first} is listed and {first} {second} {first} {second} is not; "
+                f"{source}: the orbitals are complex, such as plane waves: the integral "
+                f"{i} {j} {j} {i} is listed and {i} {j} {i} {j} is not; "
                 "only real orbitals, for which the two are equal, are supported"
             )
 

@@ -21,10 +21,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple, TextIO
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TextIO
 
 from symami.diagrams.files import encoding_of
 from symami.errors import SymamiError, TooLargeError
@@ -65,38 +62,12 @@ _REFUSED_FLAGS = {
 """What a file is if its header gives one of these names a value other than 0 or false."""
 
 
-class _Entry(NamedTuple):
-    """The line on which a name of the header stands, and its values."""
-
-    line_number: int
-    values: list[str]
-
-
-class FcidumpContents(NamedTuple):
-    """What a file holds. An orbital energy that it lacks is NaN, and such a core energy None."""
-
-    n_electrons: int
-    one_body: NDArray[np.float64]
-    interaction: NDArray[np.float64]
-    orbital_energies: NDArray[np.float64]
-    core_energy: float | None
-    ends_with_orbital_energy: bool
-
-
-class _LineError(SymamiError):
-    """A fault on an earlier line than the last that was read."""
-
-    def __init__(self, line_number: int, reason: str) -> None:
-        super().__init__(reason)
-        self.line_number = line_number
-
-
 class _Lines:
-    """The lines of a file in capitals, without comments or blank lines, and how far we have got."""
+    """The lines of a file in capitals, without comments or blank lines."""
 
     def __init__(self, file: TextIO) -> None:
         self._file = file
-        self.number = 0
+        self.number = 0  # the line that a message names: mostly the last one read
 
     def __iter__(self) -> Iterator[str]:
         for line in iter(partial(self._file.readline, MAX_LINE_LENGTH), ""):
@@ -108,37 +79,23 @@ class _Lines:
                 yield text.upper()
 
 
-def parse(path: Path) -> FcidumpContents:
-    """The contents of a file of real, restricted orbitals."""
+def parse(path: Path) -> tuple[int, Integrals]:
+    """The number of electrons and the integrals in a file of real, restricted orbitals."""
     with _opened(path) as file:
         lines = _Lines(file)
         try:
-            n_orbitals, n_electrons = _checked_header(_namelist(lines))
+            n_orbitals, n_electrons = _header(lines)
             integrals = Integrals(n_orbitals)
             for line in lines:
                 integrals.add(lines.number, *_row(line))
-            one_body, core_energy = integrals.one_body(), integrals.core_energy()
-            if core_energy is None and not one_body.any():
+            if integrals.core_energy() is None and not integrals.one_body().any():
                 raise SymamiError(
                     "the file seems truncated, as it ends without one-body integrals or a core "
                     "energy; if it is complete, add the row '0.0 0 0 0 0'"
                 )
-        except _LineError as error:
-            raise SymamiError(f"{path}, line {error.line_number}: {error}") from None
         except SymamiError as error:
             raise type(error)(f"{path}, line {max(lines.number, 1)}: {error}") from None
-    try:
-        interaction = integrals.interaction()
-    except SymamiError as error:
-        raise SymamiError(f"{path}: {error}") from None
-    return FcidumpContents(
-        n_electrons,
-        one_body,
-        interaction,
-        integrals.orbital_energies(),
-        core_energy,
-        integrals.ends_with_orbital_energy(),
-    )
+    return n_electrons, integrals
 
 
 @contextmanager
@@ -174,9 +131,10 @@ def _decompressed(binary: io.BufferedReader, path: Path) -> Iterator[io.Buffered
         raise SymamiError(f"{path}: the compressed file is damaged or truncated: {error}") from None
 
 
-def _namelist(lines: _Lines) -> dict[str, _Entry]:
-    """What the header gives to each name. A list of values may go on over several lines."""
-    entries: dict[str, _Entry] = {}
+def _namelist(lines: _Lines) -> tuple[dict[str, list[str]], dict[str, int]]:
+    """The values of each name in the header, which may go on over several lines, and its line."""
+    entries: dict[str, list[str]] = {}
+    line_numbers: dict[str, int] = {}
     values: list[str] = []
     for index, line in enumerate(lines):
         if index == 0 and not _HEADER_START.match(line):
@@ -189,32 +147,34 @@ def _namelist(lines: _Lines) -> dict[str, _Entry]:
                 raise SymamiError(f"the header gives {name} twice")
             if name:
                 values = []
-                entries[name] = _Entry(lines.number, values)
+                entries[name], line_numbers[name] = values, lines.number
             else:
                 values.append(value)
         if after_end:
             if after_end[0].strip(" ,"):
                 raise SymamiError("the integrals must begin on a new line after the header")
-            return entries
+            return entries, line_numbers
     raise SymamiError("the file ends without a whole header, from '&FCI' to '&END' or '/'")
 
 
-def _checked_header(entries: dict[str, _Entry]) -> tuple[int, int]:
+def _header(lines: _Lines) -> tuple[int, int]:
     """NORB and NELEC, if the header is that of a closed shell with real, restricted orbitals."""
+    entries, line_numbers = _namelist(lines)
 
-    def fault(name: str, reason: str) -> _LineError:
-        return _LineError(entries[name].line_number, reason)
+    def fault(name: str, reason: str) -> SymamiError:
+        lines.number = line_numbers[name]
+        return SymamiError(reason)
 
     def integer(name: str) -> int:
         if name not in entries:
             raise SymamiError(f"the header gives no {name}")
-        text = ",".join(entries[name].values)
+        text = ",".join(entries[name])
         if not re.fullmatch(r"[+-]?[0-9]{1,9}", text):
             raise fault(name, f"{name} must be an integer, not {text[:_QUOTED_LENGTH]!r}")
         return int(text)
 
     for name, kind in _REFUSED_FLAGS.items():
-        if name in entries and not all(map(_OFF.fullmatch, entries[name].values)):
+        if not all(map(_OFF.fullmatch, entries.get(name, ()))):
             raise fault(
                 name, f"{name} marks this file as {kind}; only real, restricted orbitals are read"
             )

@@ -318,10 +318,8 @@ class Fermi(Distribution):
 
     Notes
     -----
-    `sympy.lambdify` works with NumPy, math, mpmath, JAX and PyTorch, and so do the printers for C,
-    C++, Fortran, Julia, Octave and Mathematica. All compute 1 − f(x) as f(−x), which keeps its
-    digits. To use a function of your own, give ``{"Fermi": function}`` among the modules of
-    ``lambdify``. It is called with ``(x, beta, order)``.
+    `sympy.lambdify` and the code printers compute 1 − f(x) as f(−x), which keeps its digits. The
+    manual's page on C and Fortran lists the languages, and shows how to use an f of your own.
 
     `sympy.integrate` takes f and its derivatives of a linear argument, also times a polynomial.
 
@@ -350,32 +348,8 @@ class Fermi(Distribution):
 class Bose(Distribution):
     """The Bose function n(x) = 1/(exp(βx) − 1), or a derivative of it in x.
 
-    Parameters
-    ----------
-    x : number or sympy.Expr
-        The energy, measured from the chemical potential. It may be complex.
-    beta : number or sympy.Expr, optional
-        The inverse temperature. The default is the symbol `symami.beta`.
-    order : int, optional
-        How often to differentiate with respect to ``x``. The default is 0.
-
-    Returns
-    -------
-    sympy.Expr
-        The function, which prints as n. It evaluates at once where `Fermi` does, and is complex
-        infinity at its pole x = 0.
-
-    Raises
-    ------
-    SymamiError
-        If ``x`` or ``beta`` is no number or scalar expression, or ``order`` is no non-negative
-        integer.
-    TooLargeError
-        If ``order`` is above 500.
-
-    See Also
-    --------
-    Fermi : Its notes hold here too. Code computes 1 + n(x) as −n(−x).
+    It takes the arguments of `Fermi`, and the errors and notes given there hold here too. It prints
+    as n, and is complex infinity at its pole x = 0. Code computes 1 + n(x) as −n(−x).
 
     Examples
     --------

@@ -96,7 +96,8 @@ def fermionic(name: str, *, real: bool = False) -> sp.Symbol:
 def bosonic(name: str, *, real: bool = False) -> sp.Symbol:
     """A symbol for a bosonic frequency, z = 2πim/β.
 
-    By default the symbol stands for the complex frequency, i included. See `fermionic`.
+    By default the symbol stands for the complex frequency, i included. It prints as that of
+    `fermionic` does, and the same names are refused.
 
     Parameters
     ----------
@@ -109,11 +110,6 @@ def bosonic(name: str, *, real: bool = False) -> sp.Symbol:
     -------
     sympy.Symbol
         It equals only a bosonic frequency of the same name and kind.
-
-    Raises
-    ------
-    SymamiError
-        If ``name`` is not a string, or is empty.
 
     Examples
     --------

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 import sympy as sp
 
@@ -35,6 +36,14 @@ def test_pickles_of_the_first_release_load(protocol):
     assert loaded == fresh
     assert list(map(hash, loaded)) == list(map(hash, fresh))
     assert list(map(sp.latex, loaded)) == list(map(sp.latex, fresh))
+
+
+def test_simplify_gives_an_old_pickle_its_hooks_back():
+    a, q = sp.Symbol("a"), sa.bosonic("stored")
+    stored = pickle.dumps(sp.Mul(sp.KroneckerDelta(q, 0), sa.Fermi(a, order=1)))
+    assert b"hooks" not in stored
+    static = sp.lambdify((a, q, sa.beta), sa.simplify(pickle.loads(stored)))
+    assert static(0.0, np.array([0, 1j]), 2.0).tolist() == [-0.5, 0]
 
 
 def test_a_pickle_loads_before_symami_is_imported():

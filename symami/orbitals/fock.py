@@ -145,7 +145,7 @@ def _triangular_form(
     equations = np.vstack(
         [np.column_stack([targets, coefficients]), half_filling, np.zeros(n_orbitals + 1)]
     )
-    triangle = np.linalg.qr(equations[:, ::-1], mode="r")[::-1, ::-1]
+    triangle = np.flip(np.linalg.qr(equations[:, ::-1], mode="r"))
     return triangle, (len(targets) + n_orbitals) * FOCK_TOLERANCE**2
 
 

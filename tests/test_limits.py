@@ -61,7 +61,7 @@ SUMMANDS = [
     (lambda: sp.Mul(*(1 / (z - j) for j in range(501))), "501 factors, and the limit is 500"),
     (lambda: sp.Sum(1 / (z - a * n) ** 2, (n, 1, 1001)), "1,001 terms .* limit is 1,000"),
     (lambda: sp.Sum(1 / (z - a * n), (n, UNPRINTABLE, 1)), r"10\^5000 terms .* limit is 1,000"),
-    (lambda: sp.Sum(1 / (z - m - n), (n, 1, 999), (m, 1, 99)), "98,901 terms .* limit is 20,000"),
+    (lambda: sp.Sum(1 / (z - m - n), (n, 1, 999), (m, 1, 999)), "998,001 terms .* the limit is"),
     (lambda: sp.Mul(*(1 / (z + sa.bosonic(f"w{j}") - a) for j in range(18))), "17 .* limit is 16"),
     (lambda: sp.Trace(sp.Inverse(dense(10))), "matrix has .* limit is 10,000,000"),
     (lambda: sp.Inverse(z * sp.Identity(10**4)), "10,000 rows or columns, and the limit is 500"),

@@ -3,7 +3,7 @@
 | module | job |
 | --- | --- |
 | `integration` | `integrate`, which checks its arguments and ties these together. |
-| `functions`, `interactions`, `form_factors` | The user's functions of momentum, checked. |
+| `functions`, `interactions` | The user's functions of momentum, checked. |
 | `one_band`, `bands/` | The two models, which turn diagrams into the parts of a sum. |
 | `grid` | The exact sum on a finite lattice. |
 | `zone`, `fourier` | What `symami.momenta` needs to sample the infinite one. |

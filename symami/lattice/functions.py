@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from symami.errors import SymamiError, TooLargeError, warn
+from symami.errors import SymamiError, check_limit, warn
 from symami.extras import require
 from symami.lattice import fourier
 from symami.sampling.array_types import Floats
+from symami.sampling.checks import numbers
 
 OfMomentum = Callable[[Floats], ArrayLike]
 
@@ -47,8 +48,8 @@ class UserFunction:
             ) from error
         self.shape: tuple[int, ...] = probed.shape[-1:] * 2 if probed.ndim == 3 else ()
         """That of one value: () for a number, and (n, n) for a matrix."""
-        if self.shape and self.shape[0] > MAX_ORBITALS:
-            raise TooLargeError(f"{name} is beyond the limit of {MAX_ORBITALS:,} orbitals")
+        self.n_orbitals = self.shape[0] if self.shape else 1
+        check_limit(self.n_orbitals, MAX_ORBITALS, name + " has {} orbitals")
         self.dtype = probed.dtype
         self.scale = float(abs(self._checked(probed, self.probes())).max())
         """The largest modulus on a few momenta, against which rounding is measured."""
@@ -156,6 +157,24 @@ class MomentumFunction(UserFunction):
                 f"{self.name} jumps at the edge of the zone [0, 2π), where momenta wrap around: "
                 "if it is meant for [−π, π), fold k into that first"
             )
+
+
+def checked_form_factor(
+    form_factor: complex | OfMomentum, n_orbitals: int, dimension: int
+) -> UserFunction:
+    """g, whose values are numbers or matrices between the orbitals."""
+    if not callable(form_factor):
+        number = numbers(form_factor, "form_factor", complex)
+        if number.ndim:
+            raise SymamiError("form_factor must be a function of momentum, not an array")
+        form_factor = constant(number.item())
+    g = UserFunction(form_factor, "form_factor", dimension)
+    if g.shape not in ((), (n_orbitals, n_orbitals)):
+        raise SymamiError(
+            f"form_factor must give numbers, or matrices of the shape {(n_orbitals,) * 2} for "
+            f"{n_orbitals} orbital(s), but gave matrices of the shape {g.shape}"
+        )
+    return g
 
 
 def without_rounding(values: Floats, scale: float) -> Floats:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,10 +10,9 @@ from numpy.typing import ArrayLike
 from symami.diagrams import Diagram
 from symami.diagrams.options import whole_number
 from symami.errors import SymamiError
-from symami.lattice import form_factors
 from symami.lattice.bands.hamiltonian import Hamiltonian
 from symami.lattice.bands.several_bands import SeveralBands
-from symami.lattice.functions import MomentumFunction, OfMomentum, UserFunction
+from symami.lattice.functions import MomentumFunction, OfMomentum, UserFunction, checked_form_factor
 from symami.lattice.grid import Grid
 from symami.lattice.interactions import Interaction, Interactions
 from symami.lattice.one_band import OneBand
@@ -173,7 +171,8 @@ def integrate(
             lattice.check_choices(listed, shape_of_h[0] if shape_of_h else 1, max_choices)
             return _on_grid(model, legs, shape, beta, lattice, rtol, workers)
         effort = Effort.checked(samples, tolerance, seed)
-        model.interaction.check_sampling()
+        for frequency in model.interaction.frequencies:
+            frequency.check_is_never_negative()
         parts = model.sampled_parts(legs, beta, effort)
         explain = partial(explain_tails, parts, legs, beta)
         return sampled_sum(parts, shape, effort, workers, explain).estimate()
@@ -189,12 +188,12 @@ def _model(
     options: LambdifyOptions,
 ) -> tuple[OneBand | SeveralBands, tuple[int, ...]]:
     """The model that the user's arguments describe, and the shape of its H: () or (n, n)."""
-    shape = UserFunction(dispersion, "dispersion", dimension).shape
-    n_orbitals = shape[0] if shape else 1
+    probed = UserFunction(dispersion, "dispersion", dimension)
+    shape, n_orbitals = probed.shape, probed.n_orbitals
     terms = Interaction(interaction, n_orbitals, dimension)
     for diagram in diagrams:
         terms.check_suits(diagram)
-    g = None if form_factor is None else form_factors.checked(form_factor, n_orbitals, dimension)
+    g = None if form_factor is None else checked_form_factor(form_factor, n_orbitals, dimension)
     rest = terms, g, real_number(counterterm, "counterterm"), options
     if not shape:
         return OneBand(diagrams, MomentumFunction(dispersion, "dispersion", dimension), *rest), ()
@@ -223,9 +222,7 @@ def _on_grid(
     externals = list(zip(sites, outputs, strict=True))
 
     tally = exact_sum(model.grid_parts(grid, externals), shape, workers)
-    estimate = tally.estimate()
-    if estimate.complete and sizes:  # the points that symmetry has spared count too
-        estimate = replace(estimate, n_points=max(sizes)[1])
+    estimate = tally.estimate(n_points=max(sizes)[1] if sizes else 0)
     if frozen is None:
         return estimate
     cause = (

@@ -13,7 +13,8 @@ and z = 0, where a boson is the instantaneous attraction −2g²/ω.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from itertools import chain
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -79,6 +80,8 @@ _FREQUENCY, _COUPLING = "the frequency of a Boson", "the coupling of a Boson"
 
 OneInteraction = ArrayLike | OfMomentum | Boson
 Interactions = OneInteraction | Sequence[OneInteraction]
+_Strength = float | MomentumFunction
+"""V or g², which is a constant or a function of q."""
 
 
 class _BosonFrequency(MomentumFunction):
@@ -90,6 +93,7 @@ class _BosonFrequency(MomentumFunction):
         return values
 
     def check_is_never_negative(self) -> None:
+        """Search for an ω < 0, which samples may miss. They never hit a point with ω = 0."""
         lowest = fermi_surface.minimum(lambda q: self.values(q).real, self.dimension)
         if lowest < -ROUNDING * self.scale:
             raise SymamiError(f"{self.name} must be positive, but goes down to {lowest:.3g}")
@@ -100,10 +104,6 @@ class Interaction:
 
     def __init__(self, interaction: Interactions, n_orbitals: int, dimension: int) -> None:
         self._dimension = dimension
-        self.functions: dict[int, MomentumFunction] = {}
-        """Its functions of momentum, by their numbers, which follow that of the band."""
-        self.frequencies: list[_BosonFrequency] = []
-        """ω(q) of each boson."""
         numbers, potentials, tensors, bosons = [], [], [], []
         for term in _terms(interaction):
             if isinstance(term, Boson):
@@ -122,6 +122,13 @@ class Interaction:
         self._instantaneous = self._sum(sum(numbers), potentials)
         self._bosons = [self._boson(boson) for boson in bosons]
         self._needs_general = bool(bosons or tensors)
+        self.frequencies = [frequency for frequency, _ in self._bosons]
+        """ω(q) of each boson."""
+        sizes = chain([self._instantaneous], *self._bosons)
+        functions = [size for size in sizes if isinstance(size, MomentumFunction)]
+        self.functions = dict(enumerate(functions, start=BAND + 1))
+        """Its functions of momentum, by their numbers, which follow that of the band."""
+        self._numbers = {function: number for number, function in self.functions.items()}
 
     def check_suits(self, diagram: Diagram) -> None:
         """Refuse a diagram that was made for another kind of interaction."""
@@ -140,11 +147,6 @@ class Interaction:
                 'depends on the frequency, so no band can hold it. Use "hartree" or "none"'
             )
 
-    def check_sampling(self) -> None:
-        """Search for an ω < 0, which samples may miss. They never hit a point with ω = 0."""
-        for frequency in self.frequencies:
-            frequency.check_is_never_negative()
-
     def exchanges(self, diagram: Diagram, wires: Wiring) -> list[list[Exchange]]:
         """The terms of W, for each interaction line of a diagram."""
         is_general = self._needs_general or _made_for(diagram, wires) == "general"
@@ -160,68 +162,51 @@ class Interaction:
             lines.append([term for term in terms if term.strength] or terms[:1])
         return lines
 
-    def _term(self, size: "_Strength", q: Vector) -> Exchange:
-        if size.function is None:
-            return Exchange(size.constant)
+    def _term(self, size: _Strength, q: Vector) -> Exchange:
+        if not callable(size):
+            return Exchange(size)
         if not any(q):
-            return Exchange(self._at_origin(size.function))
-        return Exchange(1.0, (FunctionAt(size.function, q),))
+            return Exchange(self._at_origin(size))
+        return Exchange(1.0, (FunctionAt(self._numbers[size], q),))
 
-    def _boson_term(self, frequency: int, squared_coupling: "_Strength", q: Vector) -> Exchange:
-        term = self._term(squared_coupling, q)
+    def _boson_term(self, frequency: _BosonFrequency, g_squared: _Strength, q: Vector) -> Exchange:
+        term, number = self._term(g_squared, q), self._numbers[frequency]
         if not any(q):
             return Exchange(-2 * term.strength / self._at_origin(frequency))
-        return term._replace(poles=(FunctionAt(frequency, q), FunctionAt(frequency, negated(q))))
+        return term._replace(poles=(FunctionAt(number, q), FunctionAt(number, negated(q))))
 
-    def _at_origin(self, function: int) -> float:
-        return float(self.functions[function](np.zeros((1, self._dimension)))[0])
+    def _at_origin(self, function: MomentumFunction) -> float:
+        return float(function(np.zeros((1, self._dimension)))[0])
 
-    def _sum(self, number: float, potentials: list[MomentumFunction]) -> "_Strength":
+    def _sum(self, number: float, potentials: list[MomentumFunction]) -> _Strength:
         if not potentials:
-            return _Strength(constant=float(number))
+            return float(number)
         if len(potentials) == 1 and not number:
-            return _Strength(function=self._number(potentials[0]))
-        total = self._even(lambda q: number + sum(v(q) for v in potentials), "interaction")
-        return _Strength(function=self._number(total))
+            return potentials[0]
+        return self._even(lambda q: number + sum(v(q) for v in potentials), "interaction")
 
-    def _boson(self, boson: Boson) -> tuple[int, "_Strength"]:
-        """The number of ω(q) among the functions, and g²."""
+    def _boson(self, boson: Boson) -> tuple[_BosonFrequency, _Strength]:
+        """ω(q) and g²."""
         omega = boson.frequency if callable(boson.frequency) else constant(float(boson.frequency))
         frequency = _BosonFrequency(omega, _FREQUENCY, self._dimension)
         frequency.check_is_even()
-        self.frequencies.append(frequency)
         if not callable(boson.coupling):
-            return self._number(frequency), _Strength(constant=float(boson.coupling) ** 2)
+            return frequency, float(boson.coupling) ** 2
         coupling = self._even(boson.coupling, _COUPLING)
-        squared = MomentumFunction(lambda q: coupling(q) ** 2, _COUPLING, self._dimension)
-        return self._number(frequency), _Strength(function=self._number(squared))
+        return frequency, MomentumFunction(lambda q: coupling(q) ** 2, _COUPLING, self._dimension)
 
     def _even(self, function: OfMomentum, name: str) -> MomentumFunction:
         checked = MomentumFunction(function, name, self._dimension)
         checked.check_is_even()
         return checked
 
-    def _number(self, function: MomentumFunction) -> int:
-        """Add a function to `functions`, and return its number."""
-        number = BAND + 1 + len(self.functions)
-        self.functions[number] = function
-        return number
-
-
-class _Strength(NamedTuple):
-    """V or g²: a constant, or else the number of a function."""
-
-    constant: float = 0.0
-    function: int | None = None
-
 
 def _terms(interaction: Any) -> Sequence[Any]:
     """The items of a list of interactions. Nested lists of numbers are one tensor, however."""
-    if isinstance(interaction, list | tuple) and not all(
-        _rank(x) in (1, 2, 3) for x in interaction
-    ):
-        return interaction
-    return [] if isinstance(interaction, list | tuple) and not interaction else [interaction]
+    if not isinstance(interaction, list | tuple):
+        return [interaction]
+    is_tensor = len(interaction) > 0 and all(_rank(x) in (1, 2, 3) for x in interaction)
+    return [interaction] if is_tensor else interaction
 
 
 def _rank(item: Any) -> int:

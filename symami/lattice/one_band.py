@@ -2,14 +2,24 @@
 
 Each line has the energy of its momentum, and the weight is a product of real functions, so a
 diagram becomes a list of `Summand`s. `symami.lattice.bands` has the model with several bands.
+
+One vertex of a response has the form factor g(k), and the other g*(k′). With g = a + ib,
+
+    g(k) g*(k′) = a(k) a(k′) + b(k) b(k′) + i b(k) a(k′) − i a(k) b(k′).
+
+These four terms are taken apart, because a and b can be continued to complex momenta, and a complex
+conjugate cannot.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from itertools import product
+
+import numpy as np
 
 from symami.diagrams import Diagram
 from symami.diagrams.wiring import Wiring, wiring
-from symami.lattice import fermi_surface, form_factors
-from symami.lattice.functions import MomentumFunction, UserFunction
+from symami.lattice import fermi_surface
+from symami.lattice.functions import MomentumFunction, OfMomentum, UserFunction, without_rounding
 from symami.lattice.grid import Grid, GridPart
 from symami.lattice.interactions import Interaction
 from symami.lattice.zone import Zone
@@ -36,7 +46,7 @@ class OneBand:
     ) -> None:
         self.diagrams, self.interaction = diagrams, interaction
         self._band, self._counterterm, self._options = band, counterterm, options
-        parts = [] if form_factor is None else form_factors.real_functions(form_factor)
+        parts = [] if form_factor is None else _real_functions(form_factor)
         self._functions = (band, *interaction.functions.values(), *parts)
         self._form_factor = range(len(self._functions) - len(parts), len(self._functions))
 
@@ -78,4 +88,23 @@ class OneBand:
         if wires.form_factors is None or not self._form_factor:
             return [(1, ())]
         plain, conjugate = (wires.fermions[line].label for line in wires.form_factors)
-        return form_factors.terms(self._form_factor, plain, conjugate)
+        parts = list(zip(self._form_factor, (1, 1j), strict=False))
+        return [
+            (unit * other_unit.conjugate(), (FunctionAt(one, plain), FunctionAt(other, conjugate)))
+            for (one, unit), (other, other_unit) in product(parts, repeat=2)
+            if one == other or plain != conjugate  # otherwise the mixed terms cancel
+        ]
+
+
+def _real_functions(g: UserFunction) -> list[MomentumFunction]:
+    """a and b of a form factor for one band, or a alone if its type is real."""
+
+    def numbers_of(k: Floats) -> np.ndarray:
+        return g.values(k).reshape(k.shape[:-1])
+
+    def part(take: Callable[[np.ndarray], Floats]) -> OfMomentum:
+        # A part that is mere rounding would have no Fourier series.
+        return lambda k: without_rounding(take(numbers_of(k)), g.scale)
+
+    parts = [part(np.real), part(np.imag)] if g.dtype.kind == "c" else [numbers_of]
+    return [MomentumFunction(function, g.name, g.dimension) for function in parts]

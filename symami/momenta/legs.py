@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from symami.diagrams import Diagram
 from symami.diagrams.options import whole_number
-from symami.errors import SymamiError, TooLargeError
+from symami.errors import SymamiError, check_limit
 from symami.sampling.array_types import Booleans, Complexes, Floats
 from symami.sampling.checks import numbers
 from symami.sampling.parts import Sums
@@ -39,7 +39,7 @@ class Legs(NamedTuple):
         """From the user's arguments, for diagrams of this kind."""
         if dimension is not None:
             dimension = whole_number(dimension, "dimension", least=1)
-            _check_limit(dimension, MAX_DIMENSION, "dimension")
+            check_limit(dimension, MAX_DIMENSION, "dimension is {}")
         if kind == "vacuum":
             if k is not None or z is not None or dimension is None:
                 raise SymamiError(
@@ -58,8 +58,8 @@ class Legs(NamedTuple):
             )
         if dimension not in (None, momenta.shape[-1]):
             raise SymamiError(f"dimension is {dimension}, but k has {momenta.shape[-1]} components")
-        _check_limit(momenta.shape[-1], MAX_DIMENSION, "the dimension, len(k),")
-        _check_limit(len(np.atleast_2d(momenta)), MAX_PATH, "the number of momenta in k")
+        check_limit(momenta.shape[-1], MAX_DIMENSION, "the dimension, len(k), is {}")
+        check_limit(len(np.atleast_2d(momenta)), MAX_PATH, "there are {} momenta in k")
         return cls(kind, momenta, numbers(z, "z", complex))
 
     @property
@@ -82,11 +82,6 @@ class Legs(NamedTuple):
         z = np.tile(self.z.ravel(), n_betas)
         betas = np.repeat(beta, self.z.size) if np.ndim(beta) else beta
         return [Outputs(z, betas, own.ravel()) for own in places.swapaxes(0, 1)]
-
-
-def _check_limit(size: int, limit: int, name: str) -> None:
-    if size > limit:
-        raise TooLargeError(f"{name} is beyond the limit of {limit:,}")
 
 
 class Outputs(NamedTuple):

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +10,7 @@ from symami.diagrams import Diagram
 from symami.diagrams.options import whole_number
 from symami.diagrams.topology import fermion_paths
 from symami.diagrams.wiring import wiring
-from symami.errors import SymamiError, TooLargeError
+from symami.errors import SymamiError, TooLargeError, check_limit
 from symami.orbitals.choices import Tree
 from symami.orbitals.contraction import Options
 from symami.orbitals.graph_parts import ExactGraph, SampledGraph
@@ -19,7 +18,7 @@ from symami.orbitals.hugenholtz import merged
 from symami.orbitals.sparse_tables import OrbitalModel
 from symami.orbitals.weights import checked_tensor
 from symami.sampling import checks, zero_modes
-from symami.sampling.array_types import Booleans, Floats
+from symami.sampling.array_types import Floats
 from symami.sampling.estimate import Estimate
 from symami.sampling.line_sums import LambdifyOptions
 from symami.sampling.runs import Effort, exact_sum, sampled_sum
@@ -79,16 +78,8 @@ def evaluate(
     max_choices : int
         The most choices of orbitals that an exact sum may visit, after all zeros and symmetries
         have been used. Each takes about a microsecond per frequency.
-    counterterm : float
-        The value of each dot from `Diagram.counterterms`.
-    executor : concurrent.futures.Executor, optional
-        Takes the blocks of work. The result is the same as without one.
-    max_pending : int
-        How many blocks the executor may hold at once.
-    progress : bool
-        Whether a long run shows a progress bar.
-    backend, rtol
-        Passed to `Solution.lambdify`.
+    counterterm, executor, max_pending, progress, backend, rtol
+        As in `symami.lattice.integrate`.
 
     Returns
     -------
@@ -149,7 +140,8 @@ def evaluate(
             effort = Effort.checked(samples, tolerance, seed)
             graphs = [graph for graph in merged(listed) if Tree(graph, model).roots.size]
             parts = [SampledGraph(graph, model, options) for graph in graphs]
-            return sampled_sum(parts, shape, effort, workers, _explain_tails).estimate()
+            advice = "use more samples, or move z further from the poles on the real axis"
+            return sampled_sum(parts, shape, effort, workers, lambda _: advice).estimate()
         return _exact(listed, model, options, shape, workers, max_choices)
 
 
@@ -174,10 +166,9 @@ def _exact(
         shape = (len(options.betas), *shape)
     parts = [ExactGraph(graph, model, options, census) for graph, census in censuses]
     tally = exact_sum([part for part in parts if part.size], shape, workers)
-    estimate = tally.estimate()
-    if estimate.complete and censuses:  # the tally has counted whole branches
-        n_lines = max(graph.n_lines for graph, _ in censuses)
-        estimate = replace(estimate, n_points=len(model.energies) ** n_lines)
+    estimate = tally.estimate(
+        max((len(model.energies) ** g.n_lines for g, _ in censuses), default=0)
+    )
     if has_zero_mode:
         cause = "a level lies exactly at μ: use a finite beta, or move μ into a gap"
         return zero_modes.limit(estimate, tally.mean_modulus(), options.lambdify.rtol, cause)
@@ -200,10 +191,6 @@ def _too_large(diagrams: list[Diagram], n: int, found: float, limit: int) -> Too
     )
 
 
-def _explain_tails(_: Booleans) -> str:
-    return "use more samples, or move z further from the poles on the real axis"
-
-
 def _checked_diagrams(diagrams: Diagram | Iterable[Diagram], has_frequency: bool) -> list[Diagram]:
     """The diagrams as a list, if they suit a tensor and agree with the presence of ``z``."""
     listed = checks.diagrams_of_one_kind(diagrams)
@@ -218,8 +205,7 @@ def _checked_diagrams(diagrams: Diagram | Iterable[Diagram], has_frequency: bool
         )
     for diagram in listed:
         wires = wiring(diagram)
-        if len(wires.interactions) > MAX_ORDER:
-            raise TooLargeError(f"order {diagram.order} is beyond the limit of {MAX_ORDER}")
+        check_limit(len(wires.interactions), MAX_ORDER, "a diagram has the order {}")
         if wires.interaction == "hubbard" or not (wires.interaction or _has_both_spins(diagram)):
             raise SymamiError(
                 'a tensor (pq|rs) needs diagrams made with interaction="general", which have both '

@@ -27,11 +27,8 @@ class _GraphPart:
     size = 0
 
     def __init__(self, graph: HugenholtzGraph, model: OrbitalModel, options: Options) -> None:
-        self._graph, self._model, self._summand = (
-            graph,
-            model,
-            OrbitalSummand(graph, model, options),
-        )
+        self._graph, self._model = graph, model
+        self._summand = OrbitalSummand(graph, model, options)
         self.order, self.n_diagrams = len(graph.vertices), graph.n_diagrams
         # The program for S visits the sets of vertices.
         self.cost = 2.0**self.order * (1 + graph.diagram.n_counterterms)

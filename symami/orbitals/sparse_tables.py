@@ -20,7 +20,6 @@ from uuid import uuid4
 import numpy as np
 from numpy.typing import NDArray
 
-from symami.orbitals.weights import by_line
 from symami.sampling.array_types import Floats
 
 HOLE, PARTICLE = 0, 1
@@ -88,13 +87,7 @@ class SparseTable:
 class OrbitalModel:
     """Levels, tensor and β, with the tables that have been asked for so far."""
 
-    def __init__(
-        self,
-        energies: Floats,
-        tensor: Floats,
-        beta: float,
-        is_sampled: bool,
-    ) -> None:
+    def __init__(self, energies: Floats, tensor: Floats, beta: float, is_sampled: bool) -> None:
         self.energies, self.tensor, self.beta, self.is_sampled = energies, tensor, beta, is_sampled
         self.sides = np.where(energies > 0, PARTICLE, HOLE)
         self.gap = float(abs(energies).min())
@@ -116,13 +109,14 @@ class OrbitalModel:
     def _new_table(self, roles: Roles) -> SparseTable:
         # A vertex that has nothing to choose only asks whether its strength is 0.
         draws = self.is_sampled and bool(roles.new)
-        strength = abs(self.tensor) if draws else self.tensor != 0
+        strength: np.ndarray = abs(self.tensor) if draws else self.tensor != 0
         strength = strength + strength.transpose(0, 3, 2, 1)
         for axis in roles.legs if draws else ():
             # Each row and column of Σ gets the same attention, however weakly it is coupled.
             totals = strength.sum(tuple({0, 1, 2, 3} - {axis}), keepdims=True)
             strength /= np.where(totals > 0, totals, 1)
-        importance = by_line(strength, roles.lines, roles.known + roles.new)
+        # This sums over the legs, and takes a diagonal for a line that returns at once.
+        importance = np.einsum(strength, list(roles.lines), [*roles.known, *roles.new])
         if draws:
             importance = importance * reduce(np.multiply.outer, [self.closeness] * len(roles.new))
         return SparseTable(importance, len(roles.new), self.sides)

@@ -19,7 +19,6 @@ molecule are 0, and `symami.lattice.bands.eigenbasis` takes all at once, as none
 The lines are those of ``wiring(diagram).fermions``, in that order.
 """
 
-from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
 
@@ -68,14 +67,6 @@ def line_sum(diagram: Diagram, backend: str, rtol: float | None) -> Evaluator:
     lines = tuple(line for line in wiring(diagram).fermions for _ in range(1 + line.dots))
     options = LambdifyOptions(backend, rtol)
     return lambdified(((Fraction(1), lines),), statistics(diagram), options, threads=None)
-
-
-def by_line(factor: np.ndarray, lines: Sequence[int], wanted: Sequence[int]) -> np.ndarray:
-    """``factor``, whose axes belong to ``lines``, with the axes ``wanted``. Others are summed.
-
-    A line that returns to its own interaction stands twice in ``lines``, and takes a diagonal.
-    """
-    return np.asarray(np.einsum(factor, list(lines), list(wanted)))
 
 
 def checked_tensor(interaction: ArrayLike, n: int) -> Floats:

@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 
 from symami.diagrams.diagram import Diagram, diagram_list
-from symami.errors import SymamiError, TooLargeError
+from symami.errors import SymamiError, TooLargeError, check_limit
 
 MAX_VALUES, MAX_SAMPLED_VALUES = 10**8, 10**7
 """The values in one result. Either limit takes tens of gigabytes, as each value has several running
@@ -15,11 +15,9 @@ sums, and a sampled one also keeps its replicas and its largest samples."""
 
 def check_size(shape: tuple[int, ...], is_sampled: bool) -> None:
     """Refuse a result of this shape if it is too large."""
-    if prod(shape) > (limit := MAX_SAMPLED_VALUES if is_sampled else MAX_VALUES):
-        raise TooLargeError(
-            f"the result would have the shape {shape}, and the limit is {limit:.0e} values: "
-            "split the momenta or the frequencies among several calls"
-        )
+    limit = MAX_SAMPLED_VALUES if is_sampled else MAX_VALUES
+    advice = "split the momenta or the frequencies among several calls"
+    check_limit(prod(shape), limit, f"a result of the shape {shape} has {{}} values", advice)
 
 
 def diagrams_of_one_kind(diagrams: Diagram | Iterable[Diagram]) -> list[Diagram]:

@@ -53,25 +53,16 @@ class Sums(NamedTuple):
 class Part(Protocol):
     """One term of a sum. Its value is the mean of its summand. It must pickle, and be small."""
 
-    @property
-    def size(self) -> int:
-        """The number of its points. Only an exact sum asks for it."""
-
-    @property
-    def block_size(self) -> int:
-        """The most points, of all replicas together, that it takes at once."""
-
-    @property
-    def cost(self) -> float:
-        """The time per point, in any unit that all parts share. It must not come from a clock."""
-
-    @property
-    def n_diagrams(self) -> int:
-        """How many diagrams share its points. ``samples`` counts the points per diagram."""
-
-    @property
-    def order(self) -> int:
-        """The order of its diagrams. `Estimate.n_points` is that of the highest."""
+    size: int
+    """The number of its points. Only an exact sum asks for it."""
+    block_size: int
+    """The most points, of all replicas together, that it takes at once."""
+    cost: float
+    """The time per point, in any unit that all parts share. It must not come from a clock."""
+    n_diagrams: int
+    """How many diagrams share its points. ``samples`` counts the points per diagram."""
+    order: int
+    """The order of its diagrams. `Estimate.n_points` is that of the highest."""
 
     def evaluate(self, block: Block) -> Sums:
         """The sums over one block."""

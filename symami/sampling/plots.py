@@ -1,4 +1,4 @@
-"""This module draws the real and imaginary parts of an estimate as curves with error bands."""
+"""Draw the real and imaginary parts of an estimate as curves with error bands."""
 
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -54,13 +54,7 @@ def plot(
     return ax
 
 
-def _draw_band(
-    ax: "Axes",
-    x: Floats,
-    value: Floats,
-    error: Floats,
-    colour: Any,
-) -> None:
+def _draw_band(ax: "Axes", x: Floats, value: Floats, error: Floats, colour: Any) -> None:
     error = np.where(np.isfinite(error), error, np.nan)
     ax.fill_between(x, value - error, value + error, color=colour, alpha=BAND_OPACITY, linewidth=0)
     # A value with no neighbour makes neither a line nor a band, and would not be seen.

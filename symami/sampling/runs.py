@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symami.diagrams.options import whole_number
-from symami.errors import AccuracyWarning, SymamiError, TooLargeError, warn
+from symami.errors import AccuracyWarning, SymamiError, check_limit, warn
 from symami.sampling import allocation
 from symami.sampling.array_types import Booleans
 from symami.sampling.parts import Part
@@ -52,10 +52,7 @@ class Effort(NamedTuple):
     def checked(cls, samples: int | None, tolerance: float | None, seed: int | None) -> "Effort":
         """From the user's arguments. Without a seed, one is drawn."""
         samples = MAX_SAMPLES if samples is None else whole_number(samples, "samples", least=1)
-        if samples > MAX_SAMPLES:
-            raise TooLargeError(
-                f"samples is beyond the limit of {MAX_SAMPLES:.1e}: average runs of different seeds"
-            )
+        check_limit(samples, MAX_SAMPLES, "samples is {}", "average runs of different seeds")
         if tolerance is not None:
             is_number = isinstance(tolerance, Real) and not isinstance(tolerance, bool)
             if not (is_number and 0 < tolerance < inf):

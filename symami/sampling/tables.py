@@ -1,4 +1,4 @@
-"""This module writes an estimate as a short table, with the digits that its errors support.
+"""Write an estimate as a short table, with the digits that its errors support.
 
 An error is rounded to two digits, and its value to the same place: −0.01234 ± 0.00056.
 """

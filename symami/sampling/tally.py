@@ -71,8 +71,11 @@ class Tally:
             n_points[sums.outputs] += count * self.n_replicas if len(sums.largest) else 0
         return tails.are_heavy(largest, n_points, near_poles).reshape(self.shape)
 
-    def estimate(self) -> Estimate:
-        """The estimate from the blocks so far. It is NaN until each part has one."""
+    def estimate(self, n_points: int = 0) -> Estimate:
+        """The estimate from the blocks so far. It is NaN until each part has one.
+
+        ``n_points`` counts a finished exact sum in full, with what its symmetries have spared.
+        """
         flat = np.zeros((self.n_replicas, prod(self.shape)), complex)
         for sums, count in self._in_order():
             flat[:, sums.outputs] += sums.total / count
@@ -89,7 +92,7 @@ class Tally:
             value=value,
             error=np.where(np.isfinite(value), error, np.inf)[()],
             complete=self.complete,
-            n_points=self._points_per_diagram(),
+            n_points=n_points if self.complete and n_points else self._points_per_diagram(),
             replicas=replicas,
             seed=self.seed,
         )

@@ -29,13 +29,13 @@ def sigma(order=2, dispersion=band, k=(0,), z=1j, beta=2, **options):
     [
         ({"grid": 10**6 + 1}, "grid has about 1e12 points"),
         ({"grid": 10**3000, "k": [0] * 200, "dispersion": levels(2)}, "grid has about"),
-        ({"samples": 2**34 + 1}, "samples is beyond"),
+        ({"samples": 2**34 + 1}, "samples is 17,179,869,185, and the limit"),
         ({"samples": 16, "k": np.zeros(10**4)}, "dimension.* 256"),
         ({"samples": 16, "k": np.zeros((10**6 + 1, 1))}, "momenta in k"),
         ({"samples": 16, "k": np.broadcast_to(0.0, (10**11, 2))}, "k is beyond"),
         ({"samples": 16, "z": range(10**30)}, "z is beyond"),
-        ({"samples": 16, "k": np.zeros((10**4, 1)), "z": np.ones(1001)}, r"1e\+07 values"),
-        ({"grid": 2, "dispersion": levels(101), "z": np.ones(10**4)}, r"1e\+08 values"),
+        ({"samples": 16, "k": np.zeros((10**4, 1)), "z": np.ones(1001)}, "limit is 10,000,000:"),
+        ({"grid": 2, "dispersion": levels(101), "z": np.ones(10**4)}, "limit is 100,000,000:"),
         ({"grid": 2, "dispersion": lambda k: np.broadcast_to(0, (8, 10**5, 10**5))}, "orbitals"),
     ],
 )
@@ -45,7 +45,7 @@ def test_a_limit(options, message):
 
 
 def test_the_dimension_of_a_vacuum_diagram():
-    with pytest.raises(sa.TooLargeError, match="dimension is beyond"):
+    with pytest.raises(sa.TooLargeError, match="dimension is 1,000,000,000, and the limit is 256"):
         integrate(grand_potential(2), band, dimension=10**9, beta=2, samples=16)
 
 

@@ -88,10 +88,6 @@ class BandPart:
         self.block_size = max(1, min(by_time, by_memory))
         self.size = 0 if grid is None else grid.size(self._n_loops)
 
-    def evaluate(self, block: Block) -> Sums:
-        points = self._sampled(block) if self._grid is None else self._on_grid(self._grid, block)
-        return self._sums(*points, block)
-
     def _on_grid(self, grid: Grid, block: Block) -> tuple[BandPoints, Integers]:
         """A stretch of the tour through all loop momenta, and the first choice of bands at each."""
         sites = grid.sites(block.indices(self.size), self._labels, self._k).T
@@ -115,8 +111,10 @@ class BandPart:
         choice = (uniform * self._n**self._n_chosen).astype(np.int64)
         return self._points(momenta.reshape(-1, dimension), where), choice
 
-    def _sums(self, points: BandPoints, first_choice: Integers, block: Block) -> Sums:
+    def evaluate(self, block: Block) -> Sums:
         """The sums over a block. The digits of a choice, in the base n, are the chosen bands."""
+        grid = self._grid
+        points, first_choice = self._sampled(block) if grid is None else self._on_grid(grid, block)
         n, (z, beta, places) = self._n, self._outputs
         values, moduli = np.zeros((len(places), len(first_choice)), complex), np.zeros(len(z))
         by_memory = _ENTRIES_AT_ONCE // max(len(places), n * n)

@@ -25,7 +25,6 @@ from symami.lattice.bands.band_terms import BandTerm, ExternalVertex, Interactio
 from symami.lattice.bands.states import States
 from symami.lattice.functions import ROUNDING
 from symami.momenta.summands import BAND, Exchange, FunctionAt
-from symami.orbitals.weights import by_line
 from symami.sampling.array_types import Complexes, Floats, Integers
 
 
@@ -90,11 +89,7 @@ class Vertices:
     """The vertices at some points. ``choices[line, point]`` fixes the bands of the first lines."""
 
     def __init__(
-        self,
-        points: BandPoints,
-        choices: Integers,
-        modes: Mapping[str, Modes],
-        n_orbitals: int,
+        self, points: BandPoints, choices: Integers, modes: Mapping[str, Modes], n_orbitals: int
     ) -> None:
         self._points, self._choices, self._modes, self._n = points, choices, modes, n_orbitals
         self.known: dict[tuple, Complexes] = {}
@@ -146,16 +141,9 @@ class Vertices:
         return external.conj() if vertex.is_conjugate else external
 
     @_remembered
-    def _interaction(
-        self,
-        terms: tuple[Exchange, ...],
-        a: _StateLabel,
-        b: _StateLabel,
-        c: _StateLabel,
-        d: _StateLabel,
-    ) -> Complexes:
+    def _interaction(self, terms: tuple[Exchange, ...], *lines: _StateLabel) -> Complexes:
         """(ab|cd)."""
-        return reduce(add, (self._exchange(term, a, b, c, d) for term in terms))
+        return reduce(add, (self._exchange(term, *lines) for term in terms))
 
     def _exchange(
         self, term: Exchange, a: _StateLabel, b: _StateLabel, c: _StateLabel, d: _StateLabel
@@ -218,8 +206,8 @@ class Vertices:
 
 
 def _along(factor: NDArray, lines: Sequence[int], n_axes: int) -> Complexes:
-    """A vertex with one axis for each line of the diagram."""
-    ordered = by_line(factor, [*lines, n_axes], [*sorted(set(lines)), n_axes])
+    """A vertex with one axis for each line of the diagram. A line that stands twice is diagonal."""
+    ordered = np.einsum(factor, [*lines, n_axes], [*sorted(set(lines)), n_axes])
     return np.expand_dims(ordered, [axis for axis in range(n_axes) if axis not in lines])
 
 

@@ -22,7 +22,6 @@ class Hamiltonian(UserFunction):
 
     def __init__(self, function: OfMomentum, dimension: int) -> None:
         super().__init__(function, "hamiltonian", dimension)
-        self.n_orbitals = self.shape[0]
         self.matrices(self.probes())
         if self.jump() > _NOT_PERIODIC * self.scale:
             raise SymamiError(

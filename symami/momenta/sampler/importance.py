@@ -10,22 +10,16 @@ preferred: whichever lines meet the Fermi surface, some channel holds them. With
 diagram, ρ = det(Lᵀ diag(g) L)/det(LᵀL), by the Cauchy–Binet formula.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from functools import lru_cache
-from itertools import combinations, islice
+from itertools import combinations
 from math import comb
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from symami.momenta.sampler.lanes import (
-    Lanes,
-    LanesArray,
-    by_model,
-    empty,
-    on_lanes,
-)
+from symami.momenta.sampler.lanes import Lanes, LanesArray, by_model, empty, on_lanes
 from symami.momenta.space import Density, Focus
 from symami.momenta.summands import BAND, FunctionAt, Group
 from symami.sampling.array_types import Booleans, Floats, Integers
@@ -95,11 +89,11 @@ def _channels(
     return Importance(sets, ends_run, with_external)
 
 
-def _subsets(members: list[int], size: int, most: int, rng: np.random.Generator) -> Iterator:
+def _subsets(members: list[int], size: int, most: int, rng: np.random.Generator) -> Iterable:
     """All subsets of one size, or ``most`` random ones if there are more."""
     if comb(len(members), size) <= most:
         return combinations(members, size)
-    return islice(np.sort(rng.permuted(np.tile(members, (most, 1)), axis=1)[:, :size]), most)
+    return np.sort(rng.permuted(np.tile(members, (most, 1)), axis=1)[:, :size])
 
 
 @on_lanes

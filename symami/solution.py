@@ -41,6 +41,7 @@ from symami.symbols.real_frequencies import typed_symbol
 
 if TYPE_CHECKING:
     from symami.numeric import Evaluator
+    from symami.numeric.specification import Specification
 
 # Showing a solution builds its compact form only if that takes well under a second.
 _MAX_SHOWN_TREES = 1_000
@@ -243,19 +244,24 @@ class Solution:
         >>> print(f"{bubble.lambdify()([0.0, 0.0], 0, beta=2.0).real:.3f}")  # f'(0) = −β/4
         -0.500
         """
-        from symami.numeric import lambdify_monomials, lambdify_products
+        from symami.numeric import Evaluator
+
+        return Evaluator(self._specification(), backend, rtol, threads)
+
+    def _specification(self) -> "Specification":
+        """What the callable and the C source compute."""
+        from symami.numeric.specification import Specification
 
         parts, variables = self._problem.parts, self._problem.variables
-        options: dict[str, Any] = {"backend": backend, "rtol": rtol, "threads": threads}
         # The lines alone show neither the terms that are left out nor the static terms of shifts.
         has_static_shift = self._problem.has_meeting_shifts and self.expr.has(sp.KroneckerDelta)
         if self._problem.omits_terms or self._problem.beyond_lines or has_static_shift:
             guard = in_range(variables.times)
             finite = finite_terms(self._problem, self.compact._groups)
             terms = [(guard * for_arrays(prefactor), monomial) for prefactor, monomial in finite]
-            return lambdify_monomials([terms], variables, stacked=False, **options)
+            return Specification([terms], variables, stacked=False)
         products = [(for_arrays(part.prefactor), part.product) for part in parts]
-        return lambdify_products(products, variables, **options)
+        return Specification([products], variables, stacked=False)
 
     def source(self, language: str = "c", *, name: str = "sigma", rtol: float = 1e-10) -> str:
         """The text of one self-contained C99 file, which evaluates the sum and bounds its error.
@@ -293,8 +299,7 @@ class Solution:
         """
         from symami.numeric.backends.c.source import c_source
 
-        programs = self.lambdify(rtol=rtol)._programs
-        return c_source(programs, self._problem.summand, language, name, rtol)
+        return c_source(self._specification(), self._problem.summand, language, name, rtol)
 
     def limit(self, energies: Mapping[sp.Symbol, Any]) -> "Solution":
         """The limit of the sum as some energies approach others, numbers or any expressions.

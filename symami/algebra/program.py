@@ -35,7 +35,7 @@ so signs and vanishing terms cost no instruction. A finished program holds posit
 from collections.abc import Iterable, Sequence
 from enum import Enum, auto
 from fractions import Fraction
-from math import factorial
+from math import factorial, inf
 from typing import Any, NamedTuple
 
 from symami.algebra.derivatives import coefficients_in_occupations
@@ -47,6 +47,8 @@ from symami.errors import TooLargeError
 ZERO, ONE = 0, 1
 # An instruction takes hundreds of bytes while it is written, so this is more than a gigabyte.
 MAX_INSTRUCTIONS = 3_000_000
+# A limit on operands is applied with this margin, as `finish` drops those that no output needs.
+_UNUSED_MARGIN = 1.1
 
 
 class Op(Enum):
@@ -133,7 +135,10 @@ class Builder:
     ``longest_chain``, ``reuse`` and ``bare_beta`` up to date, as `Program` describes them.
     """
 
-    def __init__(self, n_energies: int, n_frequencies: int, n_factors: int) -> None:
+    def __init__(
+        self, n_energies: int, n_frequencies: int, n_factors: int, most_operands: float = inf
+    ) -> None:
+        self._n_operands, self._most_operands = 0, most_operands
         self.longest_chain, self.reuse, self.bare_beta = 0, 1, False
         self._n_energies, self._n_frequencies = n_energies, n_frequencies
         self._n_factors = n_factors
@@ -347,6 +352,12 @@ class Builder:
             if len(self._instructions) >= MAX_INSTRUCTIONS:
                 raise TooLargeError(
                     f"the callable would take more than {MAX_INSTRUCTIONS:,} operations, the limit"
+                )
+            self._n_operands += len(operands)
+            if self._n_operands > _UNUSED_MARGIN * self._most_operands:
+                raise TooLargeError(
+                    f"the C source would take more than {self._most_operands:,} operands, "
+                    'the limit: use backend="numba"'
                 )
             results = tuple(range(self._n_values, self._n_values + n_results))
             self._n_values += n_results

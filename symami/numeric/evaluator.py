@@ -16,7 +16,7 @@ from __future__ import annotations
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property, partial
 from math import log10, prod
-from numbers import Integral, Real
+from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import mpmath
@@ -32,7 +32,7 @@ from symami.numeric.accuracy.working_precision import WorkingPrecision, for_the_
 from symami.numeric.backends.numpy.runner import NumpyRunner
 from symami.numeric.derivatives import Derivatives
 from symami.numeric.inputs import snapping
-from symami.numeric.inputs.arguments import checked_arguments, is_wide
+from symami.numeric.inputs.arguments import checked_arguments, checked_rtol, is_wide
 from symami.numeric.inputs.blocks import Batch, assemble
 from symami.numeric.points import BEST_RTOL, DOUBLE_BITS, Arguments, Array, Values
 from symami.numeric.programs import Programs
@@ -75,13 +75,11 @@ class Evaluator:
         self, specification: Specification, backend: str, rtol: float | None, threads: int | None
     ) -> None:
         one_of(backend, "backend", BACKENDS)
-        if rtol is not None and not (isinstance(rtol, Real) and 0 < float(rtol) < 1):
-            raise SymamiError(f"rtol must lie between 0 and 1, or be None, not {rtol!r}")
+        self._rtol = None if rtol is None else checked_rtol(rtol)
         if threads is not None and not (isinstance(threads, Integral) and threads > 0):
             raise SymamiError(f"threads must be a positive integer or None, not {threads!r}")
         self._options = specification, backend, rtol, threads
         self._specification, self._backend = specification, backend
-        self._rtol = None if rtol is None else float(rtol)
         self._threads = 1 if backend == "mpmath" else int(threads or 1)
         runner: Callable[..., Any] = NumpyRunner
         if backend == "numba":

@@ -10,6 +10,7 @@ evaluated from its formula for each point. The energy of a line is an integer co
 
 from collections.abc import Sequence
 from fractions import Fraction
+from math import inf
 from typing import NamedTuple
 
 import sympy as sp
@@ -34,6 +35,8 @@ class Specification(NamedTuple):
     variables: Variables
     stacked: bool
     """Whether the outputs lie along a last axis. If not, there is one."""
+    most_operands: float = inf
+    """C source has this limit on a program. Writing stops soon after it is passed."""
 
     @property
     def products(self) -> list[Product]:
@@ -61,7 +64,9 @@ class Specification(NamedTuple):
         """
         inputs, n_words = self.factors(), 1 + low_words
         n_energies, n_frequencies = len(self.variables.basis), len(self.variables.external)
-        builder = Builder(n_words * n_energies, n_frequencies, n_words * len(inputs))
+        builder = Builder(
+            n_words * n_energies, n_frequencies, n_words * len(inputs), self.most_operands
+        )
         factors = {
             expr: builder.sum((builder.factor(i + w * len(inputs)), ONE) for w in range(n_words))
             for i, expr in enumerate(inputs)

@@ -171,6 +171,8 @@ class Evaluation(Arithmetic):
         root = reals.gather([first])
         for _ in range(reals.n_words - 1):
             root = root + (square - root * root) / reals.gather([2 * first + SMALLEST_DOUBLE])
+        if reals.n_words > 1:  # the low words of root² may have underflowed
+            error = error + self.plain.where(first > 0, SMALLEST_DOUBLE, 0)
         error = error / (self.plain.maximum(first, self._plain_root(error)) + SMALLEST_DOUBLE)
         return Bounded(Number(root), error + 2 * self._unit * first)
 

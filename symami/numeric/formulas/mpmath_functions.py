@@ -12,7 +12,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from symami.errors import SymamiError, TooLargeError
+from symami.errors import SymamiError, TooLargeError, check_limit
 from symami.symbols.fermi_bose import Bose, Fermi
 from symami.symbols.fermi_bose_values import occupation_mpmath
 from symami.symbols.real_frequencies import FrequencySign
@@ -25,6 +25,10 @@ _CONSTANT_DIGITS = 60
 """For a constant that only SymPy can evaluate: enough to spare when a double's 16 cancel thrice."""
 _MOST_TERMS = 100_000
 """A ``Sum`` or ``Product`` with no closed form is written out up to this length."""
+_HIGHEST_POLYGAMMA = 10_000
+"""At this order, one value takes mpmath seconds."""
+_FEW_DERIVATIVES, _MOST_NODES = 8, 50_000
+"""Beyond the first number of derivatives, all steps together may hold so many subexpressions."""
 
 _SAME_NAME = """
     exp log sin cos tan cot sec csc sinc asin acos atan acot asec acsc
@@ -76,6 +80,7 @@ def _plain(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def _polygamma(context: Context, order: Any, x: Any) -> Any:
     if context.isint(order) and order >= 0:
+        check_limit(order, _HIGHEST_POLYGAMMA, "polygamma has the order {}")
         return context.psi(order, x)
     # Espinosa and Moll's continuation in the order, which is SymPy's.
     zeta, slope = (context.zeta(order + 1, x, derivative) for derivative in (0, 1))
@@ -135,10 +140,27 @@ def _worked_out(series: sp.Sum | sp.Product) -> sp.Basic:
     return closed_form.subs({end: high for high, end in ends.items()})
 
 
+def _differentiated(derivative: sp.Derivative) -> sp.Basic:
+    """``doit``, but one order at a time, so that a formula that keeps growing can be refused."""
+    n_orders = derivative.derivative_count
+    if not n_orders.is_Integer or n_orders <= _FEW_DERIVATIVES:
+        return derivative.doit()
+    formula, n_nodes = derivative.expr.doit(), 0
+    for symbol, order in derivative.variable_count:
+        for _ in range(order):
+            formula = formula.diff(symbol)
+            n_nodes += sum(1 for _ in sp.preorder_traversal(formula))
+            check_limit(n_nodes, _MOST_NODES, "a Derivative takes at least {} subexpressions")
+            if formula == 0:
+                return formula
+    return formula
+
+
 _DEFINITIONS: dict[Any, Callable[[Any], sp.Basic]] = {
     # Whatever SymPy can write in terms of the functions above.
     (sp.Sum, sp.Product): _worked_out,
-    (sp.Derivative, sp.Subs, sp.UnevaluatedExpr): lambda f: f.doit(),
+    sp.Derivative: _differentiated,
+    (sp.Subs, sp.UnevaluatedExpr): lambda f: f.doit(),
     (sp.Heaviside, sp.KroneckerDelta, sp.SingularityFunction): lambda f: f.rewrite(sp.Piecewise),
     (sp.ITE, sp.Xor, sp.Implies, sp.Equivalent): lambda f: f.to_nnf(),
     (sp.harmonic, sp.dirichlet_eta, sp.riemann_xi): lambda f: f.rewrite(sp.zeta),
@@ -162,6 +184,8 @@ def evaluable(expr: sp.Basic, symbols: Container[sp.Basic] = ()) -> sp.Basic:
         return expr
     if expr in (sp.I, sp.true, sp.false):
         return expr
+    if isinstance(expr, sp.polygamma) and expr.args[0].is_Integer:
+        check_limit(expr.args[0], _HIGHEST_POLYGAMMA, "polygamma has the order {}")
     if type(expr) in FUNCTIONS or isinstance(expr, sp.Piecewise | sp.Tuple):
         arguments = tuple(evaluable(argument, symbols) for argument in expr.args)
         return expr if arguments == expr.args else expr.func(*arguments)

@@ -8,7 +8,7 @@ otherwise become an array of mpmath numbers.
 from collections.abc import Sequence
 from decimal import Decimal
 from functools import lru_cache
-from numbers import Number
+from numbers import Number, Real
 from typing import Any
 
 import numpy as np
@@ -40,6 +40,12 @@ def is_wide(array: Array) -> bool:
 def wide_context(digits: int | None) -> Context:
     """The context that holds the inputs, for a working precision or for doubles."""
     return fixed_context(dps_to_prec(_SPARE_DIGITS + (digits or 0)))
+
+
+def checked_rtol(rtol: Any) -> float:
+    if not (isinstance(rtol, Real) and 0 < float(rtol) < 1):
+        raise SymamiError(f"rtol must lie between 0 and 1, or be None, not {rtol!r}")
+    return float(rtol)
 
 
 def checked_arguments(

@@ -195,3 +195,27 @@ def test_a_long_series_keeps_its_closed_form():
     n = 10**8
     assert evaluable(sp.Sum(k * x, (k, 1, n)), {x}) == n * (n + 1) // 2 * x
     assert evaluable(sp.Sum(x, (j, 1, k), (k, 1, n)), {x}) == n * (n + 1) // 2 * x
+
+
+@pytest.mark.parametrize("small", [1e-300, 3e-305, 1e-310])
+def test_square_roots_cancel_near_underflow(small):
+    z, (a, b, c) = sa.fermionic("z"), sp.symbols("a b c")
+    f = sa.Integrand.from_expr((sp.sqrt(b) - sp.sqrt(c)) / (z - a), [z]).sum().lambdify()
+    above = np.nextafter(small, 1)
+    value, error = f([0, above, small], beta=1, return_error=True)
+    with mpmath.workdps(60):
+        expected = (mpmath.sqrt(above) - mpmath.sqrt(small)) / 2
+        assert abs(value - expected) <= error <= 1e-10 * expected
+
+
+def test_high_orders_are_worked_out_or_refused(monkeypatch):
+    y = sp.Symbol("y")
+    assert evaluable(sp.Derivative(sp.sin(y), (y, 501)), {y}) == sp.cos(y)
+    assert evaluable(sp.Derivative(y**3, (y, 10**9)), {y}) == 0
+    twelfth = evaluable(sp.Derivative(y * sp.exp(2 * y), (y, 12)), {y})
+    assert sp.expand(twelfth - 2**12 * (y + 6) * sp.exp(2 * y)) == 0
+    with pytest.raises(sa.TooLargeError, match="polygamma"):
+        evaluable(sp.polygamma(10**5, y), {y})
+    monkeypatch.setattr("symami.numeric.formulas.mpmath_functions._MOST_NODES", 1000)
+    with pytest.raises(sa.TooLargeError, match="Derivative"):
+        evaluable(sp.Derivative(sp.tan(y), (y, 500)), {y})

@@ -27,8 +27,10 @@ from symami.numeric.backends.c.stages import (
 from symami.numeric.backends.numpy.sequential import SequentialLayout
 from symami.numeric.formulas.mpmath_functions import evaluable
 from symami.numeric.inputs import snapping
+from symami.numeric.inputs.arguments import checked_rtol
 from symami.numeric.points import BEST_RTOL, DOUBLE_ROUNDOFF, Stage
 from symami.numeric.programs import CONFLUENT, Programs
+from symami.numeric.specification import Specification
 from symami.symbols.fermi_bose import beta
 from symami.symbols.real_frequencies import TimesI
 
@@ -62,7 +64,9 @@ _WIDTH, _LONGEST_SUMMAND = 100, 40
 """The characters in a line, and the lines that the summand may take in the first comment."""
 
 
-def c_source(programs: Programs, summand: sp.Expr, language: str, name: str, rtol: float) -> str:
+def c_source(
+    specification: Specification, summand: sp.Expr, language: str, name: str, rtol: float
+) -> str:
     """The text of the file. ``summand`` is only shown, in the comment at the top."""
     if not isinstance(language, str) or language.lower() != "c":
         raise SymamiError(
@@ -72,7 +76,8 @@ def c_source(programs: Programs, summand: sp.Expr, language: str, name: str, rto
     check_identifier(name)
     if rtol is None:
         raise SymamiError("rtol must be a number, as C source always bounds its error")
-    return _File(programs, name, max(float(rtol), BEST_RTOL)).text(summand)
+    programs = Programs(specification._replace(most_operands=_MOST_OPERANDS))
+    return _File(programs, name, max(checked_rtol(rtol), BEST_RTOL)).text(summand)
 
 
 class _File:

@@ -94,3 +94,10 @@ def test_too_large(monkeypatch):
     monkeypatch.setattr("symami.numeric.backends.c.source._MOST_OPERANDS", 1)
     with pytest.raises(sa.TooLargeError, match="C source"):
         BUBBLE.source()
+
+
+def test_too_large_is_refused_before_the_program_is_finished(monkeypatch):
+    monkeypatch.setattr("symami.numeric.backends.c.source._MOST_OPERANDS", 4)
+    monkeypatch.setattr("symami.algebra.program.Builder.finish", None)
+    with pytest.raises(sa.TooLargeError, match="more than 4 operands"):
+        BUBBLE.source()

@@ -58,6 +58,8 @@ solution = sa.Integrand.from_expr(1 / ((z - a) * (z + q - a)), [z]).sum()
 solution.lambdify()([1], 0, beta=1), solution.latex(), sa.simplify(solution.expr)
 sp.lambdify((a, q, sa.beta), solution.expr), sp.fcode(solution.expr), sp.latex(z**2)
 sp.integrate(a * sa.Fermi(a), a)
+# The one entry that symami makes: its own class, in SymPy's registry for such classes.
+del sp.Basic._constructor_postprocessor_mapping[sa.symbols.hooks.Hooked]
 after = snapshot()
 owners = {owner for owner, _ in before}
 for key in before.keys() | {key for key in after if key[0] in owners}:

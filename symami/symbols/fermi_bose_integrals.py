@@ -63,7 +63,7 @@ def integrated(integral: sp.Integral, hints: dict[str, Any]) -> sp.Expr | None:
         return None
     if hints.get("deep", True):
         integrand, *ends = (part.doit(**hints) for part in (integrand, *ends))
-    if len(ends) == 2 and _passes_a_pole(integrand, x, ends):
+    if len(ends) == 2 and passes_a_pole(integrand, x, *ends):
         return integral  # an antiderivative would give a finite value where there may be none
     try:
         result = _integrate(integrand, x, ends)
@@ -76,10 +76,10 @@ def integrated(integral: sp.Integral, hints: dict[str, Any]) -> sp.Expr | None:
     return remaining.doit(**hints) if value is None else value
 
 
-def _passes_a_pole(expr: Any, x: sp.Symbol, ends: list[sp.Expr]) -> bool:
+def passes_a_pole(expr: Any, x: sp.Symbol, start: sp.Expr, end: sp.Expr) -> bool:
     """Whether the argument of some n in ``expr`` changes its sign between the two ends."""
     energies = (g.args[0] for g in distributions(expr, x) if g._sign < 0)
-    return any((y.subs(x, ends[0]) * y.subs(x, ends[1])).is_extended_negative for y in energies)
+    return any((y.subs(x, start) * y.subs(x, end)).is_extended_negative for y in energies)
 
 
 def _integrate(integrand: sp.Expr, x: sp.Symbol, ends: list[Any]) -> sp.Expr:

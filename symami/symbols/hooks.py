@@ -1,13 +1,13 @@
 """SymPy's hooks for code and integrals, on the sums and products that hold f or n.
 
 SymPy asks only the outermost node of an expression how to integrate it, and a function cannot see
-the sum in which it is printed. But ∫ x·f(x) dx and the digits of 1 − f(x) need just that. So
-arithmetic on f and n gives a *stand-in*: a subclass of ``Add``, ``Mul`` or ``Pow`` that has the
-hooks, and otherwise passes for SymPy's own class. A result gets one from `with_hooks`.
+the sum in which it is printed. But ∫ x·f(x) dx and the digits of 1 − f(x) need just that. So a sum,
+product or power of f and n is a *stand-in*: a subclass of ``Add``, ``Mul`` or ``Pow`` that has the
+hooks, and otherwise passes for SymPy's own class, which is its ``func``.
 
-A stand-in equals the plain expression, and its ``func`` is the plain class. So SymPy's algorithms
-treat both alike, and what they rebuild from its parts is plain again, with the same value.
-Its cache may also give one for the other, so what holds nothing of ours is never a stand-in.
+SymPy lets a class finish the sums and products that are built from it, as its matrices and units
+do. Its shortcuts, as for 2·(a + b), skip that step, so operators and methods call `with_hooks` too.
+Its cache takes a stand-in for the plain expression, so what holds nothing of ours is never one.
 """
 
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from sympy.concrete.expr_with_limits import AddWithLimits
 from sympy.printing.precedence import precedence
 
 from symami.symbols.fermi_bose_code import PRINT_METHODS, prepared
-from symami.symbols.fermi_bose_integrals import integrated
+from symami.symbols.fermi_bose_integrals import integrated, passes_a_pole
 from symami.symbols.fermi_bose_values import check_order, distributions
 from symami.symbols.frequencies import Frequency
 
@@ -54,7 +54,7 @@ def _recast(expr: sp.Expr, kind: type) -> sp.Expr:
     if expr.is_Function:
         node.nargs = expr.nargs
     else:
-        node.is_commutative = expr.is_commutative
+        node.is_commutative = getattr(expr, "is_commutative", None)  # a new Pow gets it later
     return node
 
 
@@ -83,6 +83,12 @@ class Hooked:
             for g in distributions(self, variable):
                 check_order(g.args[2] + n)
         return super()._eval_derivative_n_times(variable, n)  # type: ignore[misc]
+
+    def _eval_interval(self, x: sp.Symbol, *ends: Any) -> sp.Expr:
+        """Keep an antiderivative that SymPy has found itself from stepping over a pole."""
+        if None not in ends and passes_a_pole(self, x, *ends):
+            raise NotImplementedError  # SymPy then leaves the integral unevaluated.
+        return super()._eval_interval(x, *ends)  # type: ignore[misc]
 
 
 _OPERATORS = "add", "sub", "mul", "truediv", "pow"
@@ -164,4 +170,7 @@ def _stand_in(plain: type, methods: type = _StandIn) -> type:
 _STAND_INS = {
     **{kind: _stand_in(kind) for kind in (sp.Add, sp.Mul, sp.Pow, *_FUNCTIONS)},
     sp.Integral: _stand_in(sp.Integral, _IntegralStandIn),
+}
+sp.Basic._constructor_postprocessor_mapping[Hooked] = {
+    name: [with_hooks] for name in ("Add", "Mul", "Pow")
 }

@@ -15,7 +15,11 @@ z = sa.fermionic("z")
 
 
 def plain(expr):
-    return expr.func(*map(plain, expr.args)) if expr.args else expr
+    if not isinstance(expr, sp.Add | sp.Mul | sp.Pow):
+        return expr
+    twin = sp.Basic.__new__(expr.func, *map(plain, expr.args))
+    twin.is_commutative = True
+    return twin
 
 
 @pytest.mark.parametrize(
@@ -56,6 +60,11 @@ def test_evalf_still_adds_digits_where_terms_cancel():
         lambda expr: sp.Abs(expr),
         lambda expr: (-expr).doit() * -1,
         copy.deepcopy,
+        lambda expr: sp.Add(*expr.args),
+        lambda expr: sp.factor(x * expr),
+        lambda expr: sp.together(expr / x + expr) / 2,
+        lambda expr: sp.cse(expr)[1][0],
+        lambda expr: pickle.loads(pickle.dumps(plain(expr))),
     ],
 )
 def test_the_digits_of_a_hole_survive(step):
@@ -94,3 +103,19 @@ def test_simplify_does_the_integrals():
     integral = sp.Integral(y * x * Fermi(x), (x, 0, sp.oo))
     assert sp.simplify(integral) == sp.simplify(2 * integral) / 2 == y * sp.pi**2 / (12 * beta**2)
     assert sp.simplify(integral, doit=False).has(sp.Integral)
+
+
+def test_what_sympy_assembles_can_be_integrated():
+    product = sp.Matrix([[x, 1]]) * sp.Matrix([Fermi(x), Fermi(x)])
+    assert product.integrate((x, 0, sp.oo))[0] == sp.log(2) / beta + sp.pi**2 / (12 * beta**2)
+
+
+@pytest.mark.parametrize("step", [sp.Mul, sp.factor, plain])
+def test_no_spelling_steps_over_the_pole_of_n(step):
+    integrand = step(sp.Mul(2, Bose(x), Bose(x, order=1)))
+    assert sp.integrate(integrand, (x, -1, 2)).has(sp.Integral)
+    assert sp.integrate(integrand, (x, 1, 2)) == Bose(2) ** 2 - Bose(1) ** 2
+
+
+def test_expressions_without_f_or_n_are_of_sympys_own_classes():
+    assert [*map(type, (x + y, x * y, x**y, x + z))] == [sp.Add, sp.Mul, sp.Pow, sp.Add]

@@ -38,11 +38,11 @@ def test_pickles_of_the_first_release_load(protocol):
     assert list(map(sp.latex, loaded)) == list(map(sp.latex, fresh))
 
 
-def test_simplify_gives_an_old_pickle_its_hooks_back():
+def test_a_pickle_without_hooks_gains_them():
     a, q = sp.Symbol("a"), sa.bosonic("stored")
-    stored = pickle.dumps(sp.Mul(sp.KroneckerDelta(q, 0), sa.Fermi(a, order=1)))
+    stored = pickle.dumps(sp.Mul._from_args((sp.KroneckerDelta(q, 0), sa.Fermi(a, order=1))))
     assert b"hooks" not in stored
-    static = sp.lambdify((a, q, sa.beta), sa.simplify(pickle.loads(stored)))
+    static = sp.lambdify((a, q, sa.beta), pickle.loads(stored))
     assert static(0.0, np.array([0, 1j]), 2.0).tolist() == [-0.5, 0]
 
 

@@ -33,30 +33,8 @@ def lambdify_products(
 ) -> Evaluator:
     """A callable for Σ prefactor · (the Matsubara sum of the product).
 
-    Parameters
-    ----------
-    parts : sequence of (sympy.Expr, Product)
-        Each prefactor, with its product of lines.
-    variables : Variables
-        The energies and frequencies that the coefficients of the lines refer to.
-    backend, rtol, threads
-        As for ``Solution.lambdify``.
-
-    Returns
-    -------
-    Evaluator
-        The callable.
-
-    Raises
-    ------
-    SymamiError
-        If an option is invalid, or a formula holds a function that has no numerical value.
-    TooLargeError
-        If the program would be too long.
-
-    Examples
-    --------
-    The sum of 2/(z − a) over a fermionic z is 2·f(a).
+    The coefficients of the lines refer to ``variables``, and the options are those of
+    ``Solution.lambdify``. The sum of 2/(z − a) over a fermionic z is 2·f(a):
 
     >>> from symami.algebra.forms import Form
     >>> a, z = sp.symbols("a z")
@@ -77,34 +55,10 @@ def lambdify_monomials(
     rtol: float | None = 1e-10,
     threads: int | None = None,
 ) -> Evaluator:
-    """A callable for Σ prefactor · monomial, in which the Matsubara sums are done already.
+    """The same for Σ prefactor · monomial, in which the Matsubara sums are done already.
 
-    Parameters
-    ----------
-    groups : sequence of sequence of (sympy.Expr, Monomial)
-        Each prefactor, with its product of occupations over denominators.
-    variables : Variables
-        The energies and frequencies that the coefficients of the lines refer to.
-    stacked : bool
-        Whether to give one value per group, on a last axis, in place of their total.
-    backend, rtol, threads
-        As for ``Solution.lambdify``.
-
-    Returns
-    -------
-    Evaluator
-        The callable.
-
-    Raises
-    ------
-    SymamiError
-        If an option is invalid, or a formula holds a function that has no numerical value.
-    TooLargeError
-        If the program would be too long.
-
-    Examples
-    --------
-    f(a) and a·f(a), side by side:
+    If ``stacked``, it gives one value per group, on a last axis, in place of their total. Here
+    are f(a) and a·f(a), side by side:
 
     >>> from symami.algebra.forms import Occupation
     >>> a = sp.Symbol("a")

@@ -172,17 +172,14 @@ class Evaluator:
         """
         if self._on_device is not None:
             results = self._on_device([energies, *frequencies, beta], return_error)
-            failures = None
         else:
-            results, failures = self._results(energies, frequencies, beta, return_error)
+            results = self._on_host(energies, frequencies, beta, return_error)
         if self._rtol is not None and self._rtol < BEST_RTOL and self._backend != "mpmath":
             message = (
                 f"rtol={self._rtol:g} cannot be met in double precision, whose limit is "
                 f'{BEST_RTOL:g}; backend="mpmath" gives more digits'
             )
             warn(message, AccuracyWarning)
-        if failures is not None:
-            diagnosis.report(failures)
         if self._shape:
             results = [x.reshape((*x.shape[:-1], *self._shape)) for x in results]
         else:
@@ -275,10 +272,10 @@ class Evaluator:
         combinations, real = self._programs.combinations, self._specification.variables.takes_real
         return scalar_entry(self, self._in_doubles.runners, n_inputs, combinations, real)
 
-    def _results(
-        self, energies: Any, frequencies: Sequence[Any], beta: Any, return_error: bool
-    ) -> tuple[list[Array], Array | None]:
-        """Steps 1 to 4: the results with one last axis for all outputs, and what has failed."""
+    def _on_host(
+        self, energies: Any, frequencies: Sequence[Any], beta: Any, return_error: bool = True
+    ) -> list[Array]:
+        """Steps 1 to 5. The values, and their errors, have one last axis for all outputs."""
         # This is the only place where the user's precision is read.
         bits = mpmath.mp.prec if self._backend == "mpmath" else None
         variables, digits = self._specification.variables, bits and prec_to_dps(bits)
@@ -301,11 +298,6 @@ class Evaluator:
                 results = [batch.restore(table) for table in tables]
             if bits:
                 results = [for_the_user(result) for result in results]
-        return results, failures
-
-    def _on_host(self, energies: Array, frequencies: Sequence[Array], beta: Array) -> list[Array]:
-        """The values and errors at the points that JAX or PyTorch cannot settle on its device."""
-        results, failures = self._results(energies, frequencies, beta, return_error=True)
         if failures is not None:
             diagnosis.report(failures)
         return results
@@ -336,11 +328,7 @@ class Evaluator:
         return evaluate
 
     def _fill(
-        self,
-        batch: Batch,
-        evaluate: BlockEvaluator,
-        value: Array,
-        error: Array | None = None,
+        self, batch: Batch, evaluate: BlockEvaluator, value: Array, error: Array | None = None
     ) -> Array | None:
         """Fill the tables block by block, and add up the counts of failed points."""
 

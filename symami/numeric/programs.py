@@ -120,21 +120,14 @@ class Programs:
 
     # The energies at which the program takes occupations
 
-    def occupied_energies(self, arguments: Arguments, only_bosonic: bool = False) -> Array:
-        """The argument of each occupation, for each set of energies."""
-        columns = [bosonic or not only_bosonic for _, bosonic in self.program.occupied]
-        return self.occupied_energies_and_errors(arguments)[0][:, np.array(columns, bool)]
-
-    def occupied_energies_and_errors(self, arguments: Arguments) -> tuple[Array, Array]:
-        """The same for all occupations, with a bound on the error of each real part."""
+    def occupied_energies(self, arguments: Arguments) -> tuple[Array, Array]:
+        """For each set of energies: each occupation's argument, and the error of its real part."""
         points = self.formulas.points(arguments)
         basis = points.energies.view(complex if points.complex_energies else float)
         occupied = [form for form, _ in self.program.occupied]
         forms = np.reshape(occupied, (len(occupied), basis.shape[1])).T.astype(float)
         n_terms = np.count_nonzero(forms, axis=0)
-        roundings = np.where(
-            n_terms > 1, n_terms, 0
-        )  # a single term loses no more than its last bit
+        roundings = np.where(n_terms > 1, n_terms, 0)  # one term loses no more than its last bit
         errors = abs(basis.real) @ (abs(forms) * roundings * DOUBLE_ROUNDOFF)
         if not self.formulas.exact_energies:
             errors += points.common[:, 2:] * abs(forms).sum(axis=0)

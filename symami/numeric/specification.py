@@ -96,9 +96,7 @@ class Specification(NamedTuple):
             return self
 
         def add_steps(part: Product | Monomial) -> Product:
-            assert isinstance(part, Product), (
-                "a specification holds products or monomials, not both"
-            )
+            assert isinstance(part, Product), "products and monomials are never mixed"
             own, new = list(distinct(part.lines)[1]), []
             for line in part.lines:
                 scale, form = primitive(line)

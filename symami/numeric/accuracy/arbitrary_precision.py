@@ -308,9 +308,8 @@ def _run_in_decimals(tiler: Tiler, points: Points, digits: int) -> DecimalValues
     reals, stage = Decimals(digits), Stage()
     constants = settings(reals, stage, tiler.plan.counts, 0, 0)
     operations = Operations(reals, stage, constants, State())
-    out = DecimalValues(
-        *np.empty((3, len(points.energies), len(tiler.plan.program.outputs)), object)
-    )
+    shape = len(points.energies), len(tiler.plan.program.outputs)
+    out = DecimalValues(*np.empty((3, *shape), object))
     for rows, _, result in tiler.run(operations, points, _BYTES_OF_A_DECIMAL + digits // 2):
         for target, part in zip(out, (result.re, result.im, result.error), strict=True):
             target[rows, None].T[...] = part

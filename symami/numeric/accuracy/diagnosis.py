@@ -24,8 +24,9 @@ def count_failures(programs: Programs, arguments: Arguments, status: Array) -> A
     rows = np.flatnonzero((status == POLE).any(axis=1))
     if len(rows):
         some = Arguments(*(array.astype(complex) for array in arguments.sets(rows)))
-        bosons = programs.occupied_energies(some._replace(beta=some.beta.real), True)
-        rows = rows[(bosons == 0).any(axis=1)]
+        energies, _ = programs.occupied_energies(some._replace(beta=some.beta.real))
+        is_bosonic = np.array([bosonic for _, bosonic in programs.program.occupied], bool)
+        rows = rows[(energies[:, is_bosonic] == 0).any(axis=1)]
         status[rows] = np.where(status[rows] == POLE, ZERO_MODE, status[rows])
     return np.bincount(status.ravel(), minlength=NO_LIMIT + 1)
 
@@ -34,8 +35,7 @@ def report(counts: Array) -> None:
     """Warn of the counts of a whole call."""
     causes = [f"at {counts[key]:,} point(s) {text}" for key, text in _CAUSES.items() if counts[key]]
     if causes:
-        message = f"the sum diverges, and is NaN: {'; '.join(causes)}"
-        warn(message, DivergenceWarning)
+        warn(f"the sum diverges, and is NaN: {'; '.join(causes)}", DivergenceWarning)
     if counts[INACCURATE]:
         message = (
             f"rtol is not met at {counts[INACCURATE]:,} point(s), where the value overflows or "

@@ -76,7 +76,7 @@ def _smallest_energy(programs: Programs, arguments: Arguments) -> tuple[Array, A
         smallest, oscillates = _smallest_energy_in_decimals(programs, arguments.energies)
         return smallest, np.ones(n_sets, bool), oscillates
 
-    energies, uncertainty = programs.occupied_energies_and_errors(arguments)
+    energies, uncertainty = programs.occupied_energies(arguments)
     real = abs(energies.real)
     is_resolved = real > 2 * uncertainty
     smallest = np.log10(np.where(is_resolved, real - uncertainty, np.inf).min(axis=1))

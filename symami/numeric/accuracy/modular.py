@@ -31,9 +31,8 @@ class RandomPoint(ModularPoint):
         super().__init__(_PRIME, seed)
         n_energies, n_basis = len(variables.energies), len(variables.basis)
         for symbol, label in zip(variables.energies, pattern[:n_energies], strict=True):
-            self.known[symbol] = (
-                int(np.sign(label.real)) * self.unknowns["energy", abs(label)] % _PRIME
-            )
+            sign = int(np.sign(label.real))
+            self.known[symbol] = sign * self.unknowns["energy", abs(label)] % _PRIME
         scale = self.unknowns["frequency"] if len(variables.external) == 1 else 1
         for symbol, z in zip(variables.external, pattern[n_energies:], strict=True):
             re, im = (self.fraction(Fraction(part)) for part in (z.real, z.imag))

@@ -49,9 +49,8 @@ class WideInputs(ErrorControl):
         self, frequency_bits: Array, arguments: Arguments, out: Values, want_error: bool
     ) -> None:
         energies, beta, frequencies = (np.ascontiguousarray(x, complex) for x in arguments)
-        rounded = self._programs.snapped(
-            Arguments(energies, beta.real, frequencies), frequency_bits
-        )
+        rounded = Arguments(energies, beta.real, frequencies)
+        rounded = self._programs.snapped(rounded, frequency_bits)
         self._run(Stage(), rounded, out, want_error=True)
         left = np.flatnonzero(out.status)
         if not self._is_checked:

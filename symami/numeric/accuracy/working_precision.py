@@ -31,9 +31,8 @@ class WorkingPrecision:
         context = fixed_context(bits)
         out.value[...], out.error[...] = context.mpc("nan", "nan"), context.nan
         rows, columns = np.indices(arguments.shape).reshape(2, -1)
-        points = exact_rows(
-            as_mpmath(arguments.pick(rows, columns).table(), wide_context(context.dps))
-        )
+        table = arguments.pick(rows, columns).table()
+        points = exact_rows(as_mpmath(table, wide_context(context.dps)))
         finite = points.is_finite
         if not finite.any():
             return

@@ -52,10 +52,8 @@ def evaluate(
     rows = np.flatnonzero(may_vary)
     if len(rows):
         first = Values(*(part[rows] for part in out))
-        colder = out.blank((len(rows), arguments.shape[1]))
-        _at_powers_of_two(
-            at_finite_beta, arguments.sets(rows), exponents[rows] + _COLDER_BITS, colder
-        )
+        some, colder = arguments.sets(rows), out.blank((len(rows), arguments.shape[1]))
+        _at_powers_of_two(at_finite_beta, some, exponents[rows] + _COLDER_BITS, colder)
         out.put(rows, _limit(first, colder, oscillates[rows], digits))
 
 

@@ -238,9 +238,8 @@ class Plan:
         varying: set[int] = set()
         once, repeated = [], []
         for instruction in self.program.instructions:
-            if instruction.op in (Op.FREQUENCY, Op.FACTOR) or not varying.isdisjoint(
-                instruction.reads
-            ):
+            is_scanned = instruction.op in (Op.FREQUENCY, Op.FACTOR)
+            if is_scanned or not varying.isdisjoint(instruction.reads):
                 varying.update(instruction.results)
                 repeated.append(instruction)
             else:

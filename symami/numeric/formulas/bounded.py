@@ -94,12 +94,8 @@ class Evaluation(Arithmetic):
             return Bounded(product, abs(float(number)) * error + SMALLEST_DOUBLE)
         if expr.is_Add or expr.is_Mul:
             return reduce(self._sum if expr.is_Add else self._product, map(self, expr.args))
-        if (
-            expr.is_Pow
-            and expr.exp.is_Rational
-            and expr.exp.q <= 2
-            and abs(expr.exp.p) <= _MAX_POWER
-        ):
+        is_root_or_power = expr.is_Pow and expr.exp.is_Rational and expr.exp.q <= 2
+        if is_root_or_power and abs(expr.exp.p) <= _MAX_POWER:
             base = self(expr.base) if expr.exp.is_Integer else self._square_root(expr.base)
             power = reduce(self._product, [base] * abs(expr.exp.p))
             return power if expr.exp.p > 0 else self._inverse(power)
@@ -235,9 +231,8 @@ class Evaluation(Arithmetic):
             gap = self._to_doubles(self.add(roots[j], roots[k], negative=True))
             are_apart = are_apart & (abs(gap) > radii[j] + radii[k])
         for k, (root, radius) in enumerate(zip(roots, radii, strict=True)):
-            self._known[Root(k, *call.args[1:])] = Bounded(
-                root, np.where(are_apart, radius, np.inf)
-            )
+            error = np.where(are_apart, radius, np.inf)
+            self._known[Root(k, *call.args[1:])] = Bounded(root, error)
         return self._known[call]
 
     def _weierstrass_steps(self, coefficients: list[Bounded], roots: list[Number]) -> list[Bounded]:

@@ -207,8 +207,7 @@ class PrintedEvaluation(Evaluation):
         """The sine or the cosine, whose slope is at most 1."""
         value, error = self._in_doubles(angle)
         result = self.plain.define(name + "({0})", value)
-        own_error = _LIBRARY_ERROR * abs(result)
-        return self._bounded(result, error=error + own_error)
+        return self._bounded(result, error=error + _LIBRARY_ERROR * abs(result))
 
     def _complex_exp(self, x: Bounded) -> Bounded:
         """exp(a + ib) = exp(a)·(cos b + i·sin b)."""
@@ -228,8 +227,7 @@ class PrintedEvaluation(Evaluation):
         if im is None:
             return Bounded(Number(self.reals.modulus(re)), x.error)
         modulus = self.plain.define("hypot({0}, {1})", *map(self.reals.round, (re, im)))
-        own_error = _LIBRARY_ERROR * modulus
-        return self._bounded(modulus, error=x.error + own_error)
+        return self._bounded(modulus, error=x.error + _LIBRARY_ERROR * modulus)
 
     def _occupation(self, call: Distribution) -> Bounded:
         """A derivative of f or n, as a polynomial in it and its complement, which cannot overflow.

@@ -75,10 +75,8 @@ def _settled(
     extra = _GUARD_BITS
     while unsettled := [formula for formula in formulas if formula not in values]:
         context = _thread_context(wanted + extra)
-        plain, moved = (
-            _PreciseEvaluation(context, point),
-            _PreciseEvaluation(context, point, Random(0)),
-        )
+        plain = _PreciseEvaluation(context, point)
+        moved = _PreciseEvaluation(context, point, Random(0))
         for formula in unsettled:
             value, other = plain.or_nan(formula), moved.or_nan(formula)
             agree = value == other or abs(value - other) <= context.ldexp(abs(value), -wanted)
@@ -93,9 +91,8 @@ def _settled(
 
 def double_value(call: sp.Basic, arguments: Mapping[sp.Basic, Any]) -> complex:
     """A single function of the given arguments, rounded to a double."""
-    return complex(
-        _PreciseEvaluation(_thread_context(DOUBLE_BITS + _GUARD_BITS), arguments).or_nan(call)
-    )
+    context = _thread_context(DOUBLE_BITS + _GUARD_BITS)
+    return complex(_PreciseEvaluation(context, arguments).or_nan(call))
 
 
 class _PreciseEvaluation:

@@ -109,8 +109,7 @@ class Formulas:
         """
         point = dict(zip(self._symbols, row, strict=True))
         if origin is not None:
-            steps = precise_values(
-                self._steps, dict(zip(self._symbols, origin, strict=True)), digits
-            )
+            unmoved = dict(zip(self._symbols, origin, strict=True))
+            steps = precise_values(self._steps, unmoved, digits)
             point |= {step: x for step, x in zip(self._steps, steps, strict=True) if not isnan(x)}
         return precise_values((*self.basis, *self.factors), point, digits)

@@ -239,10 +239,8 @@ class _File:
 
     def _zero_temperature(self) -> str:
         code = Code()
-        evaluate, occupied = (
-            evaluation(self._programs, code),
-            self._programs.occupied_formulas.basis,
-        )
+        evaluate = evaluation(self._programs, code)
+        occupied = self._programs.occupied_formulas.basis
         for i, (energy, error) in enumerate(map(evaluate, occupied)):
             code.store(f"occupied[{i}][0]", abs(energy.re))
             code.store(f"occupied[{i}][1]", error)

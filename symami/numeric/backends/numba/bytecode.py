@@ -10,7 +10,7 @@ its place is the offset of the first. A double in the bytecode is stored as its 
 
 from collections import defaultdict
 from dataclasses import fields
-from itertools import product
+from itertools import chain, product
 from struct import pack, unpack
 from typing import Any, NamedTuple
 
@@ -114,11 +114,8 @@ class Encoder:
         """All that the kernel needs, but for its own address."""
         width, code = self.kernel_type.width, self.code
         code += [0] * SETTINGS + [*map(_bits, constants)]
-        code[WIDTH], code[N_ROWS], code[CHECKED] = (
-            width,
-            self.n_rows,
-            self.kernel_type.stage.checked,
-        )
+        code[WIDTH], code[N_ROWS] = width, self.n_rows
+        code[CHECKED] = self.kernel_type.stage.checked
         code[FIRST_SCANNED], code[FIRST_OUTPUT] = self.first_scanned, self.first_output
         records = [
             (STATE.index(name) * width, (SAVED_RECORDS + i) * width)
@@ -177,12 +174,8 @@ class Encoder:
                 [[(places[x], _bits(w)) for x, w in terms if kinds[x] is form] for form in forms]
             )
             if op is Op.OCCUPATION:
-                return (
-                    "occupation",
-                    kind,
-                    data,
-                    self.plan.has_rounded_argument(instruction),
-                ), words
+                rounded = self.plan.has_rounded_argument(instruction)
+                return ("occupation", kind, data, rounded), words
             if op is Op.CLUSTER:
                 return ("cluster", kind, bool(last)), words + [places[last]] * bool(last)
             return (op.name.lower(), kind), words
@@ -203,9 +196,4 @@ _SIGNS = {1: _bits(1), -1: _bits(-1)}
 
 def _counted(lists: list[list[Any]]) -> list[int]:
     """Each list of tuples as its length and then its entries."""
-    words = []
-    for entries in lists:
-        words.append(len(entries))
-        for entry in entries:
-            words += entry
-    return words
+    return [word for entries in lists for word in chain([len(entries)], *entries)]

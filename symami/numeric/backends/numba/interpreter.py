@@ -73,26 +73,18 @@ class _KernelWriter:
     def __init__(
         self, builder: Any, kernel_type: KernelType, bytecode: Any, start: Any, registers: Any
     ) -> None:
-        self.builder, self.kernel_type, self.bytecode, self.registers = (
-            builder,
-            kernel_type,
-            bytecode,
-            registers,
-        )
+        self.builder, self.kernel_type = builder, kernel_type
+        self.bytecode, self.registers = bytecode, registers
         self.cursor = cgutils.alloca_once_value(builder, builder.gep(bytecode, [start]))
-        self.plain = plain = Vectors(
-            builder, kernel_type.width, fuse=kernel_type.stage.n_words == 1
-        )
+        stage = kernel_type.stage
+        self.plain = Vectors(builder, kernel_type.width, fuse=stage.n_words == 1)
         state = Fields(
             lambda name: self._row(STATE.index(name)),
             lambda name, x: self._store(self._place(STATE.index(name)), [x]),
         )
-        self.operations = Operations(
-            reals_of(plain, kernel_type.stage.n_words),
-            kernel_type.stage,
-            cast(RunConstants, Fields(self._setting)),
-            cast(State, state),
-        )
+        reals = reals_of(self.plain, stage.n_words)
+        constants = cast(RunConstants, Fields(self._setting))
+        self.operations = Operations(reals, stage, constants, cast(State, state))
 
     def write(self) -> None:
         """The loop and its switch. The opcode "stop" has no case, and so leaves the loop."""
@@ -113,9 +105,9 @@ class _KernelWriter:
     def _is_needed(self, name: str, arguments: list[Any]) -> bool:
         if name == "occupation":
             return (arguments[0] is Kind.COMPLEX_FORM) == self.kernel_type.complex_energies
-        return name != "stop" and (
-            name != "cluster" or self.kernel_type.stage.gap_order is not None
-        )
+        if name == "cluster":
+            return self.kernel_type.stage.gap_order is not None
+        return name != "stop"
 
     # Reading the code
 
@@ -194,9 +186,8 @@ class _KernelWriter:
         return self.operations.number(self._load(self._word(), self.kernel_type.rows(kind)))
 
     def _put(self, place: Any, x: Number, single_term: bool = True) -> None:
-        self._store(
-            place, self.operations.components(x, with_magnitude=not single_term or x.im is not None)
-        )
+        with_magnitude = not single_term or x.im is not None
+        self._store(place, self.operations.components(x, with_magnitude))
 
     def _form(self, kind: Kind) -> LinearForm:
         """Σ weight · form, over a list of real forms and then one of complex ones."""
@@ -253,17 +244,14 @@ class _KernelWriter:
 
     def occupation(self, kind: Kind, bosonic: bool, rounded: bool) -> None:
         places, form = [self._word() for _ in range(2)], self._form(kind)
-        for place, x in zip(
-            places, self.operations.occupations(form, bosonic, rounded), strict=True
-        ):
+        occupations = self.operations.occupations(form, bosonic, rounded)
+        for place, x in zip(places, occupations, strict=True):
             self._put(place, x)
 
     def product(self, pair: tuple[Kind, Kind]) -> None:
         single_term = pair[0] is Kind.SINGLE_TERM
-        place, operands = self._word(), [self._operand(kind) for kind in pair]
-        self._put(
-            place, self.operations.multiply(operands[0], operands[1], single_term), single_term
-        )
+        place, a, b = self._word(), self._operand(pair[0]), self._operand(pair[1])
+        self._put(place, self.operations.multiply(a, b, single_term), single_term)
 
     def sum(self, kind: Kind, scale: Kind | None) -> None:
         operations, place = self.operations, self._word()

@@ -179,9 +179,8 @@ class Grouped(Executor):
         if isinstance(x, LinearForm):
             components = [*x.re, *(x.im or [self.zero] * self.n_parts)]
         else:
-            components = self.operations.components(x) + [self.zero] * (
-                self.n_words * (x.im is None)
-            )
+            padding = [self.zero] * self.n_words if x.im is None else []
+            components = self.operations.components(x) + padding
         for target, component in zip(self.registers, components, strict=False):
             target[rows] = component
 

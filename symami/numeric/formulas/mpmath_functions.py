@@ -27,8 +27,8 @@ _MOST_TERMS = 100_000
 """A ``Sum`` or ``Product`` with no closed form is written out up to this length."""
 _HIGHEST_POLYGAMMA = 10_000
 """At this order, one value takes mpmath seconds."""
-_FEW_DERIVATIVES, _MOST_NODES = 8, 50_000
-"""Beyond the first number of derivatives, all steps together may hold so many subexpressions."""
+_FEW_DERIVATIVES, _MOST_NODES = 100, 300
+"""Beyond the first number of derivatives, each step may give so many subexpressions."""
 
 _SAME_NAME = """
     exp log sin cos tan cot sec csc sinc asin acos atan acot asec acsc
@@ -145,12 +145,12 @@ def _differentiated(derivative: sp.Derivative) -> sp.Basic:
     n_orders = derivative.derivative_count
     if not n_orders.is_Integer or n_orders <= _FEW_DERIVATIVES:
         return derivative.doit()
-    formula, n_nodes = derivative.expr.doit(), 0
+    formula = derivative.expr.doit()
     for symbol, order in derivative.variable_count:
         for _ in range(order):
             formula = formula.diff(symbol)
-            n_nodes += sum(1 for _ in sp.preorder_traversal(formula))
-            check_limit(n_nodes, _MOST_NODES, "a Derivative takes at least {} subexpressions")
+            n_nodes = len(list(sp.preorder_traversal(formula)))
+            check_limit(n_nodes, _MOST_NODES, "a Derivative of high order grows to {} parts")
             if formula == 0:
                 return formula
     return formula

@@ -208,14 +208,13 @@ def test_square_roots_cancel_near_underflow(small):
         assert abs(value - expected) <= error <= 1e-10 * expected
 
 
-def test_high_orders_are_worked_out_or_refused(monkeypatch):
+def test_high_orders_are_worked_out_or_refused():
     y = sp.Symbol("y")
     assert evaluable(sp.Derivative(sp.sin(y), (y, 501)), {y}) == sp.cos(y)
     assert evaluable(sp.Derivative(y**3, (y, 10**9)), {y}) == 0
-    twelfth = evaluable(sp.Derivative(y * sp.exp(2 * y), (y, 12)), {y})
-    assert sp.expand(twelfth - 2**12 * (y + 6) * sp.exp(2 * y)) == 0
+    high = evaluable(sp.Derivative(y * sp.exp(2 * y), (y, 102)), {y})
+    assert sp.expand(high - 2**102 * (y + 51) * sp.exp(2 * y)) == 0
     with pytest.raises(sa.TooLargeError, match="polygamma"):
         evaluable(sp.polygamma(10**5, y), {y})
-    monkeypatch.setattr("symami.numeric.formulas.mpmath_functions._MOST_NODES", 1000)
     with pytest.raises(sa.TooLargeError, match="Derivative"):
         evaluable(sp.Derivative(sp.tan(y), (y, 500)), {y})

@@ -86,7 +86,7 @@ CALLS = [
         lambda: sa.matsubara_sum(sp.Sum(1 / (n**2 + m), (n, -sp.oo, sp.oo), (m, 1, HUGE))),
         "100,000,000 terms",
     ),
-    (lambda: propagators([sa.fermionic(f"w{j}") for j in range(201)]), "201 summed .* is 200"),
+    (lambda: propagators([sa.fermionic(f"w{j}") for j in range(501)]), "501 summed .* is 500"),
     (
         lambda: propagators([sa.bosonic(f"w{j}") for j in range(17)]).sum(skip_zero_mode=True),
         "17 frequencies, and the limit is 16",

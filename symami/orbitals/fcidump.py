@@ -32,7 +32,8 @@ class Molecule:
     file_order : numpy.ndarray of int, shape (n,)
         The place of each orbital in the file, counted from 0.
     one_body : numpy.ndarray, shape (n, n)
-        The one-body integrals h_pq, with the orbitals in the order of ``energies``.
+        The one-body integrals h_pq, with the orbitals in the order of ``energies``. A molecule
+        that you make yourself may leave them out.
     core_energy : float
         The constant of the Hamiltonian, such as the repulsion of the nuclei. It is 0 if the file
         gives none.
@@ -42,8 +43,8 @@ class Molecule:
     interaction: NDArray[np.float64]
     n_electrons: int
     file_order: NDArray[np.intp]
-    one_body: NDArray[np.float64]
-    core_energy: float
+    one_body: NDArray[np.float64] | None = None
+    core_energy: float = 0.0
 
     def __repr__(self) -> str:
         return f"<Molecule: {self.n_electrons} electrons in {len(self.energies)} orbitals>"

@@ -18,7 +18,7 @@ import sympy as sp
 
 from symami.errors import SymamiError, check_limit
 from symami.reading.probes import Probe, digits_for, new_context
-from symami.reading.sizes import MAX_EXPANDED, can_expand, check_powers
+from symami.reading.sizes import can_expand, check_powers
 from symami.reading.zeros import is_numerically_zero
 from symami.symbols.fermi_bose import Distribution, beta
 from symami.symbols.frequencies import Frequency, bosonic, fermionic, is_bosonic
@@ -27,8 +27,8 @@ from symami.symbols.real_frequencies import STEPS
 FrequencySum = Callable[[sp.Expr, Sequence[sp.Symbol], bool], sp.Expr]
 """Tⁿ Σ…Σ of a summand over frequencies, and whether to leave out the zero mode."""
 
-# The most terms of a finite sum that are written out.
-MAX_WRITTEN_TERMS = 1_000
+# The most terms that are written out: of one finite sum, and of nested ones together.
+MAX_WRITTEN_TERMS, _MAX_NESTED_TERMS = 1_000, 500_000
 # Terms that are even at these unrelated integers are taken to be even at all.
 _SAMPLES = 7, 12, 101
 # Between these integers a term that falls off as 1/n or faster loses more than a factor of 1,000.
@@ -96,7 +96,7 @@ def _check_nested(total: sp.Sum) -> None:
         return prod(int(n) for n in lengths if n.is_Integer) * max(1, n_terms(x.function))
 
     if len(total.limits) > 1 or total.function.has(sp.Sum):
-        check_limit(n_terms(total), MAX_EXPANDED, "nested Sums need {} terms written out")
+        check_limit(n_terms(total), _MAX_NESTED_TERMS, "nested Sums need {} terms written out")
 
 
 def with_sums_done(expr: sp.Expr, frequency_sum: FrequencySum) -> sp.Expr:

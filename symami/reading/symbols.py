@@ -8,8 +8,7 @@ import sympy as sp
 from symami.errors import SymamiError, check_limit
 from symami.reading.integer_sums import with_finite_sums_written_out
 from symami.reading.matrices import without_matrices
-from symami.reading.sizes import check_expression, check_powers
-from symami.reading.vectors import MAX_LINES
+from symami.reading.sizes import MAX_FACTORS, check_expression, check_powers
 from symami.symbols.decimals import with_fractions
 from symami.symbols.fermi_bose import as_expression, beta
 from symami.symbols.frequencies import is_bosonic
@@ -53,7 +52,7 @@ def find_variables(expr: sp.Expr, summed: Any) -> Variables:
     if isinstance(summed, set | frozenset):
         raise SymamiError("list the summed frequencies in order, not as a set")
     internal = tuple(summed) if is_list else (summed,)
-    check_limit(len(internal), MAX_LINES, "there are {} summed frequencies")
+    check_limit(len(internal), MAX_FACTORS, "there are {} summed frequencies")
     for z in internal:
         if is_bosonic(z) is None:
             name = z if isinstance(z, str | sp.Symbol) else "z"

@@ -18,9 +18,10 @@ import symami as sa
 from symami.numeric.accuracy.arbitrary_precision import ArbitraryPrecision
 from tests.references.random_sums import NO_GRAPH, Sum, random_point, random_sum
 from tests.references.symbolic import INTEGRANDS, literal_sum
+from tests.stress import STRESS
 
 POINTS_PER_SUM = 10
-N_SUMS = int(os.environ.get("SYMAMI_PROPERTY_POINTS", 400)) // POINTS_PER_SUM
+N_SUMS = int(os.environ.get("SYMAMI_PROPERTY_POINTS", 2000 if STRESS else 400)) // POINTS_PER_SUM
 UNDERFLOW = 2e-280
 
 

@@ -17,9 +17,10 @@ from symami.numeric.points import Arguments, Stage, Values
 from tests.numeric.accuracy.helpers import UNDERFLOW, fermi
 from tests.numeric.test_error_control import named
 from tests.references.random_sums import random_point, random_sum
+from tests.stress import STRESS
 
 POINTS_PER_SUM = 10
-N_SUMS = int(os.environ.get("SYMAMI_PROPERTY_POINTS", 80)) // POINTS_PER_SUM
+N_SUMS = int(os.environ.get("SYMAMI_PROPERTY_POINTS", 400 if STRESS else 80)) // POINTS_PER_SUM
 STAGES = [Stage(n_words) for n_words in (2, 3, 4, 5)]
 STAGES += [Stage(n_words, gap_order=4) for n_words in (2, 3, 4)]
 

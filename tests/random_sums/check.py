@@ -12,8 +12,6 @@ import time
 import warnings
 from collections import Counter
 
-import sympy as sp
-
 import symami as sa
 from tests.random_sums.grammar import random_case
 

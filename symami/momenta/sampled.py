@@ -5,7 +5,7 @@ from typing import NamedTuple, cast
 from symami.momenta import deformation
 from symami.momenta.legs import Outputs
 from symami.momenta.sampler import importance
-from symami.momenta.sampler.draws import draw
+from symami.momenta.sampler.draws import Drawn, draw
 from symami.momenta.sampler.point import Sampler, is_complex
 from symami.momenta.space import Formulas, MomentumSpace
 from symami.momenta.summands import Group
@@ -63,10 +63,13 @@ class SampledGroup:
         self.block_size, self.cost = outputs.block_size, self._cost(space)
 
     def evaluate(self, block: Block) -> Sums:
-        is_compiled = self.group.options.backend == "numba" and not self._calls_user
-        energies, factors = draw(self.sampler, block, is_compiled)
+        energies, factors, _ = self._drawn(block)
         values = self.group.values(energies, factors, self.outputs.z, self.outputs.beta)
         return self.outputs.sums(values, block)._replace(near_poles=self.near_poles)
+
+    def _drawn(self, block: Block, keeps_loops: bool = False) -> Drawn:
+        is_compiled = self.group.options.backend == "numba" and not self._calls_user
+        return draw(self.sampler, block, is_compiled, keeps_loops)
 
     def _cost(self, space: MomentumSpace) -> float:
         group, n_sums = self.group, 1 + _SHARED * (self.n_diagrams - 1)

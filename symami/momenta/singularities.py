@@ -18,28 +18,24 @@ for any sample to find, so the critical values E₀ are found beforehand, by New
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
-from itertools import product
 
 import numpy as np
 
-from symami.algebra.forms import Vector
 from symami.errors import AccuracyWarning, warn
-from symami.momenta.deformation import null_vectors, probes
+from symami.momenta.cuts import cuts
+from symami.momenta.deformation import probes
 from symami.momenta.legs import Legs
 from symami.momenta.sampled import SampledGroup, plain_sampler
 from symami.momenta.sampler.draws import draw
 from symami.momenta.space import MomentumSpace
 from symami.momenta.summands import BAND, Group
-from symami.sampling.array_types import Booleans, Floats, Integers
+from symami.sampling.array_types import Booleans, Floats
 from symami.sampling.parts import Part
 from symami.sampling.sequences import Block
 
 _N_PROBES = 2048
 _MARGIN = 0.015
 """The probes miss the ends of a range by up to this share of it, times the squared dimension."""
-_MOST_CONSTRAINTS = 8
-"""There are 3^n combinations of n to try. With more, any real frequency counts as on a pole."""
 _DIVERGENT_COORDINATES = 2
 _ON_THRESHOLD = 1e-9
 """Within this share of the width of the band, a frequency is on a threshold for any run."""
@@ -49,19 +45,6 @@ _LONGEST_STEP = 0.5
 _FLAT = 1e-7
 """A gradient below this share of the largest one is zero."""
 _FREQUENCIES_NAMED = 4
-
-
-@lru_cache(maxsize=8192)
-def _cuts(lines: tuple[Vector, ...]) -> Integers | None:
-    """The y of each minimal cut with s = 1, for lines with these labels. None if too many."""
-    labels = np.array(lines, np.int64)
-    basis = null_vectors(labels)
-    if len(basis) > _MOST_CONSTRAINTS:
-        return None
-    y = np.array(list(product((0, 1, -1), repeat=len(basis))), np.int64) @ basis
-    y = y[(abs(y).max(axis=1) == 1) & (y @ labels[:, -1] == 1)]
-    # A cut is minimal if it holds no other: its lines then obey just the one relation y.
-    return y[[np.linalg.matrix_rank(labels[row != 0, :-1]) == abs(row).sum() - 1 for row in y]]
 
 
 def warn_of_real_poles(parts: Sequence[SampledGroup], space: MomentumSpace, beta: float) -> None:
@@ -95,9 +78,8 @@ def _meets_a_pole(part: SampledGroup, space: MomentumSpace) -> bool:
 
 def _can_vanish(group: Group, space: MomentumSpace, k: Floats, omega: Floats) -> bool:
     """Whether one of the frequencies lies within the spectrum of a single diagram."""
-    if (y := _cuts(tuple(line.label for line in group.lines))) is None:
-        return True
-    energies, _ = draw(plain_sampler(space, group, k), Block(0, _N_PROBES, seed=(0,)), False)
+    y = cuts(tuple(line.label for line in group.lines))
+    energies, *_ = draw(plain_sampler(space, group, k), Block(0, _N_PROBES, seed=(0,)), False)
     poles = energies @ y.T
     low, high = poles.min(axis=0), poles.max(axis=0)
     margin = (high - low) * min(_MARGIN * (group.n_loops * len(k)) ** 2, 1)
@@ -119,8 +101,8 @@ def warn_of_thresholds(
     known: dict[tuple, Floats] = {}
     found: set[float] = set()
     for part in (part for part in parts if part.is_deformed):
-        group, cuts = part.group, _cuts(tuple(line.label for line in part.group.lines))
-        for y in () if cuts is None else cuts:
+        group = part.group
+        for y in cuts(tuple(line.label for line in group.lines)):
             n_coordinates = (np.count_nonzero(y) - 1) * len(part.k)
             if not 0 < n_coordinates <= _DIVERGENT_COORDINATES:
                 continue

@@ -41,14 +41,14 @@ def sampler_of(diagram, band, k, beta, samples):
 def test_no_pole_is_crossed(diagram, seed):
     dimension, beta = 1 + seed % 3, [1, 10, 300][seed // 3]
     sampler = sampler_of(diagram, random_band(seed, dimension), [0.9] * dimension, beta, 1024)
-    energies, _ = draws.draw(sampler, Block(0, 2048, seed=(seed,)), compiled=False)
+    energies, *_ = draws.draw(sampler, Block(0, 2048, seed=(seed,)), compiled=False)
     solution = diagram.integrand().sum()
     for denominator in solution.compact.denominators:
         if sign := int(denominator.coeff(solution.frequencies[0])):
             form = np.array([int(denominator.coeff(energy)) for energy in solution.energies])
             assert (sign * energies.imag @ form > -1e-14).all()
     real = sampler._replace(contour=sampler.contour._replace(constraints=np.empty((0, 0))))
-    before, _ = draws.draw(real, Block(0, 2048, seed=(seed,)), compiled=False)
+    before, *_ = draws.draw(real, Block(0, 2048, seed=(seed,)), compiled=False)
     has_crossed = energies.real * before <= 0
     assert abs(energies.imag[has_crossed]).max(initial=0) < np.pi / beta
 
@@ -58,7 +58,7 @@ def test_the_weights_leave_the_integral_of_an_entire_function_unchanged():
     band = lambda k: -2 * np.cos(k).sum(axis=-1)  # noqa: E731
     sampler = sampler_of(self_energy(3)[0], band, [2.0, 0.5], 5, 1024)
     assert len(sampler.importance.channels)
-    energies, (weights,) = draws.draw(sampler, Block(0, 8192, 8, (0,)), compiled=False)
+    energies, (weights,), _ = draws.draw(sampler, Block(0, 8192, 8, (0,)), compiled=False)
     values = weights[:, None] * np.hstack([np.ones((len(weights), 1)), energies**2 / 4])
     errors = values.std(axis=0) / np.sqrt(len(values))
     assert (abs(values.mean(axis=0) - 1) < 4 * errors).all() and errors.max() < 0.02
@@ -87,3 +87,14 @@ def test_a_grid_with_symmetries_equals_the_literal_sum(k, anisotropy):
     expected = np.mean((f1 * (1 - f2) * f3 + (1 - f1) * f2 * (1 - f3)) / (z - e1 + e2 - e3))
     sigma = integrate(self_energy(2), band, k, z, beta=3, grid=4)
     assert (sigma.value, sigma.n_points) == (pytest.approx(expected, rel=1e-12), 256)
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+def test_the_loop_momenta_are_those_of_the_energies(compiled):
+    if compiled:
+        pytest.importorskip("numba")
+    band = random_band(0, 2)
+    sampler = sampler_of(self_energy(3)[0], band, [2.0, 0.5], 5, 1024)
+    drawn = draws.draw(sampler, Block(0, 40, 2, (0,)), compiled, keeps_loops=True)
+    again = draws.at_loops(sampler, drawn.loops, np.ones(80))
+    assert again.energies == pytest.approx(drawn.energies)

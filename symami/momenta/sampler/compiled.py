@@ -37,7 +37,8 @@ def _compiled(sampler: point.Sampler, classes: tuple[type, type]) -> Any:
     while lanes.BY_MODEL:
         _dispatch(lanes.BY_MODEL.pop())
     matrix, channels = types.float64[:, ::1], types.int64[:, ::1]
-    arguments = numba.typeof(sampler), readonly_doubles(2), matrix, channels, matrix, matrix
+    results = matrix, matrix, matrix
+    arguments = numba.typeof(sampler), readonly_doubles(2), matrix, channels, *results
     sources = sorted(Path(__file__).parent.glob("*.py"))
     sources += [Path(inspect.getfile(own)) for own in classes]
     jit = cached_function(types.void(*arguments), sources, nogil=True, error_model="numpy")
@@ -59,12 +60,15 @@ def _fill(
     channels: np.ndarray,
     energies: np.ndarray,
     factors: np.ndarray,
+    loops: np.ndarray,
 ) -> None:
     """Fill the arrays of `draws.draw`, in which a complex number is two doubles."""
     sampler = borrowed(sampler)
     n_numbers, count = lattice.shape
     n_momenta, parts = len(sampler.labels), 2 if point.is_complex(sampler) else 1
-    n_outputs = parts * (n_momenta + 1)
+    loop_shape = sampler.labels.shape[1] - 1, len(sampler.external)
+    n_values = parts * (n_momenta + 1)
+    n_outputs = n_values + loop_shape[0] * loop_shape[1]
     # A generous bound on what `point.evaluate` takes: a few matrices, and a few rows per momentum.
     size = (n_momenta + sampler.labels.shape[1]) * len(sampler.external)
     n_rows = n_numbers + n_outputs + 8 * size**2 + n_momenta * point.n_kept(sampler.formulas)
@@ -74,6 +78,7 @@ def _fill(
     rows[:n_numbers] = 0.5
     start = np.int64(rows.ctypes.data)
     u, out = lanes_at(start, (n_numbers,)), lanes_at(start + n_numbers * _BYTES, (n_outputs,))
+    drawn = lanes_at(start + (n_numbers + n_values) * _BYTES, loop_shape)
     memory = np.array([0, start + n_rows * _BYTES])
 
     for replica in range(len(channels)):
@@ -86,7 +91,7 @@ def _fill(
                     target[lane] = x - np.floor(x)
             memory[0] = start + (n_numbers + n_outputs) * _BYTES
             channel = channels[replica, first // point.POINTS_PER_CHANNEL]
-            point.evaluate(sampler, sampler.importance.inverses[channel], u, out, memory)
+            point.evaluate(sampler, sampler.importance.inverses[channel], u, drawn, out, memory)
 
             place = replica * count + first
             for lane in range(n_lanes):
@@ -99,3 +104,7 @@ def _fill(
                     source = rows[n_numbers + parts * (sampler.n_lines + row) + part]
                     for lane in range(n_lanes):
                         target[parts * lane + part] = source[lane]
+            for row in range(len(loops)):
+                source, target = rows[n_numbers + n_values + row], loops[row, place:]
+                for lane in range(n_lanes):
+                    target[lane] = source[lane]

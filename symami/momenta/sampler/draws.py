@@ -1,9 +1,14 @@
 """Run `point.evaluate` on a block of points, with NumPy or compiled."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
-from symami.momenta.sampler.point import POINTS_PER_CHANNEL, Sampler, evaluate, is_complex
+from symami.momenta.sampler import point
+from symami.momenta.sampler.point import POINTS_PER_CHANNEL, Sampler, is_complex
 from symami.numeric.points import even_slices
+from symami.sampling.array_types import Floats
 from symami.sampling.sequences import Block
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -13,11 +18,19 @@ _NUMPY_KEPT = 2**23
 """What the formulas keep of all momenta and points. This bounds the memory for a long series."""
 
 
-def draw(sampler: Sampler, block: Block, compiled: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The energies (point, line), and the factors with the weight last (factor, point).
+class Drawn(NamedTuple):
+    """The points of a block, one replica after another. The values are complex on a contour."""
 
-    The points of each replica follow one another. The numbers are complex on a contour.
-    """
+    energies: np.ndarray
+    """(point, line)"""
+    factors: np.ndarray
+    """(factor, point), with the weight last."""
+    loops: Floats
+    """(loop, axis, point): the real coordinates of the loop momenta, if they were asked for."""
+
+
+def draw(sampler: Sampler, block: Block, compiled: bool, keeps_loops: bool = False) -> Drawn:
+    """The points of a block."""
     n_loops, dimension = sampler.labels.shape[1] - 1, len(sampler.external)
     n_channels = len(sampler.importance.channels)
     n_numbers = n_loops * (dimension + bool(n_channels))
@@ -26,25 +39,53 @@ def draw(sampler: Sampler, block: Block, compiled: bool) -> tuple[np.ndarray, np
     stretch = (block.start + np.arange(0, block.count, POINTS_PER_CHANNEL)) // POINTS_PER_CHANNEL
     channels = ((shifts[-1, :, None] + stretch * _GOLDEN) % 1 * n_channels).astype(np.int64)
 
-    n_points, dtype = block.n_replicas * block.count, complex if is_complex(sampler) else float
-    energies = np.empty((n_points, sampler.n_lines), dtype)
-    factors = np.empty((len(sampler.labels) - sampler.n_lines + 1, n_points), dtype)
+    n_points = block.n_replicas * block.count
+    loops = np.empty((n_loops if keeps_loops or not compiled else 0, dimension, n_points))
     if compiled:
         from symami.momenta.sampler.compiled import filler
 
-        fill = filler(sampler)
-        fill(sampler, lattice, shifts, channels, energies.view(float), factors.view(float))
-        return energies, factors
+        drawn = _unfilled(sampler, loops)
+        results = drawn.energies.view(float), drawn.factors.view(float), loops.reshape(-1, n_points)
+        filler(sampler)(sampler, lattice, shifts, channels, *results)
+        return drawn
 
     u = block.uniform(n_numbers).reshape(n_numbers, n_points)
     channels = channels.repeat(POINTS_PER_CHANNEL, axis=1)[:, : block.count].ravel()
     inverses = np.moveaxis(sampler.importance.inverses, 0, -1)
+
+    def store(rows: slice, out: Floats) -> None:
+        inverse = inverses.take(channels[rows], axis=-1) if n_channels else None
+        point.evaluate(sampler, inverse, u[:, rows], loops[..., rows], out, out.shape[1])
+
+    return _in_pieces(sampler, loops, store)
+
+
+def at_loops(sampler: Sampler, loops: Floats, weights: Floats) -> Drawn:
+    """The points that have these loop momenta and weights."""
+
+    def store(rows: slice, out: Floats) -> None:
+        momenta = np.empty((len(sampler.labels), loops.shape[1], out.shape[1]))
+        point.store_momenta(sampler.labels, loops[..., rows], sampler.external, momenta)
+        point.store_values(sampler, momenta, weights[rows], out, out.shape[1])
+
+    return _in_pieces(sampler, loops, store)
+
+
+def _unfilled(sampler: Sampler, loops: Floats) -> Drawn:
+    n_points, dtype = loops.shape[-1], complex if is_complex(sampler) else float
+    energies = np.empty((n_points, sampler.n_lines), dtype)
+    factors = np.empty((len(sampler.labels) - sampler.n_lines + 1, n_points), dtype)
+    return Drawn(energies, factors, loops)
+
+
+def _in_pieces(sampler: Sampler, loops: Floats, store: Callable[[slice, Floats], None]) -> Drawn:
+    """With NumPy, ``store`` gives the values and the weight of a few thousand points at a time."""
+    energies, factors, _ = drawn = _unfilled(sampler, loops)
     n_kept = len(sampler.labels) * sampler.formulas.n_kept()
-    for rows in even_slices(n_points, min(_NUMPY_POINTS, _NUMPY_KEPT // (1 + n_kept))):
+    for rows in even_slices(len(energies), min(_NUMPY_POINTS, _NUMPY_KEPT // (1 + n_kept))):
         count = rows.stop - rows.start
         out = np.empty(((1 + is_complex(sampler)) * (len(sampler.labels) + 1), count))
-        inverse = inverses.take(channels[rows], axis=-1) if n_channels else None
-        evaluate(sampler, inverse, u[:, rows], out, count)
+        store(rows, out)
         values = out[::2] + 1j * out[1::2] if is_complex(sampler) else out
         energies[rows], factors[:, rows] = values[: sampler.n_lines].T, values[sampler.n_lines :]
-    return energies, factors
+    return drawn

@@ -57,11 +57,13 @@ def store_momenta(labels: Any, loops: LanesArray, external: Floats, momenta: Lan
 
 
 @on_lanes
-def evaluate(sampler: Sampler, inverse: Any, u: LanesArray, out: LanesArray, memory: Any) -> None:
-    """Store the value at each momentum, and last the weight: real parts, or pairs (re, im)."""
+def evaluate(
+    sampler: Sampler, inverse: Any, u: LanesArray, loops: LanesArray, out: LanesArray, memory: Any
+) -> None:
+    """Store the loop momenta, and what `store_values` does."""
     labels, dimension = sampler.labels, len(sampler.external)
     n_momenta, n_loops = len(labels), labels.shape[1] - 1
-    loops, momenta = empty(memory, (n_loops, dimension)), empty(memory, (n_momenta, dimension))
+    momenta = empty(memory, (n_momenta, dimension))
     is_plain, weight = len(sampler.importance.channels) == 0, 1.0
     if is_plain:
         for loop in range(n_loops):
@@ -75,6 +77,15 @@ def evaluate(sampler: Sampler, inverse: Any, u: LanesArray, out: LanesArray, mem
         for j in range(sampler.n_lines):
             g[j] = density_at(sampler.density, momenta[j])
         weight = 1.0 / importance.joint_density(sampler.importance, g)
+    store_values(sampler, momenta, weight, out, memory)
+
+
+@on_lanes
+def store_values(
+    sampler: Sampler, momenta: LanesArray, weight: Lanes, out: LanesArray, memory: Any
+) -> None:
+    """Store the value at each momentum, and last the weight: real parts, or pairs (re, im)."""
+    n_momenta = len(momenta)
     if is_complex(sampler):
         re, im = _store_on_contour(sampler, momenta, out, memory)
         out[2 * n_momenta], out[2 * n_momenta + 1] = weight * re, weight * im

@@ -20,12 +20,14 @@ from typing import NamedTuple
 import sympy as sp
 
 from symami.errors import SymamiError
+from symami.reading.axis import SPACING, InfiniteTermError, first_beyond, in_units_of_spacing
 from symami.reading.lowest_terms import lowest_terms
 from symami.reading.partial_fractions import polynomial_part, principal_parts
 from symami.reading.rational import as_fractions
-from symami.reading.relations import distributed, with_visible_relations
+from symami.reading.relations import with_visible_relations
 from symami.reading.resolvents import with_simple_lines
 from symami.reading.signs import on_one_side
+from symami.reading.sizes import distributed
 from symami.reading.zeros import is_numerically_zero
 from symami.symbols.fermi_bose import beta
 from symami.symbols.frequencies import Frequency
@@ -33,8 +35,6 @@ from symami.symbols.notation import Notation, is_bosonic_frequency
 from symami.symbols.real_frequencies import FrequencySign, as_typed
 from symami.symbols.roots import Root
 from symami.symbols.variables import Variables
-
-SPACING = 2 * sp.pi * sp.I / beta
 
 Polygammas = dict[sp.Expr, sp.Expr]
 """The coefficient of each polygamma function, and of 1."""
@@ -44,10 +44,6 @@ _MAX_SHORTENED = 200
 
 _MODULUS = sp.Dummy("modulus", positive=True)
 """|Ω|, where Ω is the external frequency between the cuts."""
-
-
-class InfiniteTermError(SymamiError):
-    """The term at which a bosonic frequency is zero is infinite."""
 
 
 class _Stretch(NamedTuple):
@@ -273,11 +269,6 @@ def _is_whole(cut: sp.Expr) -> bool:
     return all(weight.is_Integer for weight in cut.as_coefficients_dict().values())
 
 
-def first_beyond(cut: sp.Expr, z: sp.Symbol) -> sp.Expr:
-    """The distance from a cut to the next frequency, in units of the spacing."""
-    return sp.S.One if is_bosonic_frequency(z - cut) else sp.S.Half
-
-
 def _from(
     cut: sp.Expr, direction: int, pole: tuple[sp.Expr, int, sp.Expr], z: sp.Symbol, weight: int = 1
 ) -> Polygammas:
@@ -324,14 +315,6 @@ def _tidied(polygammas: Polygammas, values: dict[sp.Symbol, sp.Expr] | None = No
             function = sp.polygamma(order, in_units_of_spacing(x.xreplace(values or {})))
         terms.append((coefficient.xreplace(values or {}), {function: sp.S.One}))
     return {x: c for x, c in _combination(*terms).items() if not is_numerically_zero(c)}
-
-
-def in_units_of_spacing(x: sp.Expr) -> sp.Expr:
-    """``x`` as number + β·energy/(2π), with the products in the energy multiplied out."""
-    terms = sp.Add.make_args(distributed(x))
-    number = sp.Add(*(term for term in terms if term.is_number))
-    energy = sp.Add(*(2 * sp.pi * term / beta for term in terms if not term.is_number))
-    return number + sp.Mul(sp.S.Half, beta, energy, 1 / sp.pi)
 
 
 def _as_terms(polygammas: Polygammas) -> list[sp.Expr]:

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from symami.errors import SymamiError
-from symami.reading.half_sums import SPACING, InfiniteTermError, first_beyond, in_units_of_spacing
+from symami.reading.axis import SPACING, InfiniteTermError, first_beyond, in_units_of_spacing
 from symami.reading.lowest_terms import lowest_terms
 from symami.reading.rational import LinearFactor, linear_factors
 from symami.reading.signs import has_signs, on_one_side

@@ -11,7 +11,8 @@ from symami.algebra.forms import Form, Product
 from symami.algebra.linear import check_pivots, distinct, hermite
 from symami.algebra.routes.trees import lines_on_axis
 from symami.errors import SymamiError
-from symami.reading.half_sums import HalfSums, InfiniteTermError
+from symami.reading.axis import InfiniteTermError
+from symami.reading.half_sums import HalfSums
 from symami.reading.logarithms import LogarithmSums, logarithms_apart
 from symami.reading.lowest_terms import without_roots
 from symami.reading.misuse import warn_if_used_as_real

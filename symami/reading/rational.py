@@ -18,6 +18,7 @@ from sympy.core.function import AppliedUndef
 from symami.algebra.forms import Vector
 from symami.algebra.linear import NOT_UNIMODULAR
 from symami.errors import SymamiError, check_limit
+from symami.reading.axis import NoClosedFormError
 from symami.reading.lowest_terms import check_degree, is_plainly_irreducible
 from symami.reading.roots import all_roots
 from symami.reading.sizes import MAX_POWER, check_expansion, check_powers
@@ -169,7 +170,7 @@ def _not_rational(expr: sp.Expr, summed: Sequence[sp.Symbol]) -> SymamiError:
             f"Write it with propagators 1/({as_typed(z)} - energy), polynomials, logarithms, sign, "
             f"Abs and factors exp(-{as_typed(z)}*tau)"
         )
-    return SymamiError(
+    return NoClosedFormError(
         f"the summand is not rational in {name}, because of {as_typed(with_decimals(expr))}. "
         f"{advice}"
     )
@@ -287,7 +288,7 @@ def _split(
 
 
 def _cannot_split(factor: sp.Expr, z: sp.Symbol) -> SymamiError:
-    return SymamiError(
+    return NoClosedFormError(
         f"the denominator {as_typed(factor)} does not split into factors that are linear in all "
         f"frequencies, such as ({as_typed(z)} - energy). If the others are not summed, write plain "
         "symbols for them: the result then holds at their Matsubara values"

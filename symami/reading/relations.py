@@ -8,7 +8,6 @@ The routes take each energy as a sum of independent terms. Poles meet where an i
 
 from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations
-from itertools import product as choices
 from math import lcm
 
 import numpy as np
@@ -19,7 +18,7 @@ from symami.errors import SymamiError
 from symami.reading.probes import Probe, digits_for, new_context
 from symami.reading.rational import Fractions, LinearFactor, add_fractions, in_order
 from symami.reading.shifts import FIRST_FREQUENCY
-from symami.reading.sizes import can_expand
+from symami.reading.sizes import can_expand, distributed
 from symami.reading.zeros import is_monomial, is_zero
 from symami.symbols.decimals import with_fractions
 from symami.symbols.roots import Root
@@ -67,18 +66,6 @@ def coefficients(energy: sp.Expr) -> Coefficients:
     if energy.has(sp.oo, -sp.oo, sp.zoo, sp.nan):
         raise SymamiError(f"the energy {energy} is not finite")
     return {term: c for term, c in distributed(energy).as_coefficients_dict().items() if c != 0}
-
-
-def distributed(energy: sp.Expr) -> sp.Expr:
-    """``energy`` with its products multiplied out."""
-    if energy.is_Add:
-        return sp.Add(*map(distributed, energy.args))
-    if not energy.is_Mul:
-        return energy
-    factors = [sp.Add.make_args(distributed(factor)) for factor in energy.args]
-    if sp.prod(map(len, factors)) > _MAX_TERMS:
-        return energy
-    return sp.Add(*(sp.Mul(*choice) for choice in choices(*factors)))
 
 
 def _expanded(energy: sp.Expr) -> sp.Expr:

@@ -8,6 +8,7 @@ v variables has at most C(d + v, v).
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import product
 from math import comb, log10, prod
 from typing import NamedTuple
 
@@ -25,6 +26,8 @@ MAX_DIGITS = 100_000
 # SymPy walks through an expression by recursion, and visits a shared part each time that it stands.
 MAX_DEPTH = 200
 MAX_LENGTH = 10**7
+# A larger product stays as it was typed, as nobody would read it multiplied out.
+_MAX_DISTRIBUTED = 2_000
 
 
 class _Size(NamedTuple):
@@ -77,6 +80,18 @@ def check_powers(expr: sp.Basic, symbols: Sequence[sp.Symbol]) -> None:
 def can_expand(expr: sp.Expr, limit: int = MAX_EXPANDED) -> bool:
     """Whether no part of ``expr``, however deep, multiplies out to more than ``limit`` terms."""
     return all(_size(part).terms <= limit for part in sp.preorder_traversal(expr))
+
+
+def distributed(expr: sp.Expr) -> sp.Expr:
+    """``expr`` with its products multiplied out, but not its powers."""
+    if expr.is_Add:
+        return sp.Add(*map(distributed, expr.args))
+    if not expr.is_Mul:
+        return expr
+    factors = [sp.Add.make_args(distributed(factor)) for factor in expr.args]
+    if prod(map(len, factors)) > _MAX_DISTRIBUTED:
+        return expr
+    return sp.Add(*(sp.Mul(*choice) for choice in product(*factors)))
 
 
 def check_expansion(expr: sp.Expr, what: str) -> None:

@@ -1,0 +1,39 @@
+"""The Matsubara axis: its spacing, and the two ways in which a valid summand can fail on it."""
+
+import sympy as sp
+
+from symami.errors import SymamiError
+from symami.reading.sizes import distributed
+from symami.symbols.fermi_bose import beta
+from symami.symbols.notation import is_bosonic_frequency
+
+SPACING = 2 * sp.pi * sp.I / beta
+
+
+class InfiniteTermError(SymamiError):
+    """One term of the sum is infinite."""
+
+
+class NoClosedFormError(SymamiError):
+    """Nothing is wrong with the summand, but there is no formula for its sum."""
+
+    def __str__(self) -> str:
+        return f"{super().__str__()}. symami.MatsubaraSum adds up the terms numerically"
+
+
+def first_beyond(cut: sp.Expr, z: sp.Symbol) -> sp.Expr:
+    """The distance from a cut to the next frequency, in units of the spacing."""
+    return sp.S.One if is_bosonic_frequency(z - cut) else sp.S.Half
+
+
+def in_units_of_spacing(x: sp.Expr) -> sp.Expr:
+    """``x`` as number + β·energy/(2π), with the products in the energy multiplied out."""
+    terms = sp.Add.make_args(distributed(x))
+    number = sp.Add(*(term for term in terms if not term.has(beta)))
+    energy = sp.Add(*(2 * sp.pi * term / beta for term in terms if term.has(beta)))
+    return number + sp.Mul(sp.S.Half, beta, energy, 1 / sp.pi)
+
+
+def is_finite(expr: sp.Basic) -> bool:
+    """Whether ``expr`` holds neither an infinity nor a NaN."""
+    return not expr.has(sp.zoo, sp.nan, sp.oo, -sp.oo)

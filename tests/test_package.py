@@ -72,7 +72,8 @@ for key in before.keys() | {key for key in after if key[0] in owners}:
 def test_sympy_is_left_as_it_was():
     changed = subprocess.check_output([sys.executable, "-c", SYMPY_BEFORE_AND_AFTER], text=True)
     counters = {"Dummy _count", "sympy.utilities.lambdify _lambdify_generated_counter"}
-    assert set(changed.splitlines()) <= counters
+    caches = {"sympy.polys.rings _ring_cache"}  # which SymPy 1.13 fills itself
+    assert set(changed.splitlines()) <= counters | caches
 
 
 def test_every_public_name_is_in_the_reference():

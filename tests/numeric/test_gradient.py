@@ -57,8 +57,8 @@ def test_zero_temperature(backend):
     assert_within_rtol(gradient([-1, 2], 0.5j, beta=np.inf), [-slope, slope])
     assert_within_rtol(gradient([1, 1], 0, beta=np.inf), [0, 0])
     with pytest.warns(sa.DivergenceWarning):
-        at_the_step = gradient([0, 2], 0.5j, beta=np.inf).astype(complex)
-    assert np.isnan(at_the_step[0])
+        at_the_step = gradient([0, 2], 0.5j, beta=np.inf)
+    assert np.isnan(complex(at_the_step[0]))
 
 
 FORMULAS = {

@@ -75,7 +75,7 @@ def test_imaginary_energies_have_no_limit(backend):
     f = summed(1 / (z**2 + a**2)).lambdify(backend=backend)
     energies = np.random.default_rng(0).uniform(0.5, 2, (20 if backend == "mpmath" else 2000, 1))
     with pytest.warns(sa.DivergenceWarning, match="zero-temperature"):
-        assert np.isnan(f(energies, beta=np.inf).astype(complex)).all()
+        assert all(map(mpmath.isnan, f(energies, beta=np.inf)))
 
 
 def test_complex_energies_with_a_tiny_real_part(backend):
@@ -90,7 +90,7 @@ def test_finite_and_infinite_beta_in_one_batch(backend):
 
 @pytest.mark.parametrize("one", [Fraction(1), np.longdouble(1), mpmath.mpf(1)], ids=repr)
 def test_inputs_that_are_wider_than_doubles(one, backend):
-    tiny = one / 2**600 / 2**600
+    tiny = (one / 2) ** 1200
     if not tiny:
         pytest.skip("a long double is a double here")
     f = summed(1 / (z - a)).lambdify(backend=backend)

@@ -41,7 +41,7 @@ def check(solution, energies, beta, exact, backend):
     rough, error = solution.lambdify(backend=backend, rtol=None)(
         energies, beta=beta, return_error=True
     )
-    assert not abs(rough - exact) > error
+    assert not abs(complex(rough) - exact) > float(error)
 
 
 @pytest.mark.parametrize("exponent", [700, 720, 744, 750, 800, 1000])

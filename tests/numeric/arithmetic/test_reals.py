@@ -46,7 +46,7 @@ def test_inputs_of_another_width_are_refused(dtype):
 def test_constants_of_another_width_are_refused():
     class LongDoubles(Doubles):
         def constant(self, number):
-            return np.longdouble(float(number))
+            return np.full(1, float(number), np.longdouble)  # NumPy 1 would narrow a scalar
 
     with pytest.raises(TypeError, match=r"needs IEEE doubles.*LongDoubles"):
         fermi_function(LongDoubles(), float)

@@ -13,7 +13,13 @@ from numpy.typing import ArrayLike
 from symami.errors import SymamiError, warn
 from symami.printing.latex import integrand_latex, integrand_preview
 from symami.printing.text import integrand_text
-from symami.reading.integer_sums import has_infinite_sum, read_temperature, with_sums_done
+from symami.reading.integer_sums import (
+    has_infinite_sum,
+    has_symbolic_end,
+    read_temperature,
+    with_finite_sums_done,
+    with_sums_done,
+)
 from symami.reading.matrices import explicit, is_matrix
 from symami.reading.misuse import warn_if_used_as_real
 from symami.reading.problem import Problem, read_expression, read_product
@@ -282,11 +288,12 @@ def matsubara_sum(
     def frequency_sum(summand: sp.Expr, over: Sequence[sp.Symbol], skip: bool) -> sp.Expr:
         return _nested_sums([summand], over, convergence, skip)[0]
 
-    if not frequencies and not any(map(has_infinite_sum, entries)):
+    is_finite = not any(map(has_infinite_sum, entries))
+    if not frequencies and is_finite and not any(map(has_symbolic_end, entries)):
         raise SymamiError(
             "name the frequencies to sum over, as in matsubara_sum(expr, z), or write the sum as "
-            "T*Sum(term, (n, -oo, oo)). A Sum with finite ends needs only its own doit(), and "
-            "an infinite Product is the exp of the Sum of its logarithms"
+            "T*Sum(term, (n, -oo, oo)). A Sum between two numbers needs only its own doit(), "
+            "and an infinite Product is the exp of the Sum of its logarithms"
         )
     if skip_zero_mode and not frequencies:
         raise SymamiError(
@@ -295,7 +302,9 @@ def matsubara_sum(
         )
     # Beside named frequencies, a series that holds none is a factor like any other.
     sums = entries
-    if not frequencies or any(x.has(Frequency) for x in sp.Tuple(*entries).atoms(sp.Sum)):
+    if not frequencies and is_finite:
+        sums = [with_finite_sums_done(entry, frequency_sum) for entry in entries]
+    elif not frequencies or any(x.has(Frequency) for x in sp.Tuple(*entries).atoms(sp.Sum)):
         sums = [with_sums_done(entry, frequency_sum) for entry in entries]
     if frequencies:
         sums = _nested_sums(sums, summed, convergence, skip_zero_mode)

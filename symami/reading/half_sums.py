@@ -1,228 +1,332 @@
-"""Sums with sign(ν), |ν| or θ(ν), in digamma and polygamma functions.
+"""Sums with steps: sign(ν), |ν| and θ(ν), and with them every Sum that has an end.
 
-Such a summand is rational between the *cuts*, where one of its frequencies ν or ν + Ω is zero. With
-the spacing d = 2πi/β, the partial fractions of each piece are summed from a frequency A on by
+The *cuts* are the values of z at which a sign changes. On each *stretch* between two cuts, the
+summand is made of rational functions, exponentials and logarithms. Each partial fraction is summed
+over a half line by `symami.reading.half_lines`, and a finite stretch is the difference of two half
+lines. The terms at the cuts, and those of a short stretch, are written out.
 
-    Σ_{n≥0} 1/(A − p + nd)^k = (−1)^k ψ^(k−1)((A − p)/d) / [(k − 1)! d^k],
+If the steps lie at external frequencies alone, the frequency of each line is a cut too, and each
+pole is summed away from the cut of its own line. So |Ω| enters every ψ with a plus, and the result
+is analytic in the upper half plane of iΩ, as a continuation needs.
 
-and downwards likewise, with −d. For k = 1 this leaves out a logarithm of the cutoff, which cancels
-between the two ends if the sum converges. The piece between two cuts is a difference of such sums.
-
-Each pole is summed away from the cut of its own line. So |Ω| enters every ψ with a plus, and the
-result is analytic in the upper half plane of iΩ, as a continuation needs.
+The order of the cuts may depend on the external frequencies. `symami.reading.cases` sees to that.
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
+from functools import cmp_to_key
+from itertools import combinations, zip_longest
 from typing import NamedTuple
 
 import sympy as sp
+from sympy.logic.boolalg import Boolean
 
 from symami.errors import SymamiError
-from symami.reading.axis import SPACING, InfiniteTermError, first_beyond, in_units_of_spacing
-from symami.reading.lowest_terms import lowest_terms
+from symami.reading.axis import SPACING, InfiniteTermError, NoClosedFormError, is_finite
+from symami.reading.cases import CaseAnalysis
+from symami.reading.half_lines import Combination, HalfLine, as_terms, combined, tidied
+from symami.reading.logarithms import Logarithms, LogarithmSums, logarithms_apart
+from symami.reading.ordering import (
+    Ordering,
+    is_between_frequencies,
+    is_homogeneous,
+    is_position,
+    position_in,
+)
 from symami.reading.partial_fractions import polynomial_part, principal_parts
 from symami.reading.rational import as_fractions
 from symami.reading.relations import with_visible_relations
 from symami.reading.resolvents import with_simple_lines
-from symami.reading.signs import on_one_side
-from symami.reading.sizes import distributed
+from symami.reading.signs import as_real, cut_of, on_one_side
+from symami.reading.sizes import MAX_WRITTEN_TERMS, distributed
 from symami.reading.zeros import is_numerically_zero
 from symami.symbols.fermi_bose import beta
 from symami.symbols.frequencies import Frequency
-from symami.symbols.notation import Notation, is_bosonic_frequency
-from symami.symbols.real_frequencies import FrequencySign, as_typed
-from symami.symbols.roots import Root
+from symami.symbols.notation import Notation
+from symami.symbols.real_frequencies import FrequencySign
 from symami.symbols.variables import Variables
 
-Polygammas = dict[sp.Expr, sp.Expr]
-"""The coefficient of each polygamma function, and of 1."""
+# Up to so many terms are shorter than their sum in closed form.
+_FEW_TERMS = 6
 
-# A longer coefficient is not read by eye.
-_MAX_SHORTENED = 200
 
-_MODULUS = sp.Dummy("modulus", positive=True)
-"""|Ω|, where Ω is the external frequency between the cuts."""
+class _Pole(NamedTuple):
+    """``coefficient · exp(slope·z) / (z − position)^power``."""
+
+    slope: sp.Expr
+    position: sp.Expr
+    power: int
+    coefficient: sp.Expr
+
+
+class _Piece(NamedTuple):
+    """The summand on one stretch, in partial fractions."""
+
+    poles: list[_Pole]
+    polynomials: dict[sp.Expr, list[sp.Expr]]
+    """The coefficients of 1, z, z², … in front of exp(slope·z), for each slope."""
+    tail: sp.Expr
+    """The coefficient of 1/z at large z, with no exponential."""
+    logarithms: Logarithms
+
+    @property
+    def slopes(self) -> set[sp.Expr]:
+        return {pole.slope for pole in self.poles} | set(self.polynomials)
 
 
 class _Stretch(NamedTuple):
-    """The partial fractions of the summand between two cuts."""
+    """The frequencies between two cuts. None stands for an infinite end."""
 
-    poles: list[tuple[sp.Expr, int, sp.Expr]]
-    """The position, the power and the coefficient of each."""
-    tail: sp.Expr
-    """The coefficient of 1/z at large z."""
-    polynomial: sp.Expr
+    lower: sp.Expr | None
+    upper: sp.Expr | None
+    first: sp.Expr | None
+    last: sp.Expr | None
 
 
-class HalfSums(NamedTuple):
+class HalfSums:
     """One sum over the only summed frequency of ``variables``."""
 
-    variables: Variables
-    convergence: tuple[int, ...]
-    skip_zero_mode: bool
-
-    def terms(self, summand: sp.Expr) -> list[sp.Expr]:
-        """The terms of T Σ ``summand``, in which each step is a `FrequencySign`."""
-        if len(self.variables.internal) > 1:
+    def __init__(
+        self, variables: Variables, convergence: tuple[int, ...], skip_zero_mode: bool
+    ) -> None:
+        if len(variables.internal) > 1:
             raise SymamiError(
                 "sign, Abs or Heaviside can be summed over one frequency at a time: "
                 "matsubara_sum does nested sums in turn, as far as they can be closed"
             )
-        cuts = self._cuts(summand)
-        if len(cuts) == 1:
-            return _as_terms(self._sum(summand, cuts))
-        w = self._distance(cuts)
-        ascending = sorted(cuts, key=lambda cut: sp.cancel((cut - cuts[0]) / w))
-        above, below = (
-            _tidied(self._sum(summand, order), _value_for(w, side * sp.I * _MODULUS))
-            for side, order in ((1, ascending), (-1, ascending[::-1]))
-        )
-        sign = FrequencySign(w)
-        sides = {sp.S.One: above}
-        if _tidied(_combination((1, above), (-1, below))):
-            sides = {(1 + sign) / 2: above, (1 - sign) / 2: below}
-        terms = [weight * term for weight, side in sides.items() for term in _as_terms(side)]
-        if is_bosonic_frequency(w):
-            terms = self._with_static_terms(terms, (above, below), summand, w)
-        return [term.xreplace({_MODULUS: -sp.I * w * sign}) for term in terms]
+        self._variables, self._z = variables, variables.internal[0]
+        self._convergence, self._skip_zero_mode = convergence, skip_zero_mode
+        self._pieces: dict[sp.Expr, _Piece] = {}
+        self._converges: Boolean = sp.true
 
-    @property
-    def _z(self) -> sp.Symbol:
-        return self.variables.internal[0]
+    def terms(self, summand: sp.Expr) -> list[sp.Expr]:
+        """The terms of T Σ ``summand``, which is in the normal form of `symami.reading.signs`."""
+        analysis = CaseAnalysis(self._total, self._z)
+        cases = analysis.cases(summand)
+        if self._converges == sp.true and cases[0].condition == sp.true:
+            return as_terms(cases[0].value)
+        conditions = [case.condition for case in cases]
+        if analysis.is_complete:
+            conditions[-1] = sp.true
+        values = (sp.Add(*as_terms(case.value)) for case in cases)
+        return [sp.Piecewise(*zip(values, (self._converges & x for x in conditions), strict=True))]
+
+    def _total(self, summand: sp.Expr, ordering: Ordering) -> Combination:
+        """T Σ ``summand`` in one case."""
+        z, summand = self._z, self._with_external_signs(summand, ordering)
+        cuts = sorted(self._cuts(summand), key=cmp_to_key(lambda a, b: ordering.sign(a - b)))
+        offsets = [ordering.offset(cut, z) for cut in cuts]
+        firsts = [cut + (1 - x) * SPACING for cut, x in zip(cuts, offsets, strict=True)]
+        lasts = [cut - (x or 1) * SPACING for cut, x in zip(cuts, offsets, strict=True)]
+        stretches = map(_Stretch, [None, *cuts], [*cuts, None], [None, *firsts], [*lasts, None])
+
+        def between(n_below: int, *at_cut: int) -> sp.Expr:
+            sides = [1] * n_below + [*at_cut] + [-1] * (len(cuts) - n_below - len(at_cut))
+            return on_one_side(summand, z, cuts, sides)
+
+        written = [
+            self._term(between(j, 0), cut)
+            for j, cut in enumerate(cuts)
+            if offsets[j] == 0 and not (self._skip_zero_mode and cut == 0)
+        ]
+        pieces: dict[_Stretch, _Piece] = {}
+        for j, stretch in enumerate(stretches):
+            if (terms := self._written_out(between(j), stretch)) is None:
+                pieces[stretch] = self._piece(between(j))
+                self._check_poles(pieces[stretch], stretch, ordering)
+            written += terms or []
+        sums = [x for item in pieces.items() for x in self._over_stretch(*item, ordering)]
+        sums.append({sp.S.One: sp.Add(*written)})
+        return tidied(combined(*((1 / beta, x) for x in sums), (1, self._from_infinity(pieces))))
+
+    def _with_external_signs(self, summand: sp.Expr, ordering: Ordering) -> sp.Expr:
+        """``summand`` with a number for the sign of each external frequency or integer."""
+        values = {}
+        for step in sp.ordered(summand.atoms(FrequencySign, sp.sign, sp.Abs)):
+            (x,) = step.args
+            gap = x if isinstance(step, FrequencySign) else x * SPACING
+            if not x.has(self._z) and is_position(gap):
+                values[step] = ordering.sign(gap) * (x if isinstance(step, sp.Abs) else sp.S.One)
+        return summand.xreplace(values)
 
     def _cuts(self, summand: sp.Expr) -> list[sp.Expr]:
-        """The values of z at which a sign changes, or the frequency of a line is zero."""
         z = self._z
-        signs = [sign for sign in summand.atoms(FrequencySign) if sign.has(z)]
-        cuts = {z - sign.args[0] / sign.args[0].coeff(z) for sign in signs}
-        for side in (1, -1):
-            piece = summand.xreplace(
-                {sign: side * sp.sign(sign.args[0].coeff(z)) for sign in signs}
-            )
-            cuts |= {_cut_of(pole) for _, poles in self._fractions(piece) for pole in poles}
-        return list(sp.ordered(cuts | ({sp.S.Zero} if self.skip_zero_mode else set())))
+        cuts = list({cut_of(sign, z) for sign in summand.atoms(FrequencySign) if sign.has(z)})
+        lines = {sp.S.Zero} if self._skip_zero_mode else set()
+        if summand.atoms(Frequency) - {z} and all(map(is_homogeneous, cuts)):
+            ends = (on_one_side(summand, z, cuts, [side] * len(cuts)) for side in (1, -1))
+            poles = (pole.position for end in ends for pole in self._piece(end).poles)
+            lines |= set(map(_frequency_in, poles))
+        return list(sp.ordered({*cuts, *lines})) or [sp.S.Zero]
 
-    def _distance(self, cuts: list[sp.Expr]) -> sp.Expr:
-        """The combination of external frequencies of which all gaps between cuts are multiples."""
-        w = (cuts[1] - cuts[0]).primitive()[1]
-        if not all(sp.cancel((cut - cuts[0]) / w).is_Rational for cut in cuts):
-            names = ", ".join(str(self.variables.as_typed(self._z - cut)) for cut in cuts)
-            raise SymamiError(
-                f"a sum with sign, Abs or Heaviside depends on the order of {names}, and only one "
-                "external frequency can be ordered: set the others to zero or to multiples of it"
-            )
-        return -w if w.could_extract_minus_sign() else w
+    def _written_out(self, summand: sp.Expr, stretch: _Stretch) -> list[sp.Expr] | None:
+        """The terms of a stretch, if they are few or have no sum in closed form."""
+        if summand == 0 or stretch.first is None or stretch.last is None:
+            return None
+        count = distributed((stretch.last - stretch.first) / SPACING) + 1
+        if not count.is_Integer or count > MAX_WRITTEN_TERMS:
+            return None
+        if count > _FEW_TERMS:
+            try:
+                self._piece(summand)
+            except NoClosedFormError:
+                pass
+            else:
+                return None
+        return [self._term(summand, stretch.first + n * SPACING) for n in range(count)]
 
-    def _with_static_terms(
-        self, terms: list[sp.Expr], sides: tuple[Polygammas, ...], summand: sp.Expr, w: sp.Expr
-    ) -> list[sp.Expr]:
-        """``terms`` if they also hold at Ω = 0, and otherwise with Kronecker deltas."""
-        delta, zero = sp.KroneckerDelta(w, 0), {_MODULUS: sp.S.Zero}
-        at_zero = summand.xreplace(_value_for(w, sp.S.Zero))
-        try:
-            static = _tidied(self._sum(at_zero, self._cuts(at_zero) or [sp.S.Zero]))
-        except InfiniteTermError:  # The sum has a pole at Ω = 0.
-            return [term / FrequencySign(w) ** 2 for term in terms]
-        is_finite = [_is_finite(term.xreplace(zero)) for term in terms]
-        if all(is_finite):
-            mean = ((sp.S.Half, side) for side in sides)
-            if not _tidied(_combination(*mean, (-1, static)), zero):
-                return terms
-        away = [
-            (1 - delta) * (term if finite else term.xreplace({_MODULUS: _MODULUS + delta}))
-            for term, finite in zip(terms, is_finite, strict=True)
-        ]
-        return away + [delta * term for term in _as_terms(static)]
+    def _term(self, summand: sp.Expr, frequency: sp.Expr) -> sp.Expr:
+        """The term at one value of z."""
 
-    def _sum(self, summand: sp.Expr, cuts: list[sp.Expr]) -> Polygammas:
-        """T Σ ``summand``, if the ``cuts`` lie in this order from below to above."""
-        summand, cuts = self._without_fractional_cuts(summand, cuts)
-        z, count = self._z, len(cuts)
-        pieces = [
-            self._piece(on_one_side(summand, z, cuts, [1] * j + [-1] * (count - j)))
-            for j in range(count + 1)
-        ]
-        lowest, *between, highest = pieces
-        self._check_convergence(lowest, highest)
-        # A polynomial sums to zero, so that of the two ends is taken out of every term.
-        polynomial = highest.polynomial
-        mean_sign = sp.Rational(sum(self.convergence), len(self.convergence))
-        rest = beta * highest.tail * mean_sign / 2
-        sums = [_from(cuts[0], -1, x, z) for x in lowest.poles]
-        sums += [_from(cuts[-1], 1, x, z) for x in highest.poles]
-        for j, (piece, ends) in enumerate(zip(between, pairwise(cuts), strict=True)):
-            rest += _polynomial_between(piece.polynomial - polynomial, ends, z)
-            for pole in piece.poles:
-                if _cut_of(pole[0]) not in cuts:
-                    raise self._fractional(_cut_of(pole[0]))
-                direction = -1 if _cut_of(pole[0]) in cuts[j + 1 :] else 1
-                start, end = ends[::direction]
-                sums += [_from(start, direction, pole, z), _from(end, direction, pole, z, -1)]
-        for j, cut in enumerate(cuts):
-            if is_bosonic_frequency(z - cut):
-                value = on_one_side(summand, z, cuts, [1] * j + [0] + [-1] * (count - j - 1), cut)
-                rest += self._checked(value, cut) - polynomial.xreplace({z: cut})
-        return _combination(*((1 / beta, x) for x in [*sums, {sp.S.One: rest}]))
+        def at_frequency(x: sp.Expr) -> sp.Expr:
+            if x == self._z or not x.has(self._z):
+                return frequency if x == self._z else x
+            value = x.func(*map(at_frequency, x.args))
+            return distributed(value) if x.is_Add and x.is_polynomial(self._z) else value
 
-    def _without_fractional_cuts(
-        self, summand: sp.Expr, cuts: list[sp.Expr]
-    ) -> tuple[sp.Expr, list[sp.Expr]]:
-        """Drop a cut such as that of |2ν + Ω|, if it lies between others and changes nothing."""
-        z, whole = self._z, [cut for cut in cuts if _is_whole(cut)]
-        for j, cut in enumerate(cuts):
-            if cut in whole:
-                continue
-            before, after = [1] * j, [-1] * (len(cuts) - j - 1)
-            first, *others = (
-                on_one_side(summand, z, cuts, [*before, s, *after]) for s in (1, 0, -1)
-            )
-            if not (before and after and all(is_numerically_zero(x - first) for x in others)):
-                raise self._fractional(cut)
-            signs = {x: x.args[0].coeff(z) for x in summand.atoms(FrequencySign)}
-            own = {x: c for x, c in signs.items() if c and x.args[0].xreplace({z: cut}) == 0}
-            moved = FrequencySign(z - whole[0])
-            summand = summand.xreplace(
-                {x: sp.sign(c) * (1 + moved - moved**2) for x, c in own.items()}
-            )
-        return summand, whole
+        term = at_frequency(summand)
+        below = [x.base for x in term.atoms(sp.Pow) if x.exp.is_negative]
+        below += [x.args[0] for x in term.atoms(sp.log)]
+        if not is_finite(term) or any(map(is_numerically_zero, below)):
+            raise self._infinite_term(frequency)
+        return term
 
-    def _fractional(self, cut: sp.Expr) -> SymamiError:
-        return SymamiError(
-            f"the summand changes or has a pole where {self.variables.as_typed(self._z - cut)} is "
-            "zero, so the sum depends on the parity of the external frequency: write that as "
-            "twice another frequency, or as twice another plus 2*pi/beta"
+    def _infinite_term(self, frequency: sp.Expr) -> InfiniteTermError:
+        where = self._variables.as_typed(distributed(self._z - frequency))
+        how = "" if frequency == 0 else "make that a summed bosonic frequency and "
+        return InfiniteTermError(
+            f"the term at {where} = 0 has no finite value. To leave it out, {how}pass "
+            "skip_zero_mode=True, or let a Sum start beyond it"
         )
 
-    def _checked(self, value: sp.Expr, cut: sp.Expr) -> sp.Expr:
-        """What the term at a cut adds to the sum."""
-        if self.skip_zero_mode and cut == 0:
-            return sp.S.Zero
-        if not _is_finite(value):
-            frequency = self.variables.as_typed(self._z - cut)
-            how = "" if cut == 0 else "make that a summed bosonic frequency and "
-            raise InfiniteTermError(
-                f"the term at {frequency} = 0 has no finite value. To leave it out, {how}pass "
-                "skip_zero_mode=True"
-            )
-        return value
+    def _check_poles(self, piece: _Piece, stretch: _Stretch, ordering: Ordering) -> None:
+        """Refuse a pole on a frequency of the stretch, and ask whether two poles meet."""
+        positions = list(dict.fromkeys(pole.position for pole in piece.poles))
+        for pole in positions:
+            if (
+                is_position(pole)
+                and not is_between_frequencies(pole, self._z)
+                and (stretch.lower is None or ordering.sign(pole - stretch.lower) > 0)
+                and (stretch.upper is None or ordering.sign(stretch.upper - pole) > 0)
+                and ordering.offset(pole, self._z) == 0
+            ):
+                raise self._infinite_term(pole)
+        for first, second in combinations(positions, 2):
+            if is_position(gap := first - second) and 0 in ordering.signs(gap):
+                ordering.sign(gap)
 
-    def _fractions(self, rational: sp.Expr) -> Iterator[tuple[sp.Expr, Counter[sp.Expr]]]:
-        """``rational`` as a sum of polynomials over products of z − pole."""
-        z, variables = self._z, self.variables
+    def _over_stretch(
+        self, stretch: _Stretch, piece: _Piece, ordering: Ordering
+    ) -> Iterator[Combination]:
+        """The sum of each partial fraction and each polynomial."""
+        for slope, position, power, coefficient in piece.poles:
+            direction = self._direction(slope, position, stretch, ordering)
+            for weight, line in _half_lines(stretch, direction):
+                yield combined((weight * coefficient, line.of_pole(slope, position, power)))
+        for slope, coefficients in piece.polynomials.items():
+            for weight, line in _half_lines(stretch, 1):
+                yield {sp.S.One: weight * line.of_polynomial(slope, coefficients)}
+
+    def _direction(
+        self, slope: sp.Expr, pole: sp.Expr, stretch: _Stretch, ordering: Ordering
+    ) -> int:
+        """Whether a finite stretch is the difference of half lines that run up, or down."""
+        if stretch.lower is None or stretch.upper is None:
+            return 1
+        growth, turning = as_real(distributed(slope * SPACING)).as_real_imag()
+        if growth != 0 and not is_position(pole):
+            if growth.is_nonnegative or growth.is_nonpositive:
+                return -1 if growth.is_nonnegative else 1
+            if turning != 0:  # Outside the unit circle, mpmath's Φ can be on another branch.
+                raise NoClosedFormError(
+                    "cannot tell whether an exponential that oscillates grows or decays: declare "
+                    "the symbols in it positive or negative"
+                )
+        return 1 if -1 in ordering.signs(position_in(pole) - stretch.upper) else -1
+
+    def _from_infinity(self, pieces: dict[_Stretch, _Piece]) -> Combination:
+        """What depends on both ends together: the logarithms, and the convergence factor."""
+        lowest, *_, highest = pieces.values()
+        self._check_exponentials(lowest, highest)
+        ends = (piece.polynomials.get(sp.S.Zero, []) for piece in (lowest, highest))
+        pairs = list(zip_longest(*ends, fillvalue=sp.S.Zero))
+        unequal = [k for k, (a, b) in enumerate(pairs) if not is_numerically_zero(a - b)]
+        # Terms like sign(ν) cancel if ±ν are paired, and then there is no convergence factor.
+        is_paired = all(k % 2 == 0 and is_numerically_zero(sum(pairs[k])) for k in unequal)
+        convergence = (1, -1) if unequal else self._convergence
+        logarithms = [(x.logarithms, s.first, s.last) for s, x in pieces.items() if x.logarithms]
+        tail = highest.tail - lowest.tail
+        if not is_paired or not (
+            lowest.logarithms or highest.logarithms or is_numerically_zero(tail)
+        ):
+            raise SymamiError(
+                "the sum diverges, because its terms fall off as 1/|ν| or more slowly, and no "
+                "convergence factor helps with that: subtract terms with the same tail, as in "
+                "1/(Abs(nu) + Gamma) - 1/Abs(nu)"
+            )
+        mean_sign = sp.Rational(sum(convergence), len(convergence))
+        found = [((highest.tail + lowest.tail) * mean_sign / 4, sp.S.One)]
+        if logarithms:
+            sums = LogarithmSums(self._variables, convergence, False)
+            found += sums.over_stretches(logarithms, tail)
+        return combined(*((weight, {function: sp.S.One}) for weight, function in found))
+
+    def _check_exponentials(self, lowest: _Piece, highest: _Piece) -> None:
+        """Refuse one that grows, and note the condition if that depends on a symbol."""
+        is_one_sided = not all(x.slopes or x.logarithms for x in (lowest, highest))
+        for direction, piece in (-1, lowest), (1, highest):
+            for slope in sp.ordered(piece.slopes - {0}):
+                rate = distributed(direction * slope * SPACING)
+                growth, falls_off = sp.re(as_real(rate)), slope not in piece.polynomials
+                # Over the whole axis, a polynomial times a phase has the sum of a Fourier series.
+                if growth.is_negative or (growth == 0 and (falls_off or not is_one_sided)):
+                    continue
+                if growth.is_positive or (growth.is_nonnegative and not falls_off):
+                    raise SymamiError(
+                        f"the sum diverges, because its terms go as "
+                        f"{self._variables.as_typed(sp.exp(slope * self._z))} and do not fall off"
+                    )
+                growth = sp.re(sp.factor_terms(rate))
+                self._converges &= growth <= 0 if falls_off else growth < 0
+
+    def _piece(self, summand: sp.Expr) -> _Piece:
+        if summand not in self._pieces:
+            self._pieces[summand] = self._in_partial_fractions(summand)
+        return self._pieces[summand]
+
+    def _in_partial_fractions(self, summand: sp.Expr) -> _Piece:
+        if not is_finite(summand):
+            raise InfiniteTermError("the summand has no finite value on one side of a step")
+        z, tail = self._z, sp.S.Zero
+        logarithms, rest = logarithms_apart(summand, self._variables)
+        found: list[_Pole] = []
+        polynomials: defaultdict[sp.Expr, list[sp.Expr]] = defaultdict(list)
+        for slope, numerator, poles in self._fractions(rest):
+            parts = principal_parts(numerator, poles, z)
+            found += [_Pole(slope, *part) for part in parts if part[2] != 0]
+            own_tail, *coefficients = polynomial_part(z * numerator, poles, z) or [0]
+            tail += own_tail if slope == 0 else 0
+            pairs = zip_longest(polynomials[slope], coefficients, fillvalue=0)
+            polynomials[slope] = [a + b for a, b in pairs]
+        nonzero = {s: x for s, x in polynomials.items() if not all(map(is_numerically_zero, x))}
+        return _Piece(found, nonzero, tail, {x: c for x, c in logarithms.items() if c != 0})
+
+    def _fractions(self, expr: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr, Counter[sp.Expr]]]:
+        """``expr`` as a sum of exp(slope·z) times a polynomial, over products of z − pole."""
+        z, variables = self._z, self._variables
         try:
-            fractions = as_fractions(with_simple_lines(rational, variables), variables)
+            fractions = as_fractions(with_simple_lines(expr, variables), variables)
         except SymamiError:
             # Poles such as those of 1/(|ν| + |Ω|) are no lines, but do if Ω counts as an energy.
             variables = variables._replace(external=(), bosonic=variables.bosonic[:1])
-            fractions = as_fractions(with_simple_lines(rational, variables), variables)
+            fractions = as_fractions(with_simple_lines(expr, variables), variables)
         notation = Notation(variables)
         for shape, numerator in with_visible_relations(fractions, n_sums=1).items():
-            if shape.exponent != 0:
-                raise SymamiError(
-                    "a sum with both sign, Abs or Heaviside and an exponential or (-1)**n is "
-                    "beyond polygamma functions: add up its terms numerically"
+            slope = distributed(shape.exponent.diff(z))
+            if (turns := distributed(slope / beta)).is_Integer:  # exp(βz) is ±1.
+                slope, numerator = (
+                    sp.S.Zero,
+                    numerator * (1 if variables.bosonic[0] else -1) ** turns,
                 )
             poles: Counter[sp.Expr] = Counter()
             for alpha, energy in shape.lines:
@@ -231,107 +335,18 @@ class HalfSums(NamedTuple):
                     poles[distributed(z - line)] += 1
                 else:
                     numerator /= line
-            yield numerator, poles
-
-    def _piece(self, rational: sp.Expr) -> _Stretch:
-        z = self._z
-        found: list[tuple[sp.Expr, int, sp.Expr]] = []
-        tail = polynomial = sp.S.Zero
-        for numerator, poles in self._fractions(rational):
-            found += principal_parts(numerator, poles, z)
-            own_tail, *coefficients = polynomial_part(z * numerator, poles, z) or [0]
-            tail += own_tail
-            polynomial += sp.Add(*(c * z**k for k, c in enumerate(coefficients)))
-        return _Stretch(found, tail, polynomial)
-
-    def _check_convergence(self, lowest: _Stretch, highest: _Stretch) -> None:
-        difference = highest.polynomial - lowest.polynomial + (highest.tail - lowest.tail) / self._z
-        if not is_numerically_zero(difference):
-            raise SymamiError(
-                "the sum diverges, because its terms fall off as 1/|ν| or more slowly, and no "
-                "convergence factor helps with that: subtract terms with the same tail, as in "
-                "1/(Abs(nu) + Gamma) - 1/Abs(nu)"
-            )
+            yield slope, numerator, poles
 
 
-def _cut_of(pole: sp.Expr) -> sp.Expr:
+def _half_lines(stretch: _Stretch, direction: int) -> list[tuple[int, HalfLine]]:
+    """The half lines that make up a stretch, each with its sign."""
+    _, _, first, last = stretch
+    if first is None or last is None:
+        return [(1, HalfLine(last, -SPACING) if first is None else HalfLine(first, SPACING))]
+    start, end, step = *(first, last)[::direction], direction * SPACING
+    return [(1, HalfLine(start, step)), (-1, HalfLine(end + step, step))]
+
+
+def _frequency_in(pole: sp.Expr) -> sp.Expr:
     """The external frequencies in the position of a pole."""
-    terms = [x for x in sp.Add.make_args(pole) if x.has(Frequency) and not x.has(FrequencySign)]
-    if not all(isinstance(term.as_coeff_Mul()[1], Frequency) for term in terms):
-        raise SymamiError(
-            f"the pole at {as_typed(pole)} is not linear in the external frequencies: write plain "
-            "symbols for them there, and the result holds at their Matsubara values"
-        )
-    return sp.Add(*terms)
-
-
-def _is_whole(cut: sp.Expr) -> bool:
-    return all(weight.is_Integer for weight in cut.as_coefficients_dict().values())
-
-
-def _from(
-    cut: sp.Expr, direction: int, pole: tuple[sp.Expr, int, sp.Expr], z: sp.Symbol, weight: int = 1
-) -> Polygammas:
-    """One partial fraction, summed beyond ``cut``. The weight −1 takes the cut along."""
-    position, k, coefficient = pole
-    step = direction * SPACING
-    start = first_beyond(cut, z) if weight > 0 else 1 - first_beyond(cut, z)
-    function = sp.polygamma(k - 1, start + (cut - position) / step, evaluate=False)
-    return {function: weight * coefficient / (sp.factorial(k - 1) * (-step) ** k)}
-
-
-def _polynomial_between(polynomial: sp.Expr, ends: tuple[sp.Expr, ...], z: sp.Symbol) -> sp.Expr:
-    """Its sum over the frequencies between two cuts, from B_k(x + 1) − B_k(x) = k x^(k−1)."""
-    first = ends[0] / SPACING + first_beyond(ends[0], z)
-    beyond = ends[1] / SPACING + 1 - first_beyond(ends[1], z)
-    return sp.Add(
-        *(
-            c * SPACING**k * (sp.bernoulli(k + 1, beyond) - sp.bernoulli(k + 1, first)) / (k + 1)
-            for (k,), c in sp.Poly(polynomial, z).terms()
-        )
-    )
-
-
-def _value_for(w: sp.Expr, value: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
-    """The substitution for one of its frequencies that gives the combination ``w`` this value."""
-    symbol = min(w.free_symbols, key=lambda x: (abs(w.coeff(x)), x.name))
-    return {symbol: symbol + (value - w) / w.coeff(symbol)}
-
-
-def _combination(*weighted: tuple[sp.Expr, Polygammas]) -> Polygammas:
-    total: defaultdict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
-    for weight, polygammas in weighted:
-        for function, coefficient in polygammas.items():
-            total[function] += weight * coefficient
-    return total
-
-
-def _tidied(polygammas: Polygammas, values: dict[sp.Symbol, sp.Expr] | None = None) -> Polygammas:
-    """The same at these ``values``, with one spelling for each function, and without zeros."""
-    terms = []
-    for function, coefficient in polygammas.items():
-        if function != 1:
-            order, x = function.args
-            function = sp.polygamma(order, in_units_of_spacing(x.xreplace(values or {})))
-        terms.append((coefficient.xreplace(values or {}), {function: sp.S.One}))
-    return {x: c for x, c in _combination(*terms).items() if not is_numerically_zero(c)}
-
-
-def _as_terms(polygammas: Polygammas) -> list[sp.Expr]:
-    tidied = _tidied(polygammas)
-    if not all(map(_is_finite, tidied)):
-        raise SymamiError("a pole sits on a summed frequency, so that term is infinite")
-    return [_shortened(coefficient) * function for function, coefficient in tidied.items()]
-
-
-def _shortened(coefficient: sp.Expr) -> sp.Expr:
-    """The shorter of ``coefficient`` and its lowest terms."""
-    if sp.count_ops(coefficient) > _MAX_SHORTENED or coefficient.has(Root):
-        return coefficient
-    numerator, factors = lowest_terms(coefficient)
-    lowest = sp.Mul(sp.factor_terms(numerator), *(x**-power for x, power in factors.items()))
-    return min(coefficient, lowest, key=sp.count_ops)
-
-
-def _is_finite(expr: sp.Expr) -> bool:
-    return not expr.has(sp.zoo, sp.nan, sp.oo, -sp.oo)
+    return sp.Add(*(x for x in sp.Add.make_args(position_in(pole)) if x.has(Frequency)))

@@ -4,9 +4,9 @@ With n = βν/(2π) − c, a sum over all integers n is β · T Σ over ν, whic
 an odd number and bosonic if c is whole. Any such c is right. We take the one that the summand
 spells, as in (2n + 1)πT or 2π(n − ½)T, so that no multiple of πT is left over.
 
-A sum that starts at some integer is the sum over ν > 0, give or take a few terms. That is half of
-the whole sum if the terms are even, and the whole sum of θ(ν) times the terms if they are not. In
-that case, terms with (−1)ⁿ are first added up in pairs.
+A sum that starts at n = K is the whole sum of θ(n − K + ½) times its terms, and K may be a symbol.
+If the terms are even and K is near their centre, it is half of the whole sum instead, give or take
+a few terms. That keeps the result in Fermi and Bose functions.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -18,19 +18,21 @@ import sympy as sp
 
 from symami.errors import SymamiError, check_limit
 from symami.reading.probes import Probe, digits_for, new_context
-from symami.reading.sizes import can_expand, check_powers
+from symami.reading.signs import NOT_ANALYTIC, as_real
+from symami.reading.sizes import MAX_WRITTEN_TERMS, can_expand, check_powers
 from symami.reading.zeros import is_numerically_zero
 from symami.symbols.fermi_bose import Distribution, beta
 from symami.symbols.frequencies import Frequency, bosonic, fermionic, is_bosonic
-from symami.symbols.real_frequencies import STEPS
 
 FrequencySum = Callable[[sp.Expr, Sequence[sp.Symbol], bool], sp.Expr]
 """Tⁿ Σ…Σ of a summand over frequencies, and whether to leave out the zero mode."""
 
-# The most terms that are written out: of one finite sum, and of nested ones together.
-MAX_WRITTEN_TERMS, _MAX_NESTED_TERMS = 1_000, 500_000
+# The most terms of nested finite sums that are written out.
+_MAX_NESTED_TERMS = 500_000
 # Terms that are even at these unrelated integers are taken to be even at all.
 _SAMPLES = 7, 12, 101
+# So many terms are added to half of an even sum, or taken from it.
+_FEW_TERMS = 6
 # Between these integers a term that falls off as 1/n or faster loses more than a factor of 1,000.
 _FAR, _FARTHER, _FALL = 10**9, 10**15, 1_000
 # A denominator that was copied from a paper is short.
@@ -60,6 +62,11 @@ def read_temperature(temperature: Any) -> tuple[dict[sp.Expr, sp.Expr], dict[sp.
 def has_infinite_sum(expr: sp.Expr) -> bool:
     """Whether ``expr`` holds a Sum that runs to infinity."""
     return any(_is_infinite(limit) for total in expr.atoms(sp.Sum) for limit in total.limits)
+
+
+def has_symbolic_end(expr: sp.Expr) -> bool:
+    """Whether ``expr`` holds a Sum whose number of terms is a formula."""
+    return any((b - a).free_symbols for total in expr.atoms(sp.Sum) for _, a, b in total.limits)
 
 
 def with_finite_sums_written_out(expr: sp.Expr) -> sp.Expr:
@@ -108,8 +115,32 @@ def with_sums_done(expr: sp.Expr, frequency_sum: FrequencySum) -> sp.Expr:
         is_scaled_sum = expr.is_Mul and sum(part.has(sp.Sum) for part in expr.args) == 1
         return _product(*parts) if is_scaled_sum else expr.func(*parts)
     terms = (_sum(term, ranges, frequency_sum) for term, ranges in _flattened(expr, frequency_sum))
-    total = sp.Add(*terms)
-    if expr.has(beta):
+    return _without_beta(sp.Add(*terms), expr)
+
+
+def with_finite_sums_done(expr: sp.Expr, frequency_sum: FrequencySum) -> sp.Expr:
+    """``expr`` with the value of each Sum. None runs to infinity, but an end may be a symbol."""
+
+    def done(total: sp.Sum) -> sp.Expr:
+        _check_nested(total)
+        term = total.function
+        for integer, first, last in total.limits:
+            if (last - first).is_Integer:
+                term = _written_out(term, integer, first, last)
+            elif not term.has(integer):
+                term *= last - first + 1
+            else:
+                own = sp.Dummy(str(integer), integer=True)
+                term = _sum(
+                    term.xreplace({integer: own}), [_Range(own, first, last)], frequency_sum
+                )
+        return _without_beta(term, total)
+
+    return expr.replace(lambda x: isinstance(x, sp.Sum), done)
+
+
+def _without_beta(total: sp.Expr, series: sp.Expr) -> sp.Expr:
+    if series.has(beta):
         return total
     # A series such as Σ 1/(n² + a²) has no temperature, so any β will do.
     return total.replace(lambda x: isinstance(x, Distribution), _as_tanh).xreplace({beta: sp.S.One})
@@ -173,8 +204,7 @@ def _written_out(term: sp.Expr, integer: sp.Symbol, first: sp.Expr, last: sp.Exp
     total = sp.Add(*(term.xreplace({integer: first + k}) for k in range(count)))
     if total.has(sp.zoo, sp.nan):
         raise SymamiError(
-            f"a term with {first} <= {integer.name} <= {last} is infinite: leave it out of the "
-            "Sum, and shift the integer so that the Sum starts at 0 or 1"
+            f"a term with {first} <= {integer.name} <= {last} is infinite: leave it out of the Sum"
         )
     return total
 
@@ -183,20 +213,15 @@ def _sum(term: sp.Expr, ranges: Sequence[_Range], frequency_sum: FrequencySum) -
     """A multiple sum. Those that run over all integers in a row are done together."""
     if not ranges or term == 0:
         return term
-    for integer, first, last in ranges:
-        if not term.has(integer):
-            raise SymamiError(f"the terms do not depend on {integer.name}, so their Sum diverges")
-        if not ((first == -sp.oo or first.is_Integer) and (last == sp.oo or last.is_Integer)):
-            raise SymamiError(
-                f"the Sum over {integer.name} runs from {first} to {last}: each end must be a "
-                "whole number or infinite. Shift the integer to move a symbol into the terms"
-            )
-    check_powers(term, [x.integer for x in ranges])
     count = next((i for i, x in enumerate(ranges) if x[1:] != (-sp.oo, sp.oo)), len(ranges))
+    integers = [x.integer for x in ranges[: max(count, 1)]]
+    if absent := [n for n in integers if not term.has(n)]:
+        raise SymamiError(f"the terms do not depend on {absent[0].name}, so their Sum diverges")
+    check_powers(term, [x.integer for x in ranges])
     if count:
-        total = _over_all_integers(term, [x.integer for x in ranges[:count]], frequency_sum)
+        total = _over_all_integers(term, integers, frequency_sum)
     else:
-        total = _one_sided(term, ranges[0], frequency_sum)
+        total = _with_ends(term, ranges[0], frequency_sum)
     return _sum(total, ranges[max(count, 1) :], frequency_sum)
 
 
@@ -212,8 +237,7 @@ def _over_all_integers(
         n: (bosonic if c.is_Integer else fermionic)(_unused_name(n, offsets, term), real=True)
         for n, c in offsets.items()
     }
-    summand = term.replace(lambda x: x.is_Pow and x.base == -1, _as_phase)
-    summand = summand.xreplace(
+    summand = term.xreplace(
         {n: beta * nu / (2 * sp.pi) - offsets[n] for n, nu in frequencies.items()}
     )
     summand = summand.replace(
@@ -233,10 +257,6 @@ def _unused_name(integer: sp.Symbol, integers: dict[sp.Symbol, Any], term: sp.Ex
     return name
 
 
-def _as_phase(power: sp.Expr) -> sp.Expr:
-    return sp.exp(sp.I * sp.pi * power.exp)
-
-
 def _with_offsets_cancelled(total: sp.Expr) -> sp.Expr:
     """2π(βν/2π − ½)/β + π/β is ν. A dispersion in the same sum stays as it was typed."""
     moving = sp.Add(*(term for term in total.args if term.has(beta)))
@@ -246,7 +266,7 @@ def _with_offsets_cancelled(total: sp.Expr) -> sp.Expr:
 
 
 def _offsets(term: sp.Expr, integers: list[sp.Symbol]) -> dict[sp.Symbol, sp.Rational]:
-    """The c of each summed integer. Where steps need that, also of the integers added to them."""
+    """The c of each summed integer. In a logarithm, also of the integers added to them."""
     others = [x for x in sp.ordered(term.free_symbols) if x.is_integer and x not in integers]
     rows = sorted(_combinations(term, integers, others), key=lambda row: len(row[0]))
     offsets: dict[sp.Symbol, sp.Rational] = {}
@@ -256,8 +276,8 @@ def _offsets(term: sp.Expr, integers: list[sp.Symbol]) -> dict[sp.Symbol, sp.Rat
             offset -= weights[n] * offsets.setdefault(n, sp.S.Zero)
         if (2 * offset / weights[last]).is_Integer:
             offsets.setdefault(last, offset / weights[last])
-    # Without steps or logarithms, the frequency of another integer can be part of an energy.
-    wanted = [*integers, *(n for n in others if n in offsets and term.has(*STEPS, sp.log))]
+    # Without logarithms, the frequency of another integer can be part of an energy.
+    wanted = [*integers, *(n for n in others if n in offsets and term.has(sp.log))]
     return {n: offsets.get(n, sp.S.Zero) for n in wanted}
 
 
@@ -268,7 +288,9 @@ def _combinations(
     if not (own := [n for n in integers if expr.has(n)]) or _is_phase(expr):
         return
     n = own[0]
-    is_linear = expr.is_polynomial(*own) and not expr.diff(n).has(*own)
+    is_linear = (
+        isinstance(expr, sp.Expr) and expr.is_polynomial(*own) and not expr.diff(n).has(*own)
+    )
     inner = [] if is_linear else [x for y in expr.args for x in _combinations(y, integers, others)]
     is_multiplied_out = expr.is_Add and all(offset == 0 for _, offset in inner)
     if is_linear or (is_multiplied_out and expr.is_polynomial(n) and can_expand(expr)):
@@ -285,35 +307,62 @@ def _is_phase(expr: sp.Expr) -> bool:
     return bool(expr.is_Pow and expr.base == -1)
 
 
-def _alternates(term: sp.Expr, n: sp.Symbol) -> bool:
-    return any(_is_phase(x) and x.has(n) for x in term.atoms(sp.Pow))
-
-
-def _one_sided(term: sp.Expr, limits: _Range, frequency_sum: FrequencySum) -> sp.Expr:
-    n, first, last = limits
+def _with_ends(term: sp.Expr, limits: _Range, frequency_sum: FrequencySum) -> sp.Expr:
+    """A sum with one or two finite ends."""
+    n, names = limits.integer, _whole_numbers(limits)
+    term, first, last = (x.xreplace(names) for x in (term, limits.first, limits.last))
+    meanings = {name: x for x, name in names.items()}
     if first == -sp.oo:
-        term, first = term.xreplace({n: -n}), -last
-    if not term.has(sp.log) and not _falls_off(term, n):
-        raise SymamiError(f"the terms do not fall off with {n.name}, so their Sum diverges")
+        term, first, last = term.xreplace({n: -n}), -last, sp.oo
     offsets = _offsets(term, [n])
-    c = offsets[n]
+    if last == sp.oo and _is_half_of_even_sum(term, n, first, c := offsets[n]):
+        half = _over_all_integers(term / 2, [n], frequency_sum, offsets, bool(c.is_Integer))
+        return (half + _written_out(term, n, first, sp.floor(-c))).xreplace(meanings)
+    below = first - sp.S.Half
+    if last == sp.oo:
+        weight = sp.Heaviside(n - below)
+    else:
+        # Without steps, the formula for a range also holds for a reversed one.
+        if not (last - first + 1).is_nonnegative and not term.has(*NOT_ANALYTIC):
+            count = sp.Dummy("count", integer=True, nonnegative=True)
+            meanings[count], last = (last - first + 1).xreplace(meanings), first + count - 1
+        # A reversed range counts negatively, as it does in SymPy.
+        weight = sp.Heaviside((n - below) * (last + sp.S.Half - n)) * sp.sign(last + 1 - below)
+    return _over_all_integers(weight * term, [n], frequency_sum, offsets).xreplace(meanings)
+
+
+def _whole_numbers(limits: _Range) -> dict[sp.Expr, sp.Dummy]:
+    """An integer symbol for each part of the ends that is not one already."""
+    if limits.first == sp.oo or limits.last == -sp.oo:
+        raise SymamiError(f"the Sum over {limits.integer.name} runs downwards: exchange its ends")
+    names = {}
+    for end in (end for end in limits[1:] if not end.is_infinite):
+        for x, weight in end.as_coefficients_dict().items():
+            is_whole = x.is_integer or x.is_Symbol or isinstance(x, sp.floor | sp.ceiling)
+            if not (is_whole and weight.is_Integer and x != beta and not x.has(Frequency)):
+                raise SymamiError(
+                    f"the Sum over {limits.integer.name} ends at {end}, which need not be a whole "
+                    "number: write floor() around it, or a symbol in its place"
+                )
+            if x != 1 and not (x.is_Symbol and x.is_integer):
+                signs = {
+                    key: True for key in ("positive", "nonnegative") if getattr(x, f"is_{key}")
+                }
+                names[x] = sp.Dummy(str(x), integer=True, **signs)
+    return names
+
+
+def _is_half_of_even_sum(term: sp.Expr, n: sp.Symbol, first: sp.Expr, c: sp.Rational) -> bool:
+    """Whether the terms are even in n + c, and those that the Sum lacks are few and finite."""
+    start = sp.floor(-c) + 1
+    has_root = any(x.base.has(n) and not x.exp.is_Integer for x in term.atoms(sp.Pow))
+    has_step = any(x.has(n) for x in term.atoms(*NOT_ANALYTIC))
+    if not first.is_Integer or abs(first - start) > _FEW_TERMS or has_step or has_root:
+        return False
+    if not all(as_real(term.xreplace({n: sp.S(k)})).is_finite for k in range(start, first)):
+        return False
     gaps = (term.xreplace({n: k}) - term.xreplace({n: -k - 2 * c}) for k in map(sp.S, _SAMPLES))
-    is_even = all(map(is_numerically_zero, gaps))
-    if not is_even and _alternates(term, n) and _falls_off(term, n):
-        pair = sp.Add(*(term.xreplace({n: first + 2 * n + k}) for k in (0, 1)))
-        if not _alternates(pair, n):
-            return _one_sided(pair, _Range(n, sp.S.Zero, sp.oo), frequency_sum)
-    # The frequencies start where the Sum does, unless its terms tie them to their own zero.
-    left_out = (
-        term.xreplace({n: sp.S(k)}) for k in range(sp.floor(-c) + 1, first)[:MAX_WRITTEN_TERMS]
-    )
-    if (not is_even or sp.Tuple(*left_out).has(sp.zoo, sp.nan)) and not term.has(*STEPS):
-        is_even, c = False, c - sp.ceiling(c) + 1 - first
-    weight = sp.S.Half if is_even else sp.Heaviside(n + c)
-    positive = _over_all_integers(
-        weight * term, [n], frequency_sum, offsets | {n: c}, bool(c.is_Integer)
-    )
-    return positive + _written_out(term, n, first, sp.floor(-c))
+    return all(map(is_numerically_zero, gaps)) and (term.has(sp.log) or _falls_off(term, n))
 
 
 def _falls_off(term: sp.Expr, n: sp.Symbol) -> bool:

@@ -179,8 +179,8 @@ def read_summand(
     options = variables, convergence, skip_zero_mode
     closed, closed_by = [], None
 
-    logarithms, rest = logarithms_apart(rest, variables)
     try:
+        logarithms, rest = logarithms_apart(rest, variables)
         if logarithms:
             closed, closed_by = LogarithmSums(*options).terms(logarithms), "a logarithm"
         if has_signs(rest, variables):
@@ -193,6 +193,6 @@ def read_summand(
     fractions = as_fractions(rest, variables)
     fractions = with_visible_relations(fractions, n_sums=len(variables.internal))
     fractions = with_constant_numerators(fractions, variables, skip_zero_mode=skip_zero_mode)
-    parts, variables = read_parts(fractions, variables)
+    parts, variables = read_parts(fractions, variables, convergence)
     parts += [closed_part(term, variables) for term in closed]
     return Problem(summand, parts, variables, convergence, skip_zero_mode, closed_by)

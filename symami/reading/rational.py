@@ -25,7 +25,7 @@ from symami.reading.sizes import MAX_POWER, check_expansion, check_powers
 from symami.reading.zeros import is_zero
 from symami.symbols.decimals import with_decimals, with_fractions
 from symami.symbols.notation import Notation
-from symami.symbols.real_frequencies import STEPS, as_typed, typed_symbol
+from symami.symbols.real_frequencies import as_typed, typed_symbol
 from symami.symbols.squares import as_squares
 from symami.symbols.variables import Variables
 
@@ -34,7 +34,6 @@ MAX_PRODUCTS = 2_000
 MAX_DEGREE = 2 * MAX_POWER
 # Products that add up to fewer still take time to form.
 _MAX_UNMERGED_PRODUCTS = 10 * MAX_PRODUCTS
-_WITHOUT_ZERO_MODE = "To leave out the zero of a bosonic frequency, pass skip_zero_mode=True"
 
 
 class LinearFactor(NamedTuple):
@@ -135,11 +134,6 @@ def _fractions(expr: sp.Expr, variables: Variables) -> Fractions:
     if expr.is_Pow and exponent.is_Integer:
         once = _fractions(base, variables) if exponent > 0 else _reciprocal(base, variables)
         return reduce(_multiply, [once] * abs(int(exponent)))
-    if isinstance(expr, sp.KroneckerDelta):
-        raise SymamiError(
-            f"cannot sum {as_typed(expr)}. If an inner sum left it, do all the sums in one call, "
-            f"on the first summand. {_WITHOUT_ZERO_MODE}"
-        )
     raise _not_rational(expr, summed)
 
 
@@ -151,17 +145,10 @@ def _not_rational(expr: sp.Expr, summed: Sequence[sp.Symbol]) -> SymamiError:
             "Sum over the frequency first, and put the result into the Sum or Integral. One that "
             "stands in a denominator must be done first"
         )
-    elif any(x.has(z) for x in expr.atoms(sp.Eq, sp.Ne)):
-        advice = _WITHOUT_ZERO_MODE
     elif any(x.is_Pow and not x.exp.is_Integer and not x.exp.has(z) for x in parts):
         advice = (
             "A root or a symbolic power has a branch cut, and its sum no closed form. If it comes "
             "from an integral over an energy, do the sum before that integral"
-        )
-    elif any(isinstance(x, (*STEPS, sp.Piecewise)) for x in parts):
-        advice = (
-            "A step must lie where a frequency is zero, as in sign(nu) or Abs(nu + Omega). For a "
-            "cutoff, multiply by a factor such as W**2/(W**2 + nu**2)"
         )
     elif any(isinstance(x, AppliedUndef) for x in parts):
         advice = f"Write out how it depends on {name}, or give it poles with symbols for them"
@@ -327,5 +314,5 @@ def _integers(
     scale = lcm(*(slope.q for slope in slopes.values()))
     alpha = tuple(int(scale * slopes.get(z, 0)) for z in variables.internal + variables.external)
     if gcd(*alpha[: len(variables.internal)]) > 1:
-        raise SymamiError(f"cannot sum the denominator {factor}, because {NOT_UNIMODULAR}")
+        raise NoClosedFormError(f"cannot sum the denominator {factor}, because {NOT_UNIMODULAR}")
     return scale, alpha

@@ -20,6 +20,7 @@ from symami.errors import check_limit
 MAX_EXPANDED = 20_000
 USE_A_SYMBOL = "write a symbol in place of a long sum, and substitute it afterwards"
 # These are far beyond any diagram.
+MAX_WRITTEN_TERMS = 1_000
 MAX_POWER = 64
 MAX_FACTORS = 500
 MAX_DIGITS = 100_000

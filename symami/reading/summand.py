@@ -34,15 +34,21 @@ class SummandTerm(NamedTuple):
         return all(rank(rows[:j] + rows[j + 1 :]) == n for j in range(len(rows)))
 
 
-def read_parts(fractions: Fractions, variables: Variables) -> tuple[list[SummandTerm], Variables]:
+def read_parts(
+    fractions: Fractions, variables: Variables, convergence: tuple[int, ...] = (1,)
+) -> tuple[list[SummandTerm], Variables]:
     """The parts of fractions with constant numerators, and ``variables`` with their basis."""
     basis, vectors = _integer_basis(line.energy for shape in fractions for line in shape.lines)
     parts = []
     for shape, prefactor in fractions.items():
         lines = tuple(Form(line.alpha, vectors[line.energy]) for line in shape.lines)
         product = Product(lines, len(variables.internal), variables.bosonic)
-        sign, times = read_times(shape.exponent, variables)
-        parts.append(SummandTerm(sign * with_decimals(prefactor), product, times))
+        part = SummandTerm(prefactor, product)
+        sides = convergence if shape.exponent != 0 and not part.converges else (None,)
+        readings = dict.fromkeys(read_times(shape.exponent, variables, side) for side in sides)
+        for sign, times in readings:
+            weight = sign * with_decimals(prefactor / len(readings))
+            parts.append(SummandTerm(weight, product, times))
     assumed = dict.fromkeys(factor.time for part in parts for factor in part.times)
     return parts, variables._replace(basis=basis, times=tuple(assumed))
 

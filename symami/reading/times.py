@@ -4,6 +4,7 @@ As exp(βz) is −1 for fermions and +1 for bosons, any exp(s·z) is a sign time
 0 ≤ t < β. The result depends on the multiple of β that this takes, so we assume a range: t is s or
 −s, whichever makes the first symbol positive, less the whole multiples of β that are written in it.
 So exp(−z(τ − τ′)) assumes 0 < τ − τ′ < β, and cosh(z(τ − β/2)) assumes 0 < τ + β/2 < β.
+A time that is a number needs no assumption: it is reduced to t − β⌊t/β⌋.
 """
 
 from collections.abc import Sequence
@@ -34,15 +35,23 @@ def read_convergence(convergence: Any) -> tuple[int, ...]:
 
 
 def with_exponentials(expr: sp.Expr, variables: Variables) -> sp.Expr:
-    """``expr`` with exp in place of each cosh, sinh, cos and sin of a summed frequency."""
-    waves = [wave for wave in expr.atoms(*_WAVES) if wave.has(*variables.internal)]
-    return expr.xreplace({wave: wave.rewrite(sp.exp, deep=False) for wave in waves})
+    """``expr`` with exp for each cosh, sinh, cos, sin and power of a summed frequency."""
+    summed = variables.internal
+    waves = [wave for wave in expr.atoms(*_WAVES) if wave.has(*summed)]
+    expr = expr.xreplace({wave: wave.rewrite(sp.exp, deep=False) for wave in waves})
+    powers = [x for x in expr.atoms(sp.Pow) if x.exp.has(*summed) and not x.base.has(*summed)]
+    return expr.xreplace({x: sp.exp(x.exp * sp.log(x.base)) for x in powers})
 
 
-def read_times(exponent: sp.Expr, variables: Variables) -> tuple[int, tuple[TimeFactor, ...]]:
-    """Write ``exp(exponent)`` as a sign times one factor for each imaginary time."""
+def read_times(
+    exponent: sp.Expr, variables: Variables, side: int | None = None
+) -> tuple[sp.Expr, tuple[TimeFactor, ...]]:
+    """Write ``exp(exponent)`` as a sign times one factor for each imaginary time.
+
+    If a number is a whole multiple of β, the convergence factor exp(side·z 0⁺) tells its period.
+    """
     frequencies = variables.internal + variables.external
-    sign = 1
+    sign = sp.S.One
     alphas: dict[sp.Expr, list[int]] = {}
     for i, z in enumerate(variables.internal if exponent != 0 else ()):
         slope = exponent.diff(z).expand()
@@ -52,20 +61,23 @@ def read_times(exponent: sp.Expr, variables: Variables) -> tuple[int, tuple[Time
                 "a real time τ: write exp(-z*tau) or cosh(z*tau) for the complex frequency z = iν, "
                 "or exp(-I*nu*tau) or cos(nu*tau) for a frequency that was made with real=True"
             )
-        periods = slope.coeff(beta).as_coeff_Add()[0]
+        periods = sp.Add(*(x for x in sp.Add.make_args(slope.coeff(beta)) if x.is_number))
         rest = slope - periods * beta
         direction = _direction(slope if rest == 0 else rest)
         whole_periods = sp.floor(direction * periods)
-        if whole_periods % 2 and not variables.bosonic[i]:
-            sign = -sign
+        if rest.is_number and rest != 0:
+            count = sp.expand(direction * slope / beta)
+            whole_periods = sp.ceiling(count) - 1 if side == -direction else sp.floor(count)
+        if not variables.bosonic[i]:
+            sign *= sp.S.NegativeOne**whole_periods
         if (time := direction * slope - whole_periods * beta) != 0:
             alphas.setdefault(time, [0] * len(frequencies))[i] = direction
     return sign, tuple(TimeFactor(with_decimals(t), tuple(alpha)) for t, alpha in alphas.items())
 
 
 def is_plain_time(time: sp.Expr) -> bool:
-    """Whether 0 < ``time`` < β goes without saying: it is a number, a time, or a gap of two."""
-    if time.is_number or (time / beta).is_Rational:
+    """Whether 0 < ``time`` < β goes without saying: it is reduced, a time, or a gap of two."""
+    if _is_reduced(time):
         return True
     weights = time.as_coefficients_dict()
     return all(x.is_Symbol for x in weights) and sorted(weights.values()) in ([1], [-1], [-1, 1])
@@ -73,8 +85,14 @@ def is_plain_time(time: sp.Expr) -> bool:
 
 def range_note(times: Sequence[sp.Expr]) -> str:
     """A sentence that states the range of each time. It is empty if there is none."""
-    ranges = [f"0 < {time} < beta" for time in times if not (time / beta).is_Rational]
+    ranges = [f"0 < {time} < beta" for time in times if not _is_reduced(time)]
     return f"This holds for {' and '.join(ranges)}." if ranges else ""
+
+
+def _is_reduced(time: sp.Expr) -> bool:
+    """Whether ``time`` was a number or a multiple of β, which now lies in the first period."""
+    has_period = time.has(sp.floor, sp.ceiling) and time.free_symbols == {beta}
+    return bool(has_period or sp.expand(time / beta).is_number)
 
 
 def _direction(slope: sp.Expr) -> int:

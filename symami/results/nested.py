@@ -7,6 +7,7 @@ leave a rational function of it, as they do for a diagram with one damped line.
 import sympy as sp
 
 from symami.errors import SymamiError
+from symami.reading.axis import NoClosedFormError
 from symami.reading.problem import Problem, read_summand
 from symami.reading.signs import with_signs
 from symami.reading.zeros import is_numerically_zero
@@ -42,14 +43,11 @@ def last_problem(
     problem = read(summand, stages[0], convergence)
     for stage in stages[1:]:
         inner = with_fractions(finite_expr(problem))
-        # The static term of an inner sum is one more step of this frequency.
-        deltas = (delta for delta in inner.atoms(sp.KroneckerDelta) if delta.has(*stage))
-        inner = inner.xreplace({x: 1 - FrequencySign(x.args[0] - x.args[1]) ** 2 for x in deltas})
         name = typed_symbol(stage[0])
-        if any(x.has(*stage) for x in inner.atoms(sp.polygamma, sp.loggamma)):
-            raise SymamiError(
+        if any(x.has(*stage) for x in inner.atoms(sp.polygamma, sp.loggamma, sp.lerchphi)):
+            raise NoClosedFormError(
                 f"the nested sum cannot be closed: the inner sum leaves digamma functions of "
-                f"{name}. Do the inner sum alone, and add up its values over {name} numerically"
+                f"{name}. Do the inner sum alone"
             )
         problem = read(inner, stage, convergence)
         if is_reordered:

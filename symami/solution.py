@@ -212,15 +212,27 @@ class Solution:
         return [(part, residues, without_shifts(residues)) for part, residues in self._residues]
 
     def lambdify(
-        self, *, backend: str = "numpy", rtol: float | None = 1e-10, threads: int | None = None
+        self,
+        arguments: Sequence[Any] | sp.Symbol | None = None,
+        *,
+        real: bool = False,
+        backend: str = "numpy",
+        rtol: float | None = 1e-10,
+        threads: int | None = None,
     ) -> "Evaluator":
-        """A callable ``f(energies, *frequencies, beta=...)`` whose values are within ``rtol``.
+        """A callable whose values are within ``rtol``, also where energies coincide.
 
+        With a list of symbols it takes one argument for each, and they broadcast, as with
+        ``sympy.lambdify``. Without one it is ``f(energies, *frequencies, beta=...)``, where
         ``energies`` has the shape ``(..., len(self.energies))``, and the frequencies and ``beta``
-        broadcast against its leading axes. The callable takes the limit where energies coincide.
+        broadcast against its leading axes.
 
         Parameters
         ----------
+        arguments : list of Symbol, optional
+            The `energies`, the `frequencies` and ``symami.beta``, each once and in any order.
+        real : bool, default False
+            Whether to give floats. A call then fails if an imaginary part is more than rounding.
         backend : {"numpy", "numba", "mpmath", "jax", "torch"}, optional
             The library that does the arithmetic. The last two take and give their own arrays.
         rtol : float or None, optional
@@ -235,7 +247,8 @@ class Solution:
         Raises
         ------
         SymamiError
-            If an option is not valid, or a prefactor has no numerical value.
+            If a symbol is missing, repeated or unknown, an option is not valid, or a prefactor has
+            no numerical value.
 
         Examples
         --------
@@ -243,10 +256,13 @@ class Solution:
         >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
         >>> print(f"{bubble.lambdify()([0.0, 0.0], 0, beta=2.0).real:.3f}")  # f'(0) = −β/4
         -0.500
+        >>> g = bubble.lambdify([*bubble.energies, *bubble.frequencies, sa.beta], real=True)
+        >>> g([-1.0, 0.0], 0.0, 0, 2.0).round(3)
+        array([-0.381, -0.5  ])
         """
-        from symami.numeric import Evaluator
+        from symami.numeric import lambdify
 
-        return Evaluator(self._specification(), backend, rtol, threads)
+        return lambdify(self._specification(), arguments, backend, rtol, threads, real)
 
     def _specification(self) -> "Specification":
         """What the callable and the C source compute."""

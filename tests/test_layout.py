@@ -28,11 +28,12 @@ LAYERS = {
         ["points", "specification"],
         ["arithmetic"],
         ["formulas"],
-        ["inputs", "derivatives"],
+        ["inputs", "derivatives", "real_values"],
         ["programs"],
         ["backends"],
         ["accuracy"],
         ["evaluator"],
+        ["by_symbols"],
     ],
 }
 

@@ -8,19 +8,30 @@ derivatives     the derivatives of a sum, as a specification of their own
 programs        the programs of a specification, one for each stage of the error control
 backends/       what runs a program: NumPy, Numba, JAX, PyTorch and C source
 accuracy/       the stages that bring each value within the tolerance
+real_values     the check that a value is real, for ``real=True``
 evaluator       the callable, which ties these together
+by_symbols      the same callable, with one argument for each symbol
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import sympy as sp
 
 from symami.algebra.forms import Monomial, Product
+from symami.numeric.by_symbols import EvaluatorBySymbols
 from symami.numeric.evaluator import Evaluator
 from symami.numeric.specification import Specification
 from symami.symbols.variables import Variables
 
-__all__ = ["Evaluator", "lambdify_monomials", "lambdify_products"]
+__all__ = ["Evaluator", "lambdify", "lambdify_monomials", "lambdify_products"]
+
+
+def lambdify(specification: Specification, arguments: Any, *options: Any) -> Evaluator:
+    """The callable with the options of `Evaluator`, for a list of symbols or for None."""
+    if arguments is None:
+        return Evaluator(specification, *options)
+    return EvaluatorBySymbols(arguments, specification, *options)
 
 
 def lambdify_products(
@@ -51,6 +62,8 @@ def lambdify_monomials(
     variables: Variables,
     *,
     stacked: bool,
+    arguments: Any = None,
+    real: bool = False,
     backend: str = "numpy",
     rtol: float | None = 1e-10,
     threads: int | None = None,
@@ -69,4 +82,5 @@ def lambdify_monomials(
     array([ 1., -2.])
     """
     lists = [list(group) for group in groups] if stacked else [[p for g in groups for p in g]]
-    return Evaluator(Specification(lists, variables, stacked), backend, rtol, threads)
+    specification = Specification(lists, variables, stacked)
+    return lambdify(specification, arguments, backend, rtol, threads, real)

@@ -34,8 +34,9 @@ from symami.numeric.derivatives import Derivatives
 from symami.numeric.inputs import snapping
 from symami.numeric.inputs.arguments import checked_arguments, checked_rtol, is_wide
 from symami.numeric.inputs.blocks import Batch, assemble
-from symami.numeric.points import BEST_RTOL, DOUBLE_BITS, Arguments, Array, Values
+from symami.numeric.points import BEST_RTOL, DOUBLE_BITS, DOUBLE_ROUNDOFF, Arguments, Array, Values
 from symami.numeric.programs import Programs
+from symami.numeric.real_values import real_parts
 from symami.numeric.specification import Specification
 
 if TYPE_CHECKING:
@@ -72,14 +73,21 @@ class Evaluator:
     """
 
     def __init__(
-        self, specification: Specification, backend: str, rtol: float | None, threads: int | None
+        self,
+        specification: Specification,
+        backend: str,
+        rtol: float | None,
+        threads: int | None,
+        real: bool = False,
     ) -> None:
         one_of(backend, "backend", BACKENDS)
+        if not isinstance(real, bool | np.bool_):
+            raise SymamiError(f"real must be True or False, not {real!r:.60}")
         self._rtol = None if rtol is None else checked_rtol(rtol)
         if threads is not None and not (isinstance(threads, Integral) and threads > 0):
             raise SymamiError(f"threads must be a positive integer or None, not {threads!r}")
-        self._options = specification, backend, rtol, threads
-        self._specification, self._backend = specification, backend
+        self._options = specification, backend, rtol, threads, real
+        self._specification, self._backend, self._real = specification, backend, bool(real)
         self._threads = 1 if backend == "mpmath" else int(threads or 1)
         runner: Callable[..., Any] = NumpyRunner
         if backend == "numba":
@@ -99,20 +107,22 @@ class Evaluator:
         self._with_wide_inputs = WideInputs(programs, runner, self._rtol, self._n_components)
         self._in_mpmath = WorkingPrecision(programs)
         self._by_types: dict[tuple[Any, ...], BlockEvaluator] = {}
-        self._derivatives: dict[tuple[sp.Symbol, ...], Evaluator] = {}
+        self._derivatives: dict[tuple[tuple[sp.Symbol, ...], bool], Evaluator] = {}
         self._on_device = self._device_function()
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Evaluator, self._options
 
     def __repr__(self) -> str:
-        variables = self._specification.variables
-        arguments = [f"[{', '.join(map(str, variables.energies))}]"]
-        arguments += [z.name for z in variables.external]
         return (
-            f"<Evaluator f({', '.join(arguments)}, beta=...): {self._backend}, "
+            f"<Evaluator f({self._shown_arguments()}): {self._backend}, {'real, ' * self._real}"
             f"rtol={self._rtol}, {len(self._programs.program.instructions):,} operations>"
         )
+
+    def _shown_arguments(self) -> str:
+        variables = self._specification.variables
+        energies = f"[{', '.join(map(str, variables.energies))}]"
+        return ", ".join([energies, *(z.name for z in variables.external), "beta=..."])
 
     def __call__(
         self, energies: Any, *frequencies: Any, beta: Any, return_error: bool = False
@@ -140,14 +150,15 @@ class Evaluator:
         value : complex or ndarray
             Of the broadcast shape. For ``Terms``, a last axis runs over the terms. With
             ``backend="mpmath"`` these are mpmath numbers, at the working precision, and with
-            ``"jax"`` or ``"torch"`` arrays of that library.
+            ``"jax"`` or ``"torch"`` arrays of that library. With ``real=True`` they are real.
         error : float or ndarray
             A bound on the absolute error of each value, if ``return_error`` is set.
 
         Raises
         ------
         SymamiError
-            If an argument is not numeric, the shapes do not fit, or β is not positive.
+            If an argument is not numeric, the shapes do not fit, or β is not positive; or if
+            ``real=True`` and an imaginary part is more than rounding.
 
         Warns
         -----
@@ -170,10 +181,15 @@ class Evaluator:
         >>> bubble(energies, 2j * np.pi * np.arange(5) / 10, beta=10).shape
         (100, 5)
         """
+        return self._evaluate(energies, frequencies, beta, return_error)
+
+    def _evaluate(
+        self, energies: Any, frequencies: Sequence[Any], beta: Any, return_error: bool
+    ) -> Any:
         if self._on_device is not None:
-            results = self._on_device([energies, *frequencies, beta], return_error)
+            results = self._on_device([energies, *frequencies, beta], return_error, self._real)
         else:
-            results = self._on_host(energies, frequencies, beta, return_error)
+            results = self._on_host(energies, frequencies, beta, return_error, self._real)
         if self._rtol is not None and self._rtol < BEST_RTOL and self._backend != "mpmath":
             message = (
                 f"rtol={self._rtol:g} cannot be met in double precision, whose limit is "
@@ -213,14 +229,14 @@ class Evaluator:
         >>> f.gradient([0.0], beta=2.0).real
         array([-0.5])
         """
-        return self._derivative(self._specification.variables.energies)
+        return self._derivative(self._specification.variables.energies, self._real)
 
-    def _derivative(self, symbols: tuple[sp.Symbol, ...]) -> Evaluator:
+    def _derivative(self, symbols: tuple[sp.Symbol, ...], real: bool = False) -> Evaluator:
         """The callable for the derivatives by some of the arguments."""
-        if symbols not in self._derivatives:
+        if (symbols, real) not in self._derivatives:
             specification = Derivatives.of(self._specification, symbols)
-            self._derivatives[symbols] = Evaluator(specification, *self._options[1:])
-        return self._derivatives[symbols]
+            self._derivatives[symbols, real] = Evaluator(specification, *self._options[1:4], real)
+        return self._derivatives[symbols, real]
 
     def _device_function(self) -> Any:
         """The ``DeviceFunction`` of JAX or PyTorch, or None for the other back ends."""
@@ -264,8 +280,8 @@ class Evaluator:
         >>> scalar(np.zeros(2), 0j, 2.0).real
         -0.5
         """
-        if self._backend != "numba" or self._shape:
-            raise SymamiError('scalar needs solution.lambdify(backend="numba")')
+        if self._backend != "numba" or self._shape or self._real:
+            raise SymamiError('scalar needs solution.lambdify(backend="numba"), and is complex')
         from symami.numeric.backends.numba.scalar import scalar_entry
 
         n_inputs = self._programs.program.n_inputs[:2]
@@ -273,12 +289,18 @@ class Evaluator:
         return scalar_entry(self, self._in_doubles.runners, n_inputs, combinations, real)
 
     def _on_host(
-        self, energies: Any, frequencies: Sequence[Any], beta: Any, return_error: bool = True
+        self,
+        energies: Any,
+        frequencies: Sequence[Any],
+        beta: Any,
+        return_error: bool = True,
+        real: bool = False,
     ) -> list[Array]:
         """Steps 1 to 5. The values, and their errors, have one last axis for all outputs."""
         # This is the only place where the user's precision is read.
         bits = mpmath.mp.prec if self._backend == "mpmath" else None
         variables, digits = self._specification.variables, bits and prec_to_dps(bits)
+        want_error = return_error or real
         with np.errstate(all="ignore"):
             energies, zs, beta = checked_arguments(variables, energies, frequencies, beta, digits)
             types = bits, energies.dtype, beta.dtype, *[z.dtype for z in zs]
@@ -288,14 +310,18 @@ class Evaluator:
             if n_outputs and energies.ndim == 1 and not any(x.ndim for x in (beta, *zs)):
                 out = Values.around(np.empty((1, 1, n_outputs), dtype))
                 point = assemble(energies[None], beta[None], np.array([[[z[()] for z in zs]]]))
-                failures = evaluate(point, out, return_error)
-                results = [out.value[0, 0], out.error[0, 0]] if return_error else [out.value[0, 0]]
+                failures = evaluate(point, out, want_error)
+                results = [out.value[0, 0], out.error[0, 0]]
             else:
                 batch = Batch(energies, zs, beta)
                 tables = [np.empty((batch.n_sets, batch.n_scan, n_outputs), dtype)]
-                tables += [Values.around(tables[0]).error] if return_error else []
+                tables += [Values.around(tables[0]).error] if want_error else []
                 failures = self._fill(batch, evaluate, *tables) if tables[0].size else None
                 results = [batch.restore(table) for table in tables]
+            if real:
+                roundoff = mpmath.ldexp(1, -bits) if bits else DOUBLE_ROUNDOFF
+                results[0] = real_parts(results[0], results[1], roundoff)
+            results = results[: 2 if return_error else 1]
             if bits:
                 results = [for_the_user(result) for result in results]
         if failures is not None:

@@ -357,8 +357,10 @@ class Terms(Sequence[Term]):
 
     def lambdify(
         self,
+        arguments: Sequence[Any] | sp.Symbol | None = None,
         *,
         part: str = "term",
+        real: bool = False,
         backend: str = "numpy",
         rtol: float | None = 1e-10,
         threads: int | None = None,
@@ -370,9 +372,11 @@ class Terms(Sequence[Term]):
 
         Parameters
         ----------
+        arguments
+            As for `Solution.lambdify`.
         part : {"term", "numerator"}, default "term"
             Whether to give ``term.expr``, or ``term.numerator`` without the coefficient.
-        backend, rtol, threads
+        real, backend, rtol, threads
             As for `Solution.lambdify`.
 
         Returns
@@ -411,7 +415,14 @@ class Terms(Sequence[Term]):
         guard = in_range(variables.times)
         numerical = [[(guard * for_arrays(p), m) for p, m in group] for group in groups]
         return lambdify_monomials(
-            numerical, variables, stacked=True, backend=backend, rtol=rtol, threads=threads
+            numerical,
+            variables,
+            stacked=True,
+            arguments=arguments,
+            real=real,
+            backend=backend,
+            rtol=rtol,
+            threads=threads,
         )
 
     def latex(

@@ -47,11 +47,11 @@ class TorchFunction(DeviceFunction):
 
     xp, array_type = torch, torch.Tensor
 
-    def __call__(self, arguments: Sequence[Any], want_error: bool) -> list[Any]:
+    def __call__(self, arguments: Sequence[Any], want_error: bool, real: bool) -> list[Any]:
         call = super().__call__
         if torch.compiler.is_compiling():  # it might reorder sums that must be exact
             call = torch.compiler.disable(call)
-        return call(arguments, want_error)
+        return call(arguments, want_error, real)
 
     def values_of(self, array: Any) -> Array | None:
         try:

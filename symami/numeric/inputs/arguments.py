@@ -30,6 +30,14 @@ _EXACT_INTEGERS = 2**53
 """A double holds every integer up to this one."""
 _WIDE_TYPES = "O" if np.finfo(np.longdouble).nmant == np.finfo(float).nmant else "OgG"
 """NumPy's codes for objects and, where they are longer than doubles, for long doubles."""
+_SEPARATE_ARGUMENTS = (
+    "To mix arrays and numbers, list the symbols, as in lambdify([a, b, symami.beta]): "
+    "that callable takes separate arguments, which broadcast"
+)
+
+
+class Columns(list[Any]):
+    """The energies as separate arguments, one for each symbol, which are still to be broadcast."""
 
 
 def is_wide(array: Array) -> bool:
@@ -53,6 +61,9 @@ def checked_arguments(
 ) -> tuple[Array, list[Array], Array]:
     """The three as arrays. ``digits`` is the working precision of the mpmath back end, or None."""
     symbols, external = variables.energies, variables.external
+    if isinstance(energies, Columns):
+        columns, frequencies, beta = checked_columns(variables, energies, frequencies, beta, digits)
+        energies = _side_by_side(columns)
     energies = _numbers("energies", energies, digits)
     if energies.shape[-1:] != (len(symbols),):
         raise SymamiError(
@@ -72,6 +83,37 @@ def checked_arguments(
     if variables.times:
         _check_times(variables, energies, beta)
     return energies, complex_frequencies(variables, arrays), beta
+
+
+def checked_columns(
+    variables: Variables, energies: Columns, frequencies: Sequence[Any], beta: Any, digits: Any
+) -> tuple[list[Array], list[Array], Array]:
+    """Separate arguments as arrays that broadcast. A message names the symbol that is at fault."""
+    names = [x.name for x in (*variables.energies, *variables.external, beta_symbol)]
+    given = zip(names, (*energies, *frequencies, beta), strict=True)
+    arrays = [_numbers(name, x, digits) for name, x in given]
+    try:
+        common_shape(arrays)
+    except ValueError:
+        shapes = (f"{name} {x.shape}" for name, x in zip(names, arrays, strict=True) if x.ndim)
+        raise SymamiError(f"the shapes do not broadcast: {', '.join(shapes)}") from None
+    return arrays[: len(energies)], arrays[len(energies) : -1], arrays[-1]
+
+
+def common_shape(arrays: Sequence[Any]) -> tuple[int, ...]:
+    """The shape that arrays broadcast to. Mostly they have one shape, which is quicker to see."""
+    shapes = {x.shape for x in arrays} - {()}
+    return np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
+
+
+def _side_by_side(columns: Sequence[Array]) -> Array:
+    """One table of energies, of a type that holds every number of every column."""
+    table = np.empty(
+        (*common_shape(columns), len(columns)), np.result_type(float, *{x.dtype for x in columns})
+    )
+    for index, column in enumerate(columns):
+        table[..., index] = column
+    return table
 
 
 def complex_frequencies(variables: Variables, frequencies: Sequence[Any]) -> list[Any]:
@@ -146,7 +188,9 @@ def _numbers(name: str, given: Any, digits: int | None) -> Array:
             array = as_mpmath(array, wide_context(digits))
             return array if digits else _doubles_if_exact(array)
     except (TypeError, ValueError) as error:
-        raise SymamiError(f"{name} must be a regular array of numbers: {error}") from None
+        advice = f". {_SEPARATE_ARGUMENTS}" if name == "energies" else ""
+        reason = str(error).rstrip(".")
+        raise SymamiError(f"{name} must be a regular array of numbers: {reason}{advice}") from None
     raise SymamiError(f"{name} must be a number or a plain array of numbers, not {given!r:.60}")
 
 

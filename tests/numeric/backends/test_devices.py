@@ -322,3 +322,20 @@ def test_tensors_stay_on_their_device(library):
     f = summed(FORMULAS.subs(c, 1)).lambdify(backend="torch")
     for found in f(energies, 1j, beta=2), f.gradient(energies, library.array(1j), beta=[2] * 6):
         assert found.device == energies.device
+
+
+def test_separate_arguments_and_real_values_under_transformations(library):
+    g = SOLUTION.lambdify([q, b, sa.beta, a], real=True, backend=library.name)
+    x, y = map(library.array, AWKWARD.T)
+    expected = SOLUTION.lambdify()(AWKWARD, 0, beta=2).real
+    table = g(0, y[:, None], 2, x)
+    assert str(table.dtype).endswith("float64")
+    np.testing.assert_allclose(np.diag(table), expected, rtol=1e-10)
+    slope = library.jit(library.vmap(library.grad(lambda x, y: g(0, y, 2, x))))(x, y)
+    np.testing.assert_allclose(slope, slopes(0)[:, 0].real, rtol=1e-9, atol=1e-14)
+    with pytest.raises(sa.SymamiError, match="imaginary part"):
+        g(1j, y, 2, x)
+    with pytest.raises(Exception, match="imaginary part"):  # JAX wraps it in an error of its own
+        np.asarray(library.jit(library.vmap(lambda x: g(1j, 0.5, 2, x)))(x))
+    with pytest.raises(sa.SymamiError, match="takes floats"):
+        g(0, Fraction(1, 3), 2, x)

@@ -5,7 +5,8 @@ the points that the host must evaluate again. These are the points where
 
 - the bound is not within rtol of the largest component (see ``components``);
 - β is infinite, or is not positive;
-- a combination of frequencies is zero but for rounding (see ``inputs.snapping``).
+- a combination of frequencies is zero but for rounding (see ``inputs.snapping``);
+- a value that should be real is not (see ``real_values``).
 """
 
 from collections.abc import Sequence
@@ -26,6 +27,7 @@ from symami.numeric.inputs import snapping
 from symami.numeric.inputs.arguments import complex_frequencies
 from symami.numeric.points import BEST_RTOL, DOUBLE_BITS, Stage
 from symami.numeric.programs import Programs
+from symami.numeric.real_values import is_not_real
 from symami.symbols.fermi_bose import beta as beta_symbol
 
 
@@ -35,6 +37,8 @@ class Request(NamedTuple):
     want_error: bool
     frequency_types: tuple[np.dtype, ...]
     """The types in which the frequencies came, as the snapping depends on their precision."""
+    real: bool = False
+    """Whether the host must refuse a value whose imaginary part is more than rounding."""
 
 
 class _KeepingExecutor(Sequential):
@@ -67,13 +71,15 @@ class FirstPass:
         energies, *given, beta = arguments
         xp, zero = reals.xp, reals.xp.zeros_like(beta)
         frequencies = complex_frequencies(self._programs.variables, given)
-        checked = self._rtol is not None or request.want_error
+        checked = self._rtol is not None or request.want_error or request.real
         results = self._results(reals, Stage(checked=checked), energies, frequencies, beta)
 
         failures = [~((beta > 0) & xp.isfinite(beta)), *self._may_snap(request, frequencies)]
         if self._rtol is not None:
             n = self._n_components
             failures += [self._fails(reals, results[i : i + n]) for i in range(0, len(results), n)]
+        if request.real:
+            failures += [is_not_real(x.re, x.im, x.error) for x in results]
         value = xp.stack([reals.complex(x.re + zero, x.im + zero) for x in results], 1)
         errors = [x.error + zero for x in results] if request.want_error else [zero]
         return value, xp.stack(errors, 1), reduce(or_, failures)

@@ -26,10 +26,17 @@ import sympy as sp
 from symami.errors import SymamiError
 from symami.numeric.backends.device.first_pass import FirstPass, Request
 from symami.numeric.formulas.slopes import is_analytic
-from symami.numeric.inputs.arguments import checked_arguments, is_wide
+from symami.numeric.inputs.arguments import (
+    Columns,
+    checked_arguments,
+    checked_columns,
+    common_shape,
+    is_wide,
+)
 from symami.numeric.inputs.blocks import Batch
 from symami.numeric.points import Array
 from symami.numeric.programs import Programs
+from symami.numeric.real_values import real_parts
 from symami.numeric.specification import Specification
 from symami.symbols.fermi_bose import beta as beta_symbol
 
@@ -84,22 +91,21 @@ class DeviceFunction:
 
     # What they share
 
-    def __call__(self, arguments: Sequence[Any], want_error: bool) -> list[Any]:
+    def __call__(self, arguments: Sequence[Any], want_error: bool, real: bool) -> list[Any]:
         """The values, and their errors if wanted, with one last axis for all outputs."""
         own = [x for x in _leaves(arguments) if isinstance(x, self.array_type)]
+        if isinstance(arguments[0], Columns):
+            arguments = [self._side_by_side(arguments, own), *arguments[1:]]
+            own = [x for x in _leaves(arguments) if isinstance(x, self.array_type)]
         variables = self._variables
-        if any(self.values_of(x) is None for x in own):
+        if is_hidden := any(self.values_of(x) is None for x in own):
             variables = variables._replace(times=())  # the host checks them later
         plain = [self._stand_in(x) for x in arguments]
         energies, frequencies, beta = checked_arguments(
             variables, plain[0], plain[1:-1], plain[-1], None
         )
         plain = [np.asarray(x) for x in plain]
-        if any(map(is_wide, (*plain, energies, *frequencies, beta))):
-            raise SymamiError(
-                "this back end takes floats, and not numbers such as a Fraction, sympy.pi or an "
-                'integer that no double holds: convert them, or use backend="numpy"'
-            )
+        _refuse_wide([*plain, energies, *frequencies, beta])
         shape = Batch(energies, frequencies, beta).shape
         xp, n_points = self.xp, prod(shape)
         lasts = [energies.shape[-1:], *[()] * (len(arguments) - 1)]
@@ -108,8 +114,37 @@ class DeviceFunction:
             dtype = xp.complex128 if x.dtype.kind == "c" else xp.float64
             doubles = self._as_doubles(given, dtype, own)
             points.append(xp.broadcast_to(doubles, (*shape, *last)).reshape(n_points, *last))
-        results = self.evaluate(Request(want_error, tuple(x.dtype for x in plain[1:-1])), points)
-        return [x.reshape(*shape, self.n_outputs) for x in results[: 1 + want_error]]
+        request = Request(want_error, tuple(x.dtype for x in plain[1:-1]))
+        results = self._real(request, points, is_hidden) if real else self.evaluate(request, points)
+        return [x.reshape(*shape, self.n_outputs) for x in results[: 2 if want_error else 1]]
+
+    def _real(self, request: Request, points: Sequence[Any], is_hidden: bool) -> tuple[Any, Any]:
+        """The real parts and their errors. An imaginary part beyond rounding is refused.
+
+        Hidden values are checked by the host as they are computed. JAX wraps the host's exception
+        in one of its own, so values that are at hand are checked here.
+        """
+        if not is_hidden:
+            value, error = self.evaluate(request._replace(want_error=True), points)
+            values, errors = self.values_of(value), self.values_of(error)
+            if values is not None and errors is not None:
+                real_parts(values, errors)
+                return value.real + 0, error  # the sum is an array in consecutive memory
+        value, error = self.evaluate(request._replace(real=True), points)
+        return value.real + 0, error
+
+    def _side_by_side(self, arguments: Sequence[Any], beside: Sequence[Any]) -> Any:
+        """One table from energies that are separate arguments."""
+        columns, *frequencies, beta = map(self._stand_in, arguments)
+        checked = checked_columns(self._variables, Columns(columns), frequencies, beta, None)[0]
+        if not checked:
+            return []
+        plain = [np.asarray(x) for x in columns]
+        _refuse_wide(plain + checked)
+        xp, shape = self.xp, common_shape(checked)
+        dtype = xp.complex128 if any(x.dtype.kind == "c" for x in plain) else xp.float64
+        doubles = (self._as_doubles(x, dtype, beside) for x in arguments[0])
+        return xp.stack([xp.broadcast_to(x, shape) for x in doubles], -1)
 
     def _stand_in(self, given: Any) -> Any:
         """An argument for the checks, with NumPy arrays. Ones stand for numbers that are hidden."""
@@ -149,6 +184,8 @@ class DeviceFunction:
         energies, *frequencies, beta = arguments
         pairs = zip(frequencies, request.frequency_types, strict=True)
         value, error = self._on_host(energies, [z.astype(dtype) for z, dtype in pairs], beta)
+        if request.real:
+            real_parts(value, error)
         return value, error if request.want_error else np.zeros((len(value), 1))
 
     def partials(self, request: Request, arguments: Sequence[Any], index: int) -> Any:
@@ -162,7 +199,7 @@ class DeviceFunction:
                         "a complex array: pass a real one"
                     )
         function = self._derivative(symbols)
-        values, _ = function.evaluate(request._replace(want_error=False), arguments)
+        values, _ = function.evaluate(request._replace(want_error=False, real=False), arguments)
         return values.reshape(len(values), self.n_outputs, len(symbols))
 
     def change(self, request: Request, arguments: Sequence[Any], steps: Sequence[Any]) -> Any:
@@ -174,6 +211,14 @@ class DeviceFunction:
                 step = step.reshape(len(step), 1, partials.shape[2])
                 terms.append((partials * step).sum(2))
         return sum(terms[1:], terms[0])
+
+
+def _refuse_wide(arrays: Sequence[Array]) -> None:
+    if any(map(is_wide, arrays)):
+        raise SymamiError(
+            "this back end takes floats, and not numbers such as a Fraction, sympy.pi or an "
+            'integer that no double holds: convert them, or use backend="numpy"'
+        )
 
 
 def _leaves(given: Any) -> list[Any]:

@@ -9,7 +9,7 @@ A model turns its diagrams into `Summand`s, and supplies a `MomentumSpace`. From
 | `legs` | The external momenta and frequencies, and their places in the result. |
 | `summands` | What is averaged, and the Matsubara sum of a group of diagrams. |
 | `strategy` | Choose among real momenta, importance sampling and the contour. |
-| `deformation` | Choose the contour of a diagram, such that it crosses no pole. |
+| `contour/` | Move the points of a diagram into the complex plane, and cross no pole. |
 | `sampler/` | Draw the points of a block, with NumPy or Numba. |
 | `sampled` | A group and its points, as a part of a sum. |
 | `singularities` | The cuts of a diagram, and warnings of their poles and thresholds. |

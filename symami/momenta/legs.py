@@ -101,7 +101,7 @@ class Outputs(NamedTuple):
 
     def sums(self, values: Complexes, block: Block) -> Sums:
         """The sums over a block, of values with the axes (point, z)."""
-        sums = Sums.of(values.reshape(block.n_replicas, block.count, -1))
+        sums = Sums.of(values.reshape(block.n_replicas, -1, len(self.places)))
         return sums._replace(outputs=self.places)
 
 

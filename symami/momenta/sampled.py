@@ -2,11 +2,11 @@
 
 from typing import NamedTuple, cast
 
-from symami.momenta import deformation
+from symami.momenta.contour.integrand import Contour
 from symami.momenta.legs import Outputs
 from symami.momenta.sampler import importance
 from symami.momenta.sampler.draws import Drawn, draw
-from symami.momenta.sampler.point import Sampler, is_complex
+from symami.momenta.sampler.point import Sampler
 from symami.momenta.space import Formulas, MomentumSpace
 from symami.momenta.summands import Group
 from symami.sampling.array_types import Booleans, Floats
@@ -18,7 +18,6 @@ _PER_POINT, _PER_COSINE, _PER_CALL_OF_USER = 30.0, 2.0, 60.0
 _PER_SUBSET, _SHARED = 4.0, 0.4
 """A Matsubara sum takes this for each set of vertices, and this share of it in a large group."""
 _PER_DRAWN_LOOP, _PER_CHANNEL_LINE = 10.0, 0.05
-_PER_SQUARED_COORDINATE, _COMPLEX = 4.0, 2.0
 
 
 class _Called(NamedTuple):
@@ -28,9 +27,6 @@ class _Called(NamedTuple):
 
     def value(self, function: int, p: Floats) -> Floats:
         return self.space.values(function, p.T)
-
-    def n_kept(self) -> int:
-        return 0
 
 
 def plain_sampler(space: MomentumSpace, group: Group, k: Floats) -> Sampler:
@@ -43,7 +39,6 @@ def plain_sampler(space: MomentumSpace, group: Group, k: Floats) -> Sampler:
         formulas=cast(Formulas, _Called(space)),
         density=space.density(None),
         importance=importance.none(),
-        contour=deformation.none(),
     )
 
 
@@ -53,18 +48,28 @@ class SampledGroup:
     size = 0
 
     def __init__(
-        self, group: Group, outputs: Outputs, k: Floats, sampler: Sampler, space: MomentumSpace
+        self,
+        group: Group,
+        outputs: Outputs,
+        k: Floats,
+        sampler: Sampler,
+        space: MomentumSpace,
+        contour: Contour | None = None,
     ) -> None:
         self.group, self.outputs, self.k, self.sampler = group, outputs, k, sampler
         self._calls_user = isinstance(sampler.formulas, _Called)
-        self.is_deformed = is_complex(sampler)
+        self._contour, self.is_deformed = contour, contour is not None
         self.near_poles: Booleans | bool = False
         self.n_diagrams, self.order = len(group.summands), group.order
-        self.block_size, self.cost = outputs.block_size, self._cost(space)
+        self.block_size, self.cost = (contour or outputs).block_size, self._cost(space)
 
     def evaluate(self, block: Block) -> Sums:
-        energies, factors, _ = self._drawn(block)
-        values = self.group.values(energies, factors, self.outputs.z, self.outputs.beta)
+        drawn = self._drawn(block, keeps_loops=self.is_deformed)
+        if self._contour is None:
+            z, beta = self.outputs.z, self.outputs.beta
+            values = self.group.values(drawn.energies, drawn.factors, z, beta)
+        else:
+            values = self._contour.values(drawn, block)
         return self.outputs.sums(values, block)._replace(near_poles=self.near_poles)
 
     def _drawn(self, block: Block, keeps_loops: bool = False) -> Drawn:
@@ -75,11 +80,11 @@ class SampledGroup:
         group, n_sums = self.group, 1 + _SHARED * (self.n_diagrams - 1)
         # About half of a sum does not depend on the frequency.
         cost: float = _PER_SUBSET * 2**group.n_loops * n_sums * (1 + len(self.outputs.z)) / 2
+        if self._contour is not None:
+            cost = self._contour.cost
         if self._calls_user:
             return cost + _PER_POINT + _PER_CALL_OF_USER * len(group.labels)
         cost += _PER_COSINE * sum(space.outlines[f].n_terms for f in group.functions.tolist())
-        if self.is_deformed:
-            cost = _COMPLEX * cost + _PER_SQUARED_COORDINATE * (group.n_loops * len(self.k)) ** 2
         channels = self.sampler.importance.channels
         cost += _PER_POINT + _PER_DRAWN_LOOP * channels.shape[1]
         return float(cost + _PER_CHANNEL_LINE * channels.size)

@@ -1,7 +1,7 @@
 """The cuts of a diagram, and warnings of the real frequencies at which they make it singular.
 
 A denominator is D = s·z − Σ_j y_j ε_j, where the m lines with y_j = ±1 form a minimal *cut* of the
-diagram (see `symami.momenta.sampler.contour`). With s = 1 their momenta obey Σ_j y_j p_j = K, so
+diagram (see `symami.momenta.cuts`). With s = 1 their momenta obey Σ_j y_j p_j = K, so
 D = z − E, with E a function of n = (m − 1)·d coordinates.
 
 **Poles.** D vanishes somewhere if ω lies within the range of E. Samples of real momenta then have
@@ -23,11 +23,10 @@ import numpy as np
 
 from symami.errors import AccuracyWarning, warn
 from symami.momenta.cuts import cuts
-from symami.momenta.deformation import probes
 from symami.momenta.legs import Legs
 from symami.momenta.sampled import SampledGroup, plain_sampler
 from symami.momenta.sampler.draws import draw
-from symami.momenta.space import MomentumSpace
+from symami.momenta.space import MomentumSpace, probes
 from symami.momenta.summands import BAND, Group
 from symami.sampling.array_types import Booleans, Floats
 from symami.sampling.parts import Part
@@ -58,10 +57,7 @@ def warn_of_real_poles(parts: Sequence[SampledGroup], space: MomentumSpace, beta
         cause = "the occupations are not analytic at beta=inf"
         advice = f"use a large finite beta, or {advice}"
     else:
-        cause = (
-            "the contour is pinched everywhere, as for a flat band, a response at k = 0, or "
-            "bosons beyond first order in few dimensions"
-        )
+        cause = "the contour is pinched everywhere, as for a flat band or a boson with no gap"
     warn(
         "a denominator can vanish at a real z, and the momenta cannot be moved off the real axis "
         f"because {cause}. The value lacks its imaginary part and has no finite variance: {advice}",

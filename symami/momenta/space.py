@@ -20,6 +20,8 @@ compile them. They may call functions that are marked `on_lanes`, but not one an
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
+
 from symami.momenta.sampler.lanes import Lanes, LanesArray
 from symami.sampling.array_types import Floats
 
@@ -112,7 +114,18 @@ class MomentumSpace(Protocol):
         """F, its gradient and its Hessian, at coordinates ``(..., d)``."""
 
     def remainders(self, function: int, length: float) -> tuple[float, float]:
-        """B₂ℓ² and B₃ℓ³, the bounds of `symami.momenta.deformation` for shifts up to ℓ."""
+        """B₂ℓ² and B₃ℓ³, the bounds of `symami.momenta.contour` for shifts up to ℓ.
+
+        They are infinite if such a shift can reach a singularity of the function.
+        """
 
     def lowest(self, function: int) -> float:
         """A lower bound on the frequency of a boson, which is positive if that can be."""
+
+
+def probes(space: MomentumSpace, count: int, n_loops: int, dimension: int) -> Floats:
+    """Some typical coordinates, the same in every run, with the axes (probe, loop, axis)."""
+    u = np.random.default_rng(0).random((count, n_loops, dimension))
+    p = np.empty_like(u)
+    space.density(None).draw_plain(u.T, p.T)
+    return p

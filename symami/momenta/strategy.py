@@ -18,7 +18,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from symami.momenta import deformation, singularities
+from symami.momenta import singularities
+from symami.momenta.contour.integrand import Contour
 from symami.momenta.legs import Outputs
 from symami.momenta.sampled import SampledGroup, plain_sampler
 from symami.momenta.sampler import importance
@@ -185,10 +186,8 @@ class Strategy:
         sampler = plain_sampler(space, group, k)
         if formulas is not None and (method.side or self._has_quick_formulas):
             sampler = sampler._replace(formulas=formulas)
-        if method.side:
-            contour = deformation.choose(group, space, k, self._beta, method.side)
-            sampler = sampler._replace(contour=contour or sampler.contour)
+        contour = Contour.around(group, space, k, outputs.z, self._beta) if method.side else None
         if method.is_weighted:
             density = self._density(importance.focus(space.width, self._beta, outputs.z))
             sampler = sampler._replace(density=density, importance=importance.channels(group))
-        return SampledGroup(group, outputs, k, sampler, space)
+        return SampledGroup(group, outputs, k, sampler, space, contour)

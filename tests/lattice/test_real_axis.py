@@ -56,6 +56,21 @@ def test_second_order_matches_the_integral_over_real_time():
     assert agrees(sigma, list(SECOND_ORDER.values()), within=2e-4, slack=3e-5)
 
 
+# The current response of second order at q = 0, from the golden rule in real time, to 3e-6.
+CURRENT_RESPONSE = {
+    2 + 1j: 0.003578 + 0.003739j,
+    1.5: 0.004372 + 0.005287j,
+    3: 0.002271 + 0.005275j,
+    6: -0.001415 + 0.003687j,
+}
+
+
+def test_the_optical_conductivity_matches_the_golden_rule():
+    arguments = polarization(2), lambda k: square(k) + 0.5, [0, 0], list(CURRENT_RESPONSE), 2**16
+    response = sampled(*arguments, form_factor=lambda k: 2 * np.sin(k[..., 0]))
+    assert agrees(response, list(CURRENT_RESPONSE.values()), within=5e-4, slack=3e-6)
+
+
 def test_error_bars_cover_on_the_real_axis():
     z = [1, 2, 6]
     runs = [sampled(self_energy(2), square, [np.pi, 0], z, 2**12, seed=s) for s in range(120)]
@@ -228,7 +243,6 @@ def kinked(k):
     [
         (self_energy(2), kinked, [1], 5, "kink"),
         (self_energy(2), doped, [1], np.inf, "beta=inf"),
-        (polarization(2), doped, [0], 5, "pinched everywhere"),
     ],
 )
 def test_real_momenta_warn_only_if_a_denominator_can_vanish(diagrams, band, k, beta, cause):

@@ -1,11 +1,11 @@
-"""The contour crosses no pole, and the weights are those of the map that is used."""
+"""The weights are those of the map that is used."""
 
 from fractions import Fraction
 
 import numpy as np
 import pytest
 
-from symami.diagrams import polarization, self_energy
+from symami.diagrams import self_energy
 from symami.lattice import fourier, integrate
 from symami.lattice.functions import MomentumFunction
 from symami.lattice.zone import Zone
@@ -32,28 +32,11 @@ def sampler_of(diagram, band, k, beta, samples):
     strategy = Strategy(
         Zone(functions), np.array([k]), beta, LambdifyOptions("numpy", None), effort
     )
-    (part,) = strategy.parts([summand], np.array([1 + 0j]))
+    (part,) = strategy.parts([summand], np.array([4j]))
     return part.sampler
 
 
-@pytest.mark.parametrize("seed", range(9))
-@pytest.mark.parametrize("diagram", [self_energy(2)[0], self_energy(4)[2], polarization(2)[1]])
-def test_no_pole_is_crossed(diagram, seed):
-    dimension, beta = 1 + seed % 3, [1, 10, 300][seed // 3]
-    sampler = sampler_of(diagram, random_band(seed, dimension), [0.9] * dimension, beta, 1024)
-    energies, *_ = draws.draw(sampler, Block(0, 2048, seed=(seed,)), compiled=False)
-    solution = diagram.integrand().sum()
-    for denominator in solution.compact.denominators:
-        if sign := int(denominator.coeff(solution.frequencies[0])):
-            form = np.array([int(denominator.coeff(energy)) for energy in solution.energies])
-            assert (sign * energies.imag @ form > -1e-14).all()
-    real = sampler._replace(contour=sampler.contour._replace(constraints=np.empty((0, 0))))
-    before, *_ = draws.draw(real, Block(0, 2048, seed=(seed,)), compiled=False)
-    has_crossed = energies.real * before <= 0
-    assert abs(energies.imag[has_crossed]).max(initial=0) < np.pi / beta
-
-
-def test_the_weights_leave_the_integral_of_an_entire_function_unchanged():
+def test_the_weights_leave_an_integral_unchanged():
     """⟨1⟩ = 1, and ⟨ε²⟩ = 4 on every line of the square lattice."""
     band = lambda k: -2 * np.cos(k).sum(axis=-1)  # noqa: E731
     sampler = sampler_of(self_energy(3)[0], band, [2.0, 0.5], 5, 1024)

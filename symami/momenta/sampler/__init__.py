@@ -1,10 +1,9 @@
 """From random numbers to the energies of the lines, and the weight of each point.
 
 1. `importance` turns points of the unit cube into loop momenta that favour the Fermi surface.
-2. `contour` moves those into the complex plane, for frequencies on or near the real axis.
-3. The model's `Formulas` give the band, and its other functions, at the momenta of the lines.
+2. The model's `Formulas` give the band, and its other functions, at the momenta of the lines.
 
-`point` joins the three. They are written for one point, as loops over indices, in the small
+`point` joins the two. They are written for one point, as loops over indices, in the small
 vocabulary of `lanes`. `draws` runs that source on NumPy arrays, or has `compiled` turn it into
 vector instructions with Numba.
 """

@@ -10,15 +10,18 @@ import numba
 import numpy as np
 from numba import types
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import overload, register_jitable
 
-from symami.momenta.sampler import lanes, point
-from symami.momenta.sampler.lanes_type import WIDTH, borrowed, lanes_at
+from symami.momenta.sampler import point
+from symami.momenta.sampler.lanes_type import (
+    BYTES,
+    WIDTH,
+    borrowed,
+    lanes_at,
+    learn_marked_functions,
+)
 from symami.numeric.backends.numba.cache import cached_function
 from symami.numeric.backends.numba.runner import readonly_doubles
 
-_BYTES = 8 * WIDTH
-_INLINED: dict[str, Any] = {"error_model": "numpy", "forceinline": True}
 _fillers: dict[tuple[type, type], Callable[..., None]] = {}
 
 
@@ -32,10 +35,7 @@ def filler(sampler: point.Sampler) -> Callable[..., None]:
 
 
 def _compiled(sampler: point.Sampler, classes: tuple[type, type]) -> Any:
-    while lanes.ON_LANES:
-        register_jitable(**_INLINED)(lanes.ON_LANES.pop())
-    while lanes.BY_MODEL:
-        _dispatch(lanes.BY_MODEL.pop())
+    learn_marked_functions()
     matrix, channels = types.float64[:, ::1], types.int64[:, ::1]
     results = matrix, matrix, matrix
     arguments = numba.typeof(sampler), readonly_doubles(2), matrix, channels, *results
@@ -43,14 +43,6 @@ def _compiled(sampler: point.Sampler, classes: tuple[type, type]) -> Any:
     sources += [Path(inspect.getfile(own)) for own in classes]
     jit = cached_function(types.void(*arguments), sources, nogil=True, error_model="numpy")
     return jit(FunctionType(_fill.__code__, globals()))  # a copy, as the cache renames it
-
-
-def _dispatch(function: Callable[..., Any]) -> None:
-    """Let a function from `lanes.by_model` compile to the method that it would call."""
-
-    @overload(function, jit_options=_INLINED, strict=False)
-    def method(*arguments: Any) -> Any:
-        return getattr(arguments[0].instance_class, function.__name__)
 
 
 def _fill(
@@ -62,24 +54,24 @@ def _fill(
     factors: np.ndarray,
     loops: np.ndarray,
 ) -> None:
-    """Fill the arrays of `draws.draw`, in which a complex number is two doubles."""
+    """Fill the arrays of `draws.draw`."""
     sampler = borrowed(sampler)
     n_numbers, count = lattice.shape
-    n_momenta, parts = len(sampler.labels), 2 if point.is_complex(sampler) else 1
+    n_momenta = len(sampler.labels)
     loop_shape = sampler.labels.shape[1] - 1, len(sampler.external)
-    n_values = parts * (n_momenta + 1)
+    n_values = n_momenta + 1
     n_outputs = n_values + loop_shape[0] * loop_shape[1]
-    # A generous bound on what `point.evaluate` takes: a few matrices, and a few rows per momentum.
+    # A generous bound on what `point.evaluate` takes: a few rows per momentum and loop.
     size = (n_momenta + sampler.labels.shape[1]) * len(sampler.external)
-    n_rows = n_numbers + n_outputs + 8 * size**2 + n_momenta * point.n_kept(sampler.formulas)
+    n_rows = n_numbers + n_outputs + 8 * size
     whole = np.empty((n_rows + 1) * WIDTH)
-    skip = -np.int64(whole.ctypes.data) % _BYTES // 8
+    skip = -np.int64(whole.ctypes.data) % BYTES // 8
     rows = whole[skip : skip + n_rows * WIDTH].reshape(n_rows, WIDTH)
     rows[:n_numbers] = 0.5
     start = np.int64(rows.ctypes.data)
-    u, out = lanes_at(start, (n_numbers,)), lanes_at(start + n_numbers * _BYTES, (n_outputs,))
-    drawn = lanes_at(start + (n_numbers + n_values) * _BYTES, loop_shape)
-    memory = np.array([0, start + n_rows * _BYTES])
+    u, out = lanes_at(start, (n_numbers,)), lanes_at(start + n_numbers * BYTES, (n_outputs,))
+    drawn = lanes_at(start + (n_numbers + n_values) * BYTES, loop_shape)
+    memory = np.array([0, start + n_rows * BYTES])
 
     for replica in range(len(channels)):
         for first in range(0, count, WIDTH):
@@ -89,7 +81,7 @@ def _fill(
                 for lane in range(n_lanes):
                     x = source[lane] + shift
                     target[lane] = x - np.floor(x)
-            memory[0] = start + (n_numbers + n_outputs) * _BYTES
+            memory[0] = start + (n_numbers + n_outputs) * BYTES
             channel = channels[replica, first // point.POINTS_PER_CHANNEL]
             point.evaluate(sampler, sampler.importance.inverses[channel], u, drawn, out, memory)
 
@@ -99,11 +91,9 @@ def _fill(
                 for column in range(len(target)):
                     target[column] = rows[n_numbers + column, lane]
             for row in range(len(factors)):
-                target = factors[row, parts * place :]
-                for part in range(parts):
-                    source = rows[n_numbers + parts * (sampler.n_lines + row) + part]
-                    for lane in range(n_lanes):
-                        target[parts * lane + part] = source[lane]
+                source, target = rows[n_numbers + sampler.n_lines + row], factors[row, place:]
+                for lane in range(n_lanes):
+                    target[lane] = source[lane]
             for row in range(len(loops)):
                 source, target = rows[n_numbers + n_values + row], loops[row, place:]
                 for lane in range(n_lanes):

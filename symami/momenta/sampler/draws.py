@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symami.momenta.sampler import point
-from symami.momenta.sampler.point import POINTS_PER_CHANNEL, Sampler, is_complex
+from symami.momenta.sampler.point import POINTS_PER_CHANNEL, Sampler
 from symami.numeric.points import even_slices
 from symami.sampling.array_types import Floats
 from symami.sampling.sequences import Block
@@ -14,19 +14,17 @@ from symami.sampling.sequences import Block
 _GOLDEN = (5**0.5 - 1) / 2
 _NUMPY_POINTS = 4096
 """The points in one array: enough to hide the cost of a call, and few enough for the cache."""
-_NUMPY_KEPT = 2**23
-"""What the formulas keep of all momenta and points. This bounds the memory for a long series."""
 
 
 class Drawn(NamedTuple):
-    """The points of a block, one replica after another. The values are complex on a contour."""
+    """The points of a block, one replica after another."""
 
-    energies: np.ndarray
+    energies: Floats
     """(point, line)"""
-    factors: np.ndarray
+    factors: Floats
     """(factor, point), with the weight last."""
     loops: Floats
-    """(loop, axis, point): the real coordinates of the loop momenta, if they were asked for."""
+    """(loop, axis, point): the coordinates of the loop momenta, if they were asked for."""
 
 
 def draw(sampler: Sampler, block: Block, compiled: bool, keeps_loops: bool = False) -> Drawn:
@@ -45,7 +43,7 @@ def draw(sampler: Sampler, block: Block, compiled: bool, keeps_loops: bool = Fal
         from symami.momenta.sampler.compiled import filler
 
         drawn = _unfilled(sampler, loops)
-        results = drawn.energies.view(float), drawn.factors.view(float), loops.reshape(-1, n_points)
+        results = drawn.energies, drawn.factors, loops.reshape(-1, n_points)
         filler(sampler)(sampler, lattice, shifts, channels, *results)
         return drawn
 
@@ -66,26 +64,23 @@ def at_loops(sampler: Sampler, loops: Floats, weights: Floats) -> Drawn:
     def store(rows: slice, out: Floats) -> None:
         momenta = np.empty((len(sampler.labels), loops.shape[1], out.shape[1]))
         point.store_momenta(sampler.labels, loops[..., rows], sampler.external, momenta)
-        point.store_values(sampler, momenta, weights[rows], out, out.shape[1])
+        point.store_values(sampler, momenta, weights[rows], out)
 
     return _in_pieces(sampler, loops, store)
 
 
 def _unfilled(sampler: Sampler, loops: Floats) -> Drawn:
-    n_points, dtype = loops.shape[-1], complex if is_complex(sampler) else float
-    energies = np.empty((n_points, sampler.n_lines), dtype)
-    factors = np.empty((len(sampler.labels) - sampler.n_lines + 1, n_points), dtype)
+    n_points = loops.shape[-1]
+    energies = np.empty((n_points, sampler.n_lines))
+    factors = np.empty((len(sampler.labels) - sampler.n_lines + 1, n_points))
     return Drawn(energies, factors, loops)
 
 
 def _in_pieces(sampler: Sampler, loops: Floats, store: Callable[[slice, Floats], None]) -> Drawn:
     """With NumPy, ``store`` gives the values and the weight of a few thousand points at a time."""
     energies, factors, _ = drawn = _unfilled(sampler, loops)
-    n_kept = len(sampler.labels) * sampler.formulas.n_kept()
-    for rows in even_slices(len(energies), min(_NUMPY_POINTS, _NUMPY_KEPT // (1 + n_kept))):
-        count = rows.stop - rows.start
-        out = np.empty(((1 + is_complex(sampler)) * (len(sampler.labels) + 1), count))
+    for rows in even_slices(len(energies), _NUMPY_POINTS):
+        out = np.empty((len(sampler.labels) + 1, rows.stop - rows.start))
         store(rows, out)
-        values = out[::2] + 1j * out[1::2] if is_complex(sampler) else out
-        energies[rows], factors[:, rows] = values[: sampler.n_lines].T, values[sampler.n_lines :]
+        energies[rows], factors[:, rows] = out[: sampler.n_lines].T, out[sampler.n_lines :]
     return drawn

@@ -7,14 +7,22 @@ of its own, an LLVM vector of doubles, and each operation on it is a vector inst
 import operator
 from collections.abc import Callable
 from fractions import Fraction
-from math import factorial
+from math import factorial, inf
 from typing import Any
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_cast, models, overload, register_model
+from numba.extending import (
+    intrinsic,
+    lower_cast,
+    models,
+    overload,
+    register_jitable,
+    register_model,
+)
 from numba.np.arrayobj import populate_array
 
 from symami.momenta.sampler import lanes
@@ -23,6 +31,8 @@ from symami.numeric.backends.numba.vectors import DOUBLE, INTEGER, TileValue, Ve
 
 WIDTH = 32
 """The points in one value. With several registers, a chain of sums keeps the core busy."""
+BYTES = 8 * WIDTH
+INLINED: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "_nrt": False}
 _SINE_TERMS = 11
 """The Taylor series of the sine is then good to 1e-18 up to π/2."""
 
@@ -157,7 +167,7 @@ def borrowed(_: Any, value: Any) -> Any:
     )
 
 
-@overload(lanes.empty, strict=False)
+@overload(lanes.empty, jit_options=INLINED | {"_nrt": True}, strict=False)
 def _empty(memory: Any, shape: Any) -> Any:
     """``memory`` holds the next free address, and the end. It is reset for each point."""
 
@@ -171,3 +181,72 @@ def _empty(memory: Any, shape: Any) -> Any:
         return lanes_at(address, shape)
 
     return allocate
+
+
+@intrinsic
+def _is_anywhere_above(_: Any, x: Any, limit: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered(">", *arguments), ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", bits, bits.type(0))
+
+    return types.boolean(LANES, LANES), generate
+
+
+def _twin_of(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    """Let ``function`` compile to the decorated one."""
+    register = overload(function, jit_options=INLINED | options, strict=False)
+    return lambda twin: register(lambda *_: twin)
+
+
+_twin_of(lanes.is_anywhere_above)(lambda x, limit: _is_anywhere_above(x, limit))
+_twin_of(lanes.every)(lambda start, stop: range(start, stop))
+_twin_of(lanes.constants)(lambda numbers: numbers)
+_twin_of(lanes.used)(lambda memory: memory[0])
+
+
+@_twin_of(lanes.release)
+def _release(memory: Any, mark: int) -> None:
+    memory[0] = mark
+
+
+@_twin_of(lanes.dot)
+def _dot(x: Any, y: Any, count: int) -> Any:
+    total = 0.0
+    for i in range(count):
+        total = total + x[i] * y[i]
+    return total
+
+
+@_twin_of(lanes.largest)
+def _largest(x: Any) -> Any:
+    most = x[0]
+    for i in range(1, len(x)):
+        most = lanes.clip(x[i], most, inf)
+    return most
+
+
+@_twin_of(lanes.transform, forceinline=False)
+def _transform(matrix: lanes.LinearMap, x: Any, out: Any) -> None:
+    n_rows = len(matrix.starts) - 1
+    for stretch in range(x.size // matrix.n_columns):
+        source = lanes_at(np.int64(x.ctypes.data) + stretch * matrix.n_columns * BYTES, (x.size,))
+        target = lanes_at(np.int64(out.ctypes.data) + stretch * n_rows * BYTES, (n_rows,))
+        for row in range(n_rows):
+            total = 0.0
+            for i in range(matrix.starts[row], matrix.starts[row + 1]):
+                total = total + matrix.entries[i] * source[matrix.columns[i]]
+            target[row] = total
+
+
+def learn_marked_functions() -> None:
+    """Let Numba compile the functions that `lanes.on_lanes` and `lanes.by_model` have marked."""
+    while lanes.ON_LANES:
+        register_jitable(**INLINED)(lanes.ON_LANES.pop())
+    while lanes.BY_MODEL:
+        _dispatch(lanes.BY_MODEL.pop())
+
+
+def _dispatch(function: Callable[..., Any]) -> None:
+    @overload(function, jit_options=INLINED, strict=False)
+    def method(*arguments: Any) -> Any:
+        return getattr(arguments[0].instance_class, function.__name__)

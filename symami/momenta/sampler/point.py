@@ -2,8 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from symami.momenta.sampler import contour, importance
-from symami.momenta.sampler.contour import Contour
+from symami.momenta.sampler import importance
 from symami.momenta.sampler.importance import Importance
 from symami.momenta.sampler.lanes import Lanes, LanesArray, by_model, empty, on_lanes
 from symami.momenta.space import Density, Formulas
@@ -13,9 +12,7 @@ POINTS_PER_CHANNEL = 32
 """So many points in a row use the same channel, so that they can share vector registers."""
 
 draw_plain, density_at = by_model(Density.draw_plain), by_model(Density.density_at)
-value, n_kept, keep = by_model(Formulas.value), by_model(Formulas.n_kept), by_model(Formulas.keep)
-store_derivatives = by_model(Formulas.store_derivatives)
-complex_value = by_model(Formulas.complex_value)
+value = by_model(Formulas.value)
 
 
 class Sampler(NamedTuple):
@@ -35,12 +32,6 @@ class Sampler(NamedTuple):
     formulas: Formulas
     density: Density
     importance: Importance
-    contour: Contour
-
-
-@on_lanes
-def is_complex(sampler: Sampler) -> bool:
-    return len(sampler.contour.constraints) > 0
 
 
 @on_lanes
@@ -77,41 +68,12 @@ def evaluate(
         for j in range(sampler.n_lines):
             g[j] = density_at(sampler.density, momenta[j])
         weight = 1.0 / importance.joint_density(sampler.importance, g)
-    store_values(sampler, momenta, weight, out, memory)
+    store_values(sampler, momenta, weight, out)
 
 
 @on_lanes
-def store_values(
-    sampler: Sampler, momenta: LanesArray, weight: Lanes, out: LanesArray, memory: Any
-) -> None:
-    """Store the value at each momentum, and last the weight: real parts, or pairs (re, im)."""
-    n_momenta = len(momenta)
-    if is_complex(sampler):
-        re, im = _store_on_contour(sampler, momenta, out, memory)
-        out[2 * n_momenta], out[2 * n_momenta + 1] = weight * re, weight * im
-    else:
-        for j in range(n_momenta):
-            out[j] = value(sampler.formulas, sampler.functions[j], momenta[j])
-        out[n_momenta] = weight
-
-
-@on_lanes
-def _store_on_contour(
-    sampler: Sampler, momenta: LanesArray, out: LanesArray, memory: Any
-) -> tuple[Lanes, Lanes]:
-    """Store the values at the deformed momenta, and return the Jacobian determinant."""
-    formulas, functions, n_lines = sampler.formulas, sampler.functions, sampler.n_lines
-    n_momenta, dimension = momenta.shape[:2]
-    kept = empty(memory, (n_momenta, n_kept(formulas)))
-    for j in range(n_momenta):
-        keep(formulas, functions[j], momenta[j], kept[j])
-    energy, velocity = empty(memory, (n_lines,)), empty(memory, (n_lines, dimension))
-    hessian = empty(memory, (n_lines, dimension, dimension))
-    for j in range(n_lines):
-        energy[j] = store_derivatives(formulas, functions[j], kept[j], velocity[j], hessian[j])
-    shifts = empty(memory, (n_momenta, dimension))
-    determinant = contour.deform(sampler.contour, energy, velocity, hessian, shifts, memory)
-    for j in range(n_momenta):
-        re, im = complex_value(formulas, functions[j], kept[j], shifts[j])
-        out[2 * j], out[2 * j + 1] = re, im
-    return determinant
+def store_values(sampler: Sampler, momenta: LanesArray, weight: Lanes, out: LanesArray) -> None:
+    """Store the value at each momentum, and last the weight."""
+    for j in range(len(momenta)):
+        out[j] = value(sampler.formulas, sampler.functions[j], momenta[j])
+    out[len(momenta)] = weight

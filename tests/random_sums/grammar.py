@@ -321,8 +321,8 @@ class Draw:
                 terms = np.where(INDICES == 0, 0, terms)
         expected = literal_sum(terms, self.is_fermionic)
         variable = self.n if len(arguments) == 1 else self.summed
-        if expected is None or not summand.expr.has(variable) or not terms.any():
-            return None
+        if expected is None or not summand.expr.has(variable) or abs(terms).max() < 1e-12:
+            return None  # the last is a summand such as cos(νβ/2), which is zero but for rounding
         # A tail in 1/ν converges only with ±ν paired, and there the convergence factor counts.
         if abs(terms[-20:]).max() > 0.4 * abs(terms[3 * len(terms) // 4 :][:20]).max():
             self.options["convergence"] = "symmetric"

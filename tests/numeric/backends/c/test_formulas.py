@@ -138,7 +138,7 @@ def test_real_external_frequency():
     [
         (sp.besselj(0, a), "besselj"),
         (sp.gamma(a), "gamma"),
-        (sp.polygamma(10**5, a), "polygamma above the order 150"),
+        (sp.polygamma(151, a), "polygamma above the order 150"),
         (sp.asin(q + a), "asin of a complex number"),
         (1 / (z**3 + a * z + 1), "roots of a polynomial"),
     ],

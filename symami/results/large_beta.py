@@ -28,6 +28,8 @@ def leading_term(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr] | None:
     """The c and p of ``expr`` ≈ c·β^p at large β, or None if it follows no such law."""
     if not expr.has(beta):
         return expr, sp.S.Zero
+    if _is_beyond_sympy(expr):
+        return None
     try:
         coefficient, power = with_fractions(expr).xreplace({beta: 1 / _T}).leadterm(_T)
     except _SYMPY_FAILURES:
@@ -40,6 +42,10 @@ def finite_limit(expr: sp.Expr) -> sp.Expr:
     """The limit of ``expr`` as β → ∞. It raises `NoLimitError` if there is no finite one."""
     if not expr.has(beta):
         return expr
+    if _is_beyond_sympy(expr):
+        raise NoLimitError(
+            f"no limit at zero temperature can be found for {with_decimals(expr)}: keep beta finite"
+        )
     if 0 < len(energies := _energies_of_unknown_sign(expr)) <= MAX_SIGNS:
         return _limit_by_sign(expr, energies[0])
     try:
@@ -55,6 +61,11 @@ def finite_limit(expr: sp.Expr) -> sp.Expr:
         f"no limit at zero temperature can be found for {with_decimals(expr)}: it grows with "
         "beta, oscillates, or depends on the values of its symbols"
     )
+
+
+def _is_beyond_sympy(expr: sp.Expr) -> bool:
+    """Whether β stands in a function whose series SymPy does not know, and would guess."""
+    return any(x.has(beta) for x in expr.atoms(sp.lerchphi, sp.polylog))
 
 
 def _functions_of_beta(expr: sp.Expr) -> dict[sp.Expr, tuple[sp.Expr, sp.Expr]]:

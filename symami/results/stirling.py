@@ -14,11 +14,14 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import sympy as sp
 
+from symami.reading.branches import RealReading
 from symami.reading.zeros import is_numerically_zero
-from symami.results.large_beta import NoLimitError, leading_term
+from symami.results.large_beta import NoLimitError, finite_limit, leading_term
 from symami.symbols.decimals import with_fractions
 from symami.symbols.fermi_bose import Distribution, beta
+from symami.symbols.frequencies import Frequency
 from symami.symbols.roots import Root
+from symami.symbols.winding import Vanishes, Winding
 
 _LOG_BETA = sp.Dummy("log_beta")
 _LOG_TWO_PI = sp.log(2 * sp.pi)
@@ -30,6 +33,7 @@ def stirling_limits(terms: Iterable[tuple[sp.Expr, sp.Expr, Sequence[sp.Expr]]])
     growing: defaultdict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
     for weight, numerator, denominators in terms:
         above = sp.Add(*(weight * x for x in sp.Add.make_args(numerator)))
+        above = above.xreplace({x: beta * _winding_limit(x) for x in above.atoms(Winding)})
         denominator, total = sp.Mul(*denominators), sp.S.Zero
         for summand in sp.Add.make_args(above):
             if not stirling_functions(summand) and not summand.has(sp.log(beta)):
@@ -46,6 +50,23 @@ def stirling_limits(terms: Iterable[tuple[sp.Expr, sp.Expr, Sequence[sp.Expr]]])
     if not all(is_numerically_zero(with_fractions(x)) for x in growing.values()):
         raise NoLimitError("the sum grows with beta, so it has no limit at zero temperature")
     return limits
+
+
+def _winding_limit(winding: Winding) -> sp.Expr:
+    """The limit of ``winding``/β. Symbols are taken as real, and their values as generic."""
+    formula, _, vanishes, undeclared, external, *stretches = winding.args
+    if vanishes != Vanishes.UNKNOWN:
+        return sp.S.Zero
+    try:
+        terms = [(x / beta, sp.S.One, ()) for x in sp.Add.make_args(formula)]
+        formula = finite_limit(sp.Add(*stirling_limits(terms)))
+        stretches = [sp.Tuple(*map(finite_limit, stretch)) for stretch in stretches]
+    except NoLimitError:
+        raise NoLimitError(
+            "the branch of this sum of logarithms has no limit at zero temperature that can be "
+            "found: declare its symbols positive, or call the callable with beta=numpy.inf"
+        ) from None
+    return Winding(formula, 0, vanishes, undeclared, external, *stretches)
 
 
 def stirling_functions(expr: sp.Expr) -> list[sp.Expr]:
@@ -93,7 +114,9 @@ def _series(function: sp.Expr, order: int) -> list[sp.Expr]:
         assert energy is not None
         if isinstance(energy, sp.Abs) or (energy.is_Pow and energy.exp == sp.S.Half):
             return []
-        real_part = sp.re(energy) if energy.has(sp.I, Root) else energy
+        roots = (x for x in energy.atoms(sp.Pow) if not x.exp.is_Integer)
+        may_be_complex = any(not RealReading(beta, x)(x).is_real for x in roots)
+        real_part = sp.re(energy) if may_be_complex or energy.has(sp.I, Root, Frequency) else energy
         power = function.args[0].as_base_exp()[1]
         return [-power * beta * energy * sp.Heaviside(-real_part)]
     argument = function.args[-1]

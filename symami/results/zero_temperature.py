@@ -28,6 +28,7 @@ from symami.results.stirling import stirling_functions, stirling_limits
 from symami.symbols.decimals import with_decimals, with_fractions
 from symami.symbols.fermi_bose import Bose, Distribution, Fermi, beta
 from symami.symbols.notation import is_bosonic_frequency, nonzero_frequencies
+from symami.symbols.real_frequencies import FrequencySign, as_typed
 
 
 class Quotient(NamedTuple):
@@ -58,8 +59,12 @@ class Quotient(NamedTuple):
 
 def zero_temperature_limit(terms: Iterable[Quotient]) -> list[Quotient]:
     """The terms of the limit. Each keeps its place and its shape, if it has a limit of its own."""
+    terms = [term.mapped(_in_the_first_period) for term in terms]
+    if in_cases := [x for x in terms if _has_cases(x.coefficient) or _has_cases(x.numerator)]:
+        others = zero_temperature_limit(term for term in terms if term not in in_cases)
+        return others + [_limit_of_cases(term) for term in in_cases]
     limits, singular = [], []
-    for term in _with_stirling_series(list(terms)):
+    for term in _with_stirling_series(terms):
         if (limit := _with_steps(term)) is not None:
             limits.append(limit)
             continue
@@ -71,6 +76,46 @@ def zero_temperature_limit(terms: Iterable[Quotient]) -> list[Quotient]:
     if singular:
         limits += _limit_of_sum(singular)
     return [term for term in limits if term.coefficient != 0 and term.numerator != 0]
+
+
+@lru_cache(maxsize=1 << 12)
+def _in_the_first_period(expr: sp.Expr) -> sp.Expr:
+    """``expr`` at a β that is longer than any fixed time t, so that ⌊t/β⌋ is 0 or −1."""
+    times = {x: sp.expand_mul(beta * x.args[0]) for x in expr.atoms(sp.floor)}
+    fixed = {x: t for x, t in times.items() if not t.has(beta) and t.is_nonzero}
+    return expr.xreplace({x: (sp.sign(t) - 1) / 2 for x, t in fixed.items()})
+
+
+@lru_cache(maxsize=1 << 12)
+def _has_cases(expr: sp.Expr) -> bool:
+    return any(x.has(beta) for x in expr.atoms(sp.Piecewise))
+
+
+def _limit_of_cases(term: Quotient) -> Quotient:
+    """The limit of a term with a Piecewise, as a sum with steps has, piece by piece."""
+    whole = term.coefficient * term.numerator
+    cases = next(x for x in sp.preorder_traversal(whole) if x.is_Piecewise and x.has(beta))
+    pieces = []
+    for value, condition in cases.args:
+        parts = sp.Add.make_args(whole.xreplace({cases: value}))
+        terms = (Quotient(*x.as_coeff_Mul(), term.denominators) for x in parts)
+        limit = sp.Add(*(x.expr for x in zero_temperature_limit(terms)))
+        condition = condition.replace(FrequencySign, _limit_of_sign)
+        if condition.has(beta):
+            raise NoLimitError(
+                f"no limit at zero temperature can be found, as the formula depends on whether "
+                f"{as_typed(condition)}: keep beta finite"
+            )
+        pieces.append((limit, condition))
+    return Quotient(sp.S.One, sp.Piecewise(*pieces), ())
+
+
+def _limit_of_sign(z: sp.Expr) -> sp.Expr:
+    """The sign of Ω + c/β is that of Ω, and at Ω = 0 that of c."""
+    fixed, moving = sp.expand_mul(z).as_independent(beta, as_Add=True)
+    if (beta * moving).has(beta):
+        return FrequencySign(z)
+    return FrequencySign(fixed) + (1 - FrequencySign(fixed) ** 2) * FrequencySign(beta * moving)
 
 
 def _with_stirling_series(terms: list[Quotient]) -> list[Quotient]:

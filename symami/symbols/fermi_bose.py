@@ -27,6 +27,7 @@ from symami.symbols.fermi_bose_values import (
 )
 from symami.symbols.hooks import Hooked, with_hooks
 from symami.symbols.roots import Root
+from symami.symbols.winding import Winding
 
 __all__ = ["Bose", "Fermi", "beta"]
 
@@ -138,6 +139,10 @@ class Distribution(Hooked, sp.Function):
     def _eval_rewrite_as_Root(self, x: Any, *others: Any, **hints: Any) -> sp.Expr | None:
         """The way back from the ``srepr`` of a `Root`, which has no public name of its own."""
         return Root(*x.args) if x.func == sp.Function("Root") else None
+
+    def _eval_rewrite_as_Winding(self, x: Any, *others: Any, **hints: Any) -> sp.Expr | None:
+        """The same for a `Winding`."""
+        return Winding(*x.args) if x.func == sp.Function("Winding") else None
 
     def _eval_conjugate(self) -> sp.Expr:
         x, beta, order = self.args

@@ -32,6 +32,8 @@ from symami.numeric.formulas.mpmath_functions import RELATIONS
 from symami.numeric.formulas.precise import precise_values
 from symami.numeric.points import DOUBLE_ROUNDOFF, SMALLEST_DOUBLE, Array
 from symami.symbols.roots import Root, roots_numpy
+from symami.symbols.winding import Winding
+from symami.symbols.winding_values import winding_on_arrays
 
 _MAX_POWER = 64
 """Up to this exponent a power is a product, which keeps the digits of a double-double."""
@@ -179,6 +181,8 @@ class Evaluation(Arithmetic):
         """Any other function, in doubles. Each argument is moved to see how its error spreads."""
         if isinstance(call, Root):
             return self._root(call)
+        if isinstance(call, Winding):
+            return self._winding(call)
         if isinstance(call, sp.log) and (logarithm := self._log_of_one_plus(call.args[0])):
             return logarithm
         operands = sp.flatten(call.args, cls=sp.Tuple)
@@ -234,6 +238,18 @@ class Evaluation(Arithmetic):
             error = np.where(are_apart, radius, np.inf)
             self._known[Root(k, *call.args[1:])] = Bounded(root, error)
         return self._known[call]
+
+    def _winding(self, call: Winding) -> Bounded:
+        """A whole number, which is either exact or in doubt."""
+        formula, beta, vanishes, undeclared, _, *stretches = call.args
+        if not vanishes and all(self(x).value.im is None for x in undeclared):
+            return self(sp.S.Zero)
+        numbers = [
+            [self._to_doubles(self(x).value) for x in y] for y in [(formula, beta), *stretches]
+        ]
+        error = reduce(np.maximum, (self(x).error for y in stretches for x in (y[1], *y[4::2])))
+        value = winding_on_arrays(*numbers[0], numbers[1:], error)
+        return Bounded(self._from_doubles(value), 0 * value)
 
     def _weierstrass_steps(self, coefficients: list[Bounded], roots: list[Number]) -> list[Bounded]:
         steps = []

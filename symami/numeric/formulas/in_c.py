@@ -28,6 +28,7 @@ from symami.numeric.points import DOUBLE_ROUNDOFF, SMALLEST_DOUBLE
 from symami.symbols.fermi_bose import Distribution, Fermi
 from symami.symbols.real_frequencies import FrequencySign
 from symami.symbols.roots import Root
+from symami.symbols.winding import Winding
 
 _LIBRARY_ERROR = 16 * DOUBLE_ROUNDOFF
 """The relative error that a function of <math.h> may have: 8 units in the last place."""
@@ -161,6 +162,10 @@ class PrintedEvaluation(Evaluation):
             return self._polygamma(int(call.args[0]), self(call.args[1]))
         if kind is FrequencySign:
             return self(call.rewrite(sp.sign, deep=False))
+        if kind is Winding:
+            if call.if_real(self._as_real) != 0:
+                _refuse("the branch of a logarithm whose symbols have no declared sign", call)
+            return self(sp.S.Zero)
         if kind is Root:
             _refuse("the roots of a polynomial", call)
         if kind not in (*_ROUNDED, *_EXACT, sp.Max, sp.Min) and not isinstance(call, _MADE_OF_EXP):

@@ -17,6 +17,8 @@ from symami.symbols.fermi_bose import Bose, Fermi
 from symami.symbols.fermi_bose_values import occupation_mpmath
 from symami.symbols.real_frequencies import FrequencySign
 from symami.symbols.roots import Root, root_mpmath
+from symami.symbols.winding import Winding
+from symami.symbols.winding_values import winding_mpmath
 
 Context = Any
 """An ``mpmath.MPContext``."""
@@ -117,6 +119,7 @@ FUNCTIONS: dict[type, Callable[..., Any]] = {
     sp.assoc_legendre: _named("legenp"),
     FrequencySign: lambda context, z: context.sign(z.imag or abs(z.real)),
     Root: root_mpmath,
+    Winding: winding_mpmath,
     Fermi: lambda _, x, beta, order: occupation_mpmath(1, x, beta, int(order)),
     Bose: lambda _, x, beta, order: occupation_mpmath(-1, x, beta, int(order)),
 }

@@ -6,6 +6,7 @@ parts of one `Problem`, so that neither has to wait for the other.
 
 import sys
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from typing import TYPE_CHECKING, Any
@@ -33,10 +34,10 @@ from symami.results.energy_limits import limit_of
 from symami.results.prefactors import like_terms, weighted
 from symami.results.spectral import spectral_terms
 from symami.results.spr import SPR
-from symami.results.summation import finite_terms, sum_by_residues, sum_by_trees
+from symami.results.summation import finite_terms, notation_of, sum_by_residues, sum_by_trees
 from symami.results.terms import Terms
 from symami.results.time_ordered import goldstone_groups
-from symami.symbols.notation import Notation, ShownTerm, for_arrays, in_range
+from symami.symbols.notation import ShownTerm, for_arrays, in_range
 from symami.symbols.real_frequencies import typed_symbol
 
 if TYPE_CHECKING:
@@ -85,7 +86,7 @@ class Solution:
     def __init__(self, problem: Problem) -> None:
         problem.check()
         self._problem = problem
-        self._notation = Notation(problem.variables)
+        self._notation = notation_of(problem)
 
     @property
     def energies(self) -> tuple[sp.Symbol, ...]:
@@ -114,7 +115,8 @@ class Solution:
         1 term:
         [0] [f(ε₁) - f(ε₂)] / (iΩ + ε₁ - ε₂)
         """
-        return Terms(textbook_groups(self._problem, self._notation), self._notation)
+        notation = replace(self._notation, is_textbook=True)
+        return Terms(textbook_groups(self._problem, notation), notation)
 
     @cached_property
     def terms(self) -> Terms:

@@ -20,8 +20,8 @@ from itertools import combinations
 from itertools import product as cartesian
 from math import prod
 
-from symami.algebra.forms import Form, Monomial, Occupation, Product
-from symami.algebra.linear import distinct, minus
+from symami.algebra.forms import Form, Monomial, Occupation, Product, Vector
+from symami.algebra.linear import distinct, minus, primitive
 from symami.algebra.monomials import merged
 from symami.algebra.routes.trees import lines_on_axis
 
@@ -36,6 +36,10 @@ _MAX_COMPLEMENTS = 8
 
 _MAX_PARTIAL_FRACTIONS = 64
 """The pieces of six phonon lines. Each piece is a sum of its own."""
+
+_MAX_FACTORED = 64
+_MAX_FACTORED_LINES = 8
+"""The search for the factors of a numerator tries every subset of its lines."""
 
 
 def shortest_numerator(monomials: Sequence[Monomial]) -> list[Monomial]:
@@ -136,3 +140,87 @@ def _lines_of_one_frequency(lines: Sequence[Form], n_internal: int) -> Iterator[
     for a, b in combinations(sorted(set(lines)), 2):
         if a.alpha == b.alpha and any(a.alpha[:n_internal]):
             yield a, b
+
+
+def without_removable_pole(monomials: Sequence[Monomial], pole: Form) -> list[Monomial]:
+    """The same sum with no denominator ``pole``, if its residues cancel. Otherwise it stays.
+
+    Of the denominators that differ by a multiple of w = ``pole``, the first is kept beside w. Each
+    other one, D = R + c·w, gives way to that R by 1/(w·D) = 1/(w·R) − c/(R·D).
+    """
+    column = next(i for i, entry in enumerate(pole.alpha) if entry)
+    if pole.alpha[column] != 1:
+        return list(monomials)
+    first: dict[Form, tuple[int, Form]] = {}
+    pending, done = list(monomials), []
+    while pending:
+        monomial = pending.pop()
+        others = [form for form in monomial.denominators if form != pole]
+        for form in others if pole in monomial.denominators else ():
+            scale, rest = primitive(
+                Form(minus(form.alpha, form.alpha[column], pole.alpha), form.epsilon)
+            )
+            first_scale, kept = first.setdefault(rest, (scale, form))
+            if kept == form:
+                continue
+            ratio = Fraction(scale, first_scale)  # R is this multiple of the form that is kept.
+            c = form.alpha[column] - ratio * kept.alpha[column]
+            for removed, weight in ((form, 1 / ratio), (pole, -c / ratio)):
+                forms = [*monomial.denominators, kept]
+                forms.remove(removed)
+                pending.append(
+                    monomial._replace(
+                        coefficient=weight * monomial.coefficient, denominators=tuple(sorted(forms))
+                    )
+                )
+            break
+        else:
+            done.append(monomial)
+        if len(done) > _MAX_PARTIAL_FRACTIONS * len(monomials):
+            return list(monomials)
+    done = merged(done)
+    return list(monomials) if any(pole in m.denominators for m in done) else done
+
+
+def factors_of(monomials: Sequence[Monomial]) -> list[list[Monomial]]:
+    """A numerator as a product of sums that share no line, as in f₁(f₂ − f₃)(f₄ − f₅)."""
+    lines = sorted({x.energy for monomial in monomials for x in monomial.occupations})
+    if len(monomials) < 2 or len(monomials) > _MAX_FACTORED:
+        return [list(monomials)]
+    shared = Counter(monomials[0].occupations)
+    for monomial in monomials:
+        shared &= Counter(monomial.occupations)
+    if shared:
+        rests = [
+            m._replace(occupations=tuple((Counter(m.occupations) - shared).elements()))
+            for m in monomials
+        ]
+        return [[Monomial(Fraction(1), 0, tuple(shared.elements()), ())], *factors_of(rests)]
+    if len(monomials) >= 4 and len(lines) <= _MAX_FACTORED_LINES:
+        for size in range(1, len(lines) // 2 + 1):
+            for some in combinations(lines, size):
+                if halves := _two_factors(monomials, some):
+                    return [halves[0], *factors_of(halves[1])]
+    return [list(monomials)]
+
+
+def _two_factors(
+    monomials: Sequence[Monomial], some: Sequence[Vector]
+) -> tuple[list[Monomial], list[Monomial]] | None:
+    """A sum over ``some`` lines and a sum over the others, if the numerator is their product."""
+    table = {}
+    for coefficient, beta_power, occupations, _ in monomials:
+        own = tuple(x for x in occupations if x.energy in some)
+        table[own, (beta_power, tuple(x for x in occupations if x.energy not in some))] = (
+            coefficient
+        )
+    rows, columns = (list(dict.fromkeys(keys)) for keys in zip(*table, strict=True))
+    if not len(monomials) == len(table) == len(rows) * len(columns) or len(columns) == 1:
+        return None
+    left = {row: table[row, columns[0]] / table[rows[0], columns[0]] for row in rows}
+    if any(x != left[row] * table[rows[0], column] for (row, column), x in table.items()):
+        return None
+    return (
+        [Monomial(x, 0, row, ()) for row, x in left.items()],
+        [Monomial(table[rows[0], column], *column, ()) for column in columns],
+    )

@@ -10,6 +10,8 @@ forms are tried, and the one with the fewest terms wins:
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from fractions import Fraction
+from functools import partial
 
 import sympy as sp
 
@@ -20,6 +22,9 @@ from symami.algebra.textbook import partial_fractions, shortest_numerator
 from symami.reading.problem import Problem
 from symami.reading.sizes import can_expand
 from symami.results.coherence import divided, summands, with_coherence_factors
+from symami.results.prefactors import weighted
+from symami.results.real_forms import real_terms
+from symami.results.static import with_fewest_cases
 from symami.results.summation import sum_by_trees
 from symami.symbols.notation import Notation, ShownTerm, Weighted, rational
 from symami.symbols.roots import Root
@@ -36,7 +41,39 @@ def textbook_groups(problem: Problem, notation: Notation) -> list[ShownTerm]:
     if closed:
         problem = replace(problem, parts=[part for part in problem.parts if part.product.lines])
     groups = _shortest_groups(problem, notation)
-    return groups + [tuple(sum_by_trees(part, problem, notation)) for part in closed]
+    terms = [term for group in groups for term in group]
+    if not problem.has_meeting_shifts and (fewer := with_fewest_cases(terms, notation)) != terms:
+        groups = min(groups, by_denominator(fewer), key=partial(_count_cases, notation=notation))
+    groups = _with_gaps_cancelled(groups, notation)
+    # A function and its complex conjugate are one term, which is shown as Re or Im.
+    terms = [term for part in closed for term in sum_by_trees(part, problem, notation)]
+    values = [notation.variables.as_typed(notation.numerator(*term)) for term in terms]
+    return groups + [tuple(terms[i] for i in places) for places in real_terms(values)]
+
+
+def _count_cases(groups: Sequence[ShownTerm], notation: Notation) -> tuple[int, int]:
+    """The number of terms that count only away from zero frequency, and of all terms."""
+    conditional = (any(map(notation.can_vanish, group[0][1].denominators)) for group in groups)
+    return sum(conditional), len(groups)
+
+
+def _with_gaps_cancelled(groups: list[ShownTerm], notation: Notation) -> list[ShownTerm]:
+    """Add the prefactors of equal monomials where a denominator cancels, as in (ξ² + Δ²)/E²."""
+    if sum(map(len, groups)) > _MAX_PIECES:
+        return groups
+    terms, changed = [], False
+    for group in groups:
+        alike = defaultdict(list)
+        for term in group:
+            alike[term[1][1:]].append(term)
+        for factors, found in alike.items():
+            if len(found) > 1:
+                total = sp.Add(*(rational(m.coefficient) * p for p, m in found))
+                added = list(weighted(total, {(): [Monomial(Fraction(1), *factors)]}, notation))
+                if all(len(m.denominators) < len(factors[-1]) for _, m in added):
+                    found, changed = added, True
+            terms += found
+    return by_denominator(terms) if changed else groups
 
 
 def _shortest_groups(problem: Problem, notation: Notation) -> list[ShownTerm]:

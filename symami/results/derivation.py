@@ -23,6 +23,7 @@ from symami.printing.text import derivation_text
 from symami.reading.summand import SummandTerm
 from symami.results.prefactors import weighted
 from symami.results.terms import Terms
+from symami.symbols.hooks import with_hooks
 from symami.symbols.notation import Notation, Weighted
 from symami.symbols.real_frequencies import typed_position, typed_symbol
 
@@ -57,7 +58,7 @@ class Pole:
     @cached_property
     def residue(self) -> sp.Expr:
         """What the pole adds to T Σ h: Res[f·h] if the sum is fermionic, and −Res[n·h] if not."""
-        return self._terms.expr
+        return with_hooks(sp.Add(*(term._value for term in self._terms)))
 
 
 class Step(NamedTuple):

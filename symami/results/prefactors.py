@@ -12,7 +12,6 @@ from functools import cache, lru_cache
 import sympy as sp
 
 from symami.algebra.forms import Form, Monomial, Product
-from symami.algebra.linear import distinct
 from symami.algebra.monomials import merged
 from symami.algebra.routes.limits import Static
 from symami.symbols.decimals import with_fractions
@@ -87,16 +86,15 @@ def _quotient(product: sp.Expr, factor: sp.Expr) -> sp.Expr | None:
     return None
 
 
-def finite_at_zero(term: Weighted, products: Sequence[Product], notation: Notation) -> Weighted:
+def finite_at_zero(term: Weighted, notation: Notation) -> Weighted:
     """A term over iΩ as one that is 0 at Ω = 0, where the static terms take its place.
 
     A factor 1/iΩ of the summand itself stays, as it truly diverges.
     """
     prefactor, monomial = term
-    own = {line for product in products for line in distinct(product.lines)[1]}
     kept = []
     for form in monomial.denominators:
-        if any(form.epsilon) or form in own or not products[0].is_bosonic(form.alpha):
+        if not notation.can_vanish(form):
             kept.append(form)
         else:
             static = notation.static((form.alpha,))

@@ -27,12 +27,12 @@ from symami.reading.probes import Probe, digits_for, new_context
 from symami.reading.problem import Problem
 from symami.results.compact import by_denominator, textbook_groups
 from symami.results.prefactors import weighted
+from symami.results.summation import notation_of
 from symami.results.terms import Terms, check_written
-from symami.symbols.notation import Notation, ShownTerm, Weighted
+from symami.symbols.cases import away_from_zero
+from symami.symbols.notation import Notation, ShownTerm, Weighted, free_name
 from symami.symbols.real_frequencies import as_complex
 
-# The names for the real frequency. The first that no energy has is taken.
-_FREQUENCY_NAMES = "omega", "nu", "omega'", "omega''"
 # What SymPy cannot prove to be real, such as the root of a cubic, is tried at so many points. An
 # imaginary part below this fraction of the value is rounding.
 _REALITY_PROBES = 12
@@ -50,7 +50,7 @@ def spectral_terms(problem: Problem, omega: Any) -> Terms:
     on_axis = Notation(problem.variables, continuation=((frequency, omega),))
     for energy in problem.variables.basis:
         _check_is_real(energy, "the energy")
-    groups = textbook_groups(problem, Notation(problem.variables))
+    groups = textbook_groups(problem, notation_of(problem))
     check_written(sum(map(len, groups)))
     return Terms(_golden_rule_groups(groups, on_axis), on_axis)
 
@@ -67,8 +67,7 @@ def _real_frequency(problem: Problem, omega: Any) -> sp.Symbol:
         raise SymamiError(f"spectral needs one external frequency, and this sum has {found}")
     taken = {energy.name for energy in problem.variables.energies} | {"beta"}
     if omega is None:
-        name = next((name for name in _FREQUENCY_NAMES if name not in taken), "omega")
-        omega = sp.Symbol(name, real=True)
+        omega = sp.Symbol(free_name(("omega", "nu"), taken), real=True)
     if type(omega) not in (sp.Symbol, sp.Dummy) or omega.is_real is False:
         raise SymamiError(f'omega must be a symbol such as Symbol("w", real=True), not {omega!r}')
     if omega.name in taken:
@@ -113,8 +112,7 @@ def _golden_rule_groups(groups: Sequence[ShownTerm], on_axis: Notation) -> list[
 def _dynamic_part(prefactor: sp.Expr, on_axis: Notation) -> sp.Expr:
     """The prefactor as a polynomial in ω. A term that counts only at Ω = 0 is not continued."""
     ((frequency, omega),) = on_axis.continuation
-    deltas = [delta for delta in prefactor.atoms(sp.KroneckerDelta) if delta.has(frequency)]
-    dynamic = on_axis.continued(prefactor.xreplace(dict.fromkeys(deltas, sp.S.Zero)))
+    dynamic = on_axis.continued(away_from_zero(prefactor, frequency))
     if not dynamic.is_polynomial(omega):
         raise SymamiError(
             f"spectral cannot find the poles of the factor {prefactor}: leave it out of the "

@@ -15,7 +15,7 @@ from itertools import product as choices
 import sympy as sp
 
 from symami.algebra.forms import Form, Monomial, Product
-from symami.algebra.linear import unit
+from symami.algebra.linear import distinct, unit
 from symami.algebra.routes.limits import Static
 from symami.algebra.routes.residues import residue_sum, take_residues, without_shifts
 from symami.algebra.routes.trees import tree_sum
@@ -32,6 +32,15 @@ from symami.symbols.notation import Notation, ShownTerm, Weighted
 MAX_SYMMETRIC_SUMS = 6
 
 StaticCases = Mapping[Static, Sequence[Monomial]]
+
+
+def notation_of(problem: Problem) -> Notation:
+    """How the sum of ``problem`` is written."""
+    plain = Notation(problem.variables)
+    lines = (line for part in problem.parts for line in distinct(part.product.lines)[1])
+    n = len(problem.variables.internal)
+    own = frozenset(x for x in lines if not any(x.alpha[:n]) and plain.can_vanish(x))
+    return Notation(problem.variables, own_poles=own)
 
 
 def convergence_signs(part: SummandTerm, problem: Problem) -> list[tuple[int, ...]]:
@@ -74,8 +83,8 @@ def sum_by_residues(part: SummandTerm, problem: Problem, notation: Notation) -> 
 
 def finite_terms(problem: Problem, groups: Iterable[ShownTerm]) -> list[Weighted]:
     """The terms of ``groups``, written so that they also hold where a bosonic frequency is zero."""
-    products, notation = [part.product for part in problem.parts], Notation(problem.variables)
-    return [finite_at_zero(term, products, notation) for group in groups for term in group]
+    notation = notation_of(problem)
+    return [finite_at_zero(term, notation) for group in groups for term in group]
 
 
 def finite_expr(problem: Problem) -> sp.Expr:

@@ -5,6 +5,7 @@ the algebra, and makes the SymPy expressions of a `Term` when that term is asked
 a million terms can be sliced and shown at no cost.
 """
 
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -13,13 +14,18 @@ from math import gcd, lcm
 from typing import TYPE_CHECKING, Any, overload
 
 import sympy as sp
+from sympy.logic.boolalg import Boolean
 
 from symami.algebra.forms import Monomial
+from symami.algebra.textbook import factors_of
 from symami.errors import SymamiError, check_limit, one_of
 from symami.printing.latex import term_preview, terms_latex, terms_preview
 from symami.printing.text import term_text, terms_text
 from symami.reading.symbols import exact
+from symami.results.formula import one_formula
+from symami.results.real_forms import real_form, real_terms
 from symami.results.zero_temperature import Quotient, zero_temperature_limit
+from symami.symbols.cases import at_zero, nowhere_zero, only_where, with_cases
 from symami.symbols.decimals import is_long, with_decimals
 from symami.symbols.fermi_bose import beta
 from symami.symbols.hooks import with_hooks
@@ -27,11 +33,19 @@ from symami.symbols.notation import (
     Notation,
     ShownTerm,
     Weighted,
+    continued_to,
     for_arrays,
+    free_name,
     in_range,
-    nonzero_frequencies,
+    is_bosonic_frequency,
 )
-from symami.symbols.real_frequencies import as_complex, complex_symbol, typed_symbol
+from symami.symbols.real_frequencies import (
+    as_complex,
+    complex_symbol,
+    typed_symbol,
+    with_signs_compared,
+    without_i,
+)
 
 if TYPE_CHECKING:
     from symami.numeric import Evaluator
@@ -40,6 +54,8 @@ if TYPE_CHECKING:
 MAX_WRITTEN = 20_000
 # The most terms in one callable, which keeps a value of each for every point of a batch.
 MAX_STACKED = 50_000
+# The most terms that are written out once for each case.
+_MAX_BY_CASES = 200
 
 
 def check_written(count: int) -> None:
@@ -80,16 +96,12 @@ class Term:
         >>> sa.Integrand.from_expr(g**2 / (z - a) ** 3, [z]).sum().compact[0].coefficient
         g**2/2
         """
-        coefficient = self._notation.numerator(*self._common)
-        if self._notation.continuation:  # Continuing can make a denominator cancel.
-            coefficient *= nonzero_frequencies(coefficient * self.numerator, self._denominators)
-        return self._notation.variables.as_typed(coefficient)
+        return _shown(self._quotient.coefficient)
 
     @cached_property
     def numerator(self) -> sp.Expr:
         """The Fermi and Bose functions, with any factors that they do not all share."""
-        numerator = sp.Add(*(self._notation.numerator(*term) for term in self._rest))
-        return self._notation.variables.as_typed(numerator)
+        return _shown(self._quotient.numerator)
 
     @cached_property
     def denominator(self) -> sp.Expr:
@@ -98,10 +110,8 @@ class Term:
 
     @cached_property
     def expr(self) -> sp.Expr:
-        """The term as one SymPy expression."""
-        weight = self.coefficient.primitive() if self.coefficient.is_Add else [self.coefficient]
-        propagators = (1 / factor for factor in self._denominators)
-        return with_hooks(sp.Mul(*weight, self.numerator, *propagators))
+        """The term as one SymPy expression. One over a bosonic frequency is 0 where that is."""
+        return with_hooks(only_where(self._nonzero, self._value))
 
     def latex(self, *, document: bool = False, width: str = "page") -> str:
         r"""Write the term in LaTeX.
@@ -133,9 +143,29 @@ class Term:
     def _denominators(self) -> tuple[sp.Expr, ...]:
         return tuple(map(self._notation.variables.as_typed, map(self._notation.form, self._forms)))
 
-    @property
+    @cached_property
+    def _nonzero(self) -> tuple[sp.Expr, ...]:
+        """The frequencies that must not be zero for the term to count."""
+        return self._notation.nonzero(self._forms)
+
+    @cached_property
+    def _value(self) -> sp.Expr:
+        """The term where it counts."""
+        weight = self.coefficient.primitive() if self.coefficient.is_Add else [self.coefficient]
+        return sp.Mul(*weight, self.numerator, *(1 / factor for factor in self._denominators))
+
+    @cached_property
     def _quotient(self) -> Quotient:
-        return Quotient(self.coefficient, self.numerator, self._denominators)
+        """The term as an analytic function, before any of it is rewritten for a reader."""
+        notation, prefactors = self._notation, {prefactor for prefactor, _ in self._rest}
+        sums: list[list[Weighted]] = [self._rest]
+        if notation.is_textbook and prefactors == {sp.S.One}:
+            factors = factors_of([monomial for _, monomial in self._rest])
+            sums = [[(sp.S.One, monomial) for monomial in factor] for factor in factors]
+        coefficient = notation.numerator(*self._common)
+        numerator = sp.Mul(*(sp.Add(*(notation.numerator(*x) for x in terms)) for terms in sums))
+        as_typed = notation.variables.as_typed
+        return Quotient(as_typed(coefficient), as_typed(numerator), self._denominators)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Term) and self.expr == other.expr
@@ -148,6 +178,11 @@ class Term:
 
     def _repr_latex_(self) -> str:
         return term_preview(self)
+
+
+def _shown(factor: sp.Expr) -> sp.Expr:
+    """A coefficient or a numerator, with its static cases apart and as real as it can be."""
+    return with_hooks(real_form(with_cases(factor)))
 
 
 def _factored(group: ShownTerm) -> tuple[Weighted, list[Weighted]]:
@@ -235,7 +270,9 @@ class Terms(Sequence[Term]):
 
     @cached_property
     def expr(self) -> sp.Expr:
-        """The sum of the terms, as one SymPy expression.
+        """The sum of the terms, as one SymPy expression that holds at every Matsubara frequency.
+
+        It is a `sympy.Piecewise`, or holds one, if zero frequency needs a case of its own.
 
         Raises
         ------
@@ -250,7 +287,8 @@ class Terms(Sequence[Term]):
         (f(epsilon_1) - f(epsilon_2))/(Omega + epsilon_1 - epsilon_2)
         """
         self._check_size()
-        return with_hooks(sp.Add(*(term.expr for term in self)))
+        terms = ((term._nonzero, term._value) for term in self)
+        return with_hooks(one_formula(terms, shorten=self._notation.is_textbook))
 
     @cached_property
     def denominators(self) -> tuple[sp.Expr, ...]:
@@ -299,6 +337,8 @@ class Terms(Sequence[Term]):
         >>> sa.Integrand.from_expr(1 / (z - 1 / sa.beta), [z]).sum().terms.zero_temperature().expr
         1/(1 + E)
         """
+        if self._notation.variables.fixes_beta:
+            raise SymamiError("beta has a value here: take zero_temperature() before subs")
         self._check_size()
         terms = type(self)(self._groups, replace(self._notation, reflects_holes=True))
         limits = zero_temperature_limit(term._quotient for term in terms)
@@ -315,19 +355,19 @@ class Terms(Sequence[Term]):
             The value of iν, also for a real symbol ν.
             The default is ω + iΓ, made of ``Symbol("omega", real=True)`` and
             ``Symbol("Gamma", positive=True)``. If there are several external frequencies, ω takes
-            the name of ``frequency``.
+            the name of ``frequency``. If the sum has a Γ of its own, η takes its place, and ν
+            that of ω.
 
         Returns
         -------
         Terms
-            A form for reading and export, without the static terms that vanish at that value.
-            For numbers, call the original callable with a complex frequency.
+            A form for reading and export, without the static terms, unless ``to`` is a Matsubara
+            frequency. For numbers, call the original callable with a complex frequency.
 
         Raises
         ------
         SymamiError
-            If ``frequency`` is not an external frequency that is left, or if an energy has the
-            name of a default symbol.
+            If ``frequency`` is not an external frequency that is left.
 
         Examples
         --------
@@ -348,10 +388,10 @@ class Terms(Sequence[Term]):
                 f"{tuple(map(typed_symbol, left))}: {hint}"
             )
         if to is None:
-            names = "omega" if len(variables.external) == 1 else frequency.name, "Gamma"
-            if taken := set(names) & {energy.name for energy in variables.energies}:
-                raise SymamiError(f"an energy is named {taken.pop()}, so pass your own to=")
-            to = sp.Symbol(names[0], real=True) + sp.I * sp.Symbol(names[1], positive=True)
+            taken = {x.name for x in variables.energies + tuple(variables.beta.atoms(sp.Symbol))}
+            names = ("omega", "nu") if len(variables.external) == 1 else (frequency.name,)
+            omega = sp.Symbol(free_name(names, taken), real=True)
+            to = omega + sp.I * sp.Symbol(free_name(("Gamma", "eta"), taken), positive=True)
         step = frequency, with_decimals(as_complex(exact(to, "to")))
         return self._continued(replace(self._notation, continuation=(*done, step)))
 
@@ -484,15 +524,54 @@ class Terms(Sequence[Term]):
         check_written(sum(map(len, self._groups)))
 
     def _continued(self, notation: Notation) -> "Terms":
-        """The terms in ``notation``, without those that a Kronecker delta switches off."""
+        """The terms in ``notation``, without those that do not count there."""
 
         def is_switched_off(group: ShownTerm) -> bool:
-            if not any(prefactor.has(sp.KroneckerDelta) for prefactor, _ in group):
-                return False
             term = Term(group, notation)
-            return term.coefficient == 0 or term.numerator == 0
+            if 0 in term._nonzero:
+                return True
+            is_static = any(x.has(sp.KroneckerDelta, sp.Piecewise) for x, _ in group)
+            return is_static and 0 in term._quotient[:2]
 
         return Terms([group for group in self._groups if not is_switched_off(group)], notation)
+
+    def _cases(self) -> list[tuple[Boolean, Sequence[Term]]]:
+        """The whole sum under each condition, of which the first that holds counts.
+
+        With several frequencies that can vanish there is one case, whose terms keep their own
+        conditions.
+        """
+        if len(self) > _MAX_BY_CASES:
+            return [(sp.true, self)]
+        terms = list(self)
+        frequencies = {frequency for term in terms for frequency in term._nonzero}
+        if len(frequencies) != 1:
+            return [(sp.true, self._joined(terms))]
+        (frequency,) = frequencies
+        generic = [term._quotient.mapped(lambda x: nowhere_zero(x, frequency)) for term in terms]
+        numerators = defaultdict(list)
+        for term in terms:
+            if not term._nonzero:
+                coefficient, numerator, denominators = term._quotient.mapped(
+                    lambda x: x.xreplace(at_zero(frequency))
+                )
+                numerators[denominators].append(coefficient * numerator)
+        static = [Quotient(sp.S.One, sp.Add(*x), below) for below, x in numerators.items()]
+        return [
+            (where, self._joined([_WrittenTerm(x) for x in found if 0 not in x[:2]]))
+            for where, found in ((sp.Eq(frequency, 0), static), (sp.true, generic))
+        ]
+
+    def _joined(self, terms: list[Term]) -> list[Term]:
+        """The terms, with each pair of conjugates as one if this is the textbook form."""
+        if not self._notation.is_textbook or any(term._nonzero for term in terms):
+            return terms
+        return [
+            terms[places[0]]
+            if len(places) == 1 and value == terms[places[0]]._value
+            else _WrittenTerm(Quotient(sp.S.One, value, ()))
+            for places, value in real_terms([term._value for term in terms]).items()
+        ]
 
     def __repr__(self) -> str:
         return terms_text(self)
@@ -501,11 +580,11 @@ class Terms(Sequence[Term]):
         return terms_preview(self)
 
 
-class _ZeroTemperatureTerm(Term):
+class _WrittenTerm(Term):
     """A term that is written out in SymPy already."""
 
-    def __init__(self, quotient: Quotient) -> None:
-        self.coefficient, self.numerator, self._denominators = quotient
+    def __init__(self, quotient: Quotient, nonzero: tuple[sp.Expr, ...] = ()) -> None:
+        self._quotient, self._denominators, self._nonzero = quotient, quotient.denominators, nonzero
 
 
 class _ZeroTemperatureTerms(Terms):
@@ -517,17 +596,23 @@ class _ZeroTemperatureTerms(Terms):
         return tuple(dict.fromkeys(factor for term in self for factor in term._denominators))
 
     def _term(self, quotient: Any) -> Term:
-        return _ZeroTemperatureTerm(quotient)
+        notation = self._notation
+        own = {notation.variables.as_typed(notation.form(form)) for form in notation.own_poles}
+        below = (x for x in quotient.denominators if x not in own and is_bosonic_frequency(x))
+        return _WrittenTerm(quotient, tuple(dict.fromkeys(map(without_i, below))))
 
     def _check_size(self) -> None:
         """The size was checked before the limit was taken."""
 
     def _continued(self, notation: Notation) -> Terms:
-        last_step, as_typed = dict(notation.continuation[-1:]), notation.variables.as_typed
+        def continued(expr: sp.Expr) -> sp.Expr:
+            value = continued_to(as_complex(with_signs_compared(expr)), *notation.continuation[-1])
+            return notation.variables.as_typed(value)
+
         quotients = []
         for term in self:
-            continued = term._quotient.mapped(lambda x: as_typed(as_complex(x).xreplace(last_step)))
-            vanishes = continued.coefficient == 0 or continued.numerator == 0
-            if not (vanishes and term.expr.has(sp.KroneckerDelta)):
-                quotients.append(continued.guarded())
+            quotient = term._quotient.mapped(continued)
+            is_static = sp.Tuple(*term._quotient[:2]).has(sp.KroneckerDelta, sp.Piecewise)
+            if not (0 in map(continued, term._nonzero) or (is_static and 0 in quotient[:2])):
+                quotients.append(quotient)
         return _ZeroTemperatureTerms(quotients, notation)

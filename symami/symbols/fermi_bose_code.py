@@ -23,6 +23,7 @@ from sympy.printing.pycode import SymPyPrinter
 
 from symami.algebra.derivatives import derivative_coefficients
 from symami.errors import TooLargeError
+from symami.symbols.cases import for_every_piece, is_by_cases
 from symami.symbols.fermi_bose_values import MAX_ORDER, check_order, is_distribution
 from symami.symbols.frequencies import is_bosonic
 from symami.symbols.verbatim import Verbatim
@@ -121,6 +122,8 @@ def prepared(expr: Any, printer: Any) -> Any:
     language, own = printer.printmethod, printer.known_functions
     if language in _COMPILED and _needs_a_literal(expr, printer):
         return _literal(expr, language)
+    if is_by_cases(expr):
+        expr = for_every_piece(expr)
     if not isinstance(expr, sp.Add | sp.Mul | sp.Pow | Application | sp.Tuple | sp.Rel):
         return expr
     if isinstance(expr, sp.KroneckerDelta) and language in _DELTAS and "KroneckerDelta" not in own:

@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from symami.errors import check_limit
+from symami.symbols.cases import is_by_cases
 from symami.symbols.fermi_bose_values import distributions
 
 # Each power of x or of f adds a term. The Sommerfeld expansion is rarely taken beyond x¹⁰.
@@ -61,6 +62,11 @@ def integrated(integral: sp.Integral, hints: dict[str, Any]) -> sp.Expr | None:
     integrand, ((x, *ends), *outer) = integral.function, integral.limits
     if integrand.is_Matrix or not distributions(integrand, x):
         return None
+    if is_by_cases(cases := sp.piecewise_fold(integrand)) and not any(
+        piece.cond.has(*integral.variables) for piece in cases.args
+    ):
+        pieces = ((sp.Integral(value, *integral.limits), where) for value, where in cases.args)
+        return sp.Piecewise(*((value.doit(**hints), where) for value, where in pieces))
     if hints.get("deep", True):
         integrand, *ends = (part.doit(**hints) for part in (integrand, *ends))
     if len(ends) == 2 and passes_a_pole(integrand, x, *ends):

@@ -5,20 +5,23 @@ occupation as the vector of its energy. A `Notation` writes them in the user's s
 when they are asked for, because making a SymPy object costs far more than the algebra does.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
+from itertools import count
 
 import sympy as sp
+from sympy.logic.boolalg import Boolean
 
-from symami.algebra.forms import Form, Monomial, Occupation, Vector
+from symami.algebra.forms import Form, Monomial, Occupation, Product, Vector
 from symami.algebra.routes.limits import Static
+from symami.symbols.cases import away_from_zero
 from symami.symbols.decimals import with_decimals
 from symami.symbols.fermi_bose import Bose, Fermi, beta
-from symami.symbols.frequencies import is_bosonic
+from symami.symbols.frequencies import Frequency, is_bosonic
 from symami.symbols.hooks import kronecker_delta
-from symami.symbols.real_frequencies import as_complex
+from symami.symbols.real_frequencies import as_complex, without_i
 from symami.symbols.variables import Variables
 
 Weighted = tuple[sp.Expr, Monomial]
@@ -39,13 +42,17 @@ def rational(number: Fraction) -> sp.Rational:
 
 @lru_cache(maxsize=1 << 10)
 def for_arrays(prefactor: sp.Expr) -> sp.Expr:
-    """``prefactor`` with Kronecker deltas that take arrays and allow for rounding."""
+    """``prefactor`` with Kronecker deltas and cases that take arrays and allow for rounding."""
 
-    def delta(i: sp.Expr, j: sp.Expr) -> sp.Expr:
+    def is_equal(i: sp.Expr, j: sp.Expr) -> Boolean:
         size = sp.Add(*map(abs, sp.Add.make_args(i - j)))
-        return sp.Piecewise((1, abs(i - j) <= size * _FREQUENCY_ROUNDING), (0, True))
+        return abs(i - j) <= size * _FREQUENCY_ROUNDING
 
-    return prefactor.replace(sp.KroneckerDelta, delta)
+    tests = {x: is_equal(*x.args) for x in prefactor.atoms(sp.Eq, sp.Ne) if x.has(Frequency)}
+    prefactor = prefactor.xreplace({x: y if x.func is sp.Eq else ~y for x, y in tests.items()})
+    return prefactor.replace(
+        sp.KroneckerDelta, lambda i, j: sp.Piecewise((1, is_equal(i, j)), (0, True))
+    )
 
 
 def in_range(times: Iterable[sp.Expr]) -> sp.Expr:
@@ -74,6 +81,26 @@ def nonzero_frequencies(numerator: sp.Expr, denominators: Iterable[sp.Expr]) -> 
     return sp.Mul(*(1 - kronecker_delta(frequency) for frequency in frequencies))
 
 
+def free_name(names: Sequence[str], taken: Set[str]) -> str:
+    """The first of ``names`` that is not taken, with primes if all are."""
+    primed = (name + "'" * primes for primes in count() for name in names)
+    return next(name for name in primed if name not in taken)
+
+
+def is_off_axis(value: sp.Expr) -> bool:
+    """Whether a value for a frequency is meant to be no Matsubara frequency, as ω + iΓ is."""
+    if value.is_zero or (value.is_Symbol and value.is_real is None):
+        return False
+    return not all(x.has(sp.I, Frequency) for x in sp.Add.make_args(sp.expand_mul(value)))
+
+
+def continued_to(expr: sp.Expr, frequency: sp.Symbol, value: sp.Expr) -> sp.Expr:
+    """``expr`` at this value of a frequency. Off the axis, static terms do not count."""
+    if expr.has(sp.KroneckerDelta, sp.Piecewise) and is_off_axis(value):
+        expr = away_from_zero(expr, frequency)
+    return expr.xreplace({frequency: value})
+
+
 def _dot(vector: Vector, symbols: Iterable[sp.Expr]) -> sp.Expr:
     # Some routes append entries of their own to an epsilon vector. Those without a symbol are left
     # out, which sets them to zero.
@@ -94,17 +121,23 @@ class Notation:
     reflects_holes : bool
         Whether 1 − f(x) is written as f(−x), and 1 + n(x) as −n(−x). Each occupation then becomes
         a single step function at zero temperature.
+    own_poles : frozenset of Form
+        The factors 1/iΩ of the summand itself, which truly diverge at Ω = 0.
+    is_textbook : bool
+        Whether the terms may be joined when their sum is written.
     """
 
     variables: Variables
     continuation: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
     reflects_holes: bool = False
+    own_poles: frozenset[Form] = frozenset()
+    is_textbook: bool = False
     _known: dict[Form | Occupation, sp.Expr] = field(default_factory=dict, init=False)
 
     def continued(self, expr: sp.Expr) -> sp.Expr:
         """``expr`` with the continued frequencies replaced by their values."""
         for frequency, value in self.continuation:
-            expr = expr.xreplace({frequency: value})
+            expr = continued_to(expr, frequency, value)
         return expr
 
     def frequency(self, alpha: Vector) -> sp.Expr:
@@ -139,6 +172,22 @@ class Notation:
     def static(self, static: Static) -> sp.Expr:
         """The Kronecker deltas of a term that counts only at zero frequency."""
         return sp.Mul(*(kronecker_delta(self.frequency(alpha)) for alpha in static))
+
+    def can_vanish(self, form: Form) -> bool:
+        """Whether ``form`` is a bosonic frequency that the sum has put into a denominator.
+
+        A term over such an iΩ does not count at Ω = 0, where the static terms take its place.
+        """
+        if any(form.epsilon) or form in self.own_poles:
+            return False
+        return Product((), 0, self.variables.bosonic).is_bosonic(form.alpha)
+
+    def nonzero(self, denominators: Iterable[Form]) -> tuple[sp.Expr, ...]:
+        """The frequencies that must not be zero for a term with these denominators to count."""
+        forms = dict.fromkeys(filter(self.can_vanish, denominators))
+        values = (self.form(form) for form in forms)
+        on_axis = (x for x in values if not (is_off_axis(x) or x.is_zero is False))
+        return tuple(dict.fromkeys(without_i(self.variables.as_typed(x)) for x in on_axis))
 
     def numerator(self, prefactor: sp.Expr, monomial: Monomial) -> sp.Expr:
         """All of ``prefactor · monomial`` but the denominators."""

@@ -102,6 +102,7 @@ def as_typed(expr: sp.Expr) -> sp.Expr:
         return expr
     expr = expr.xreplace({z: sp.I * typed_symbol(z) for z in symbols})
     expr = expr.replace(sp.KroneckerDelta, _delta_of_real_frequency)
+    expr = expr.replace(lambda x: x.is_Relational and x.has(RealFrequency), _real_relation)
     return expr.replace(lambda x: x.is_Mul and x.has(sp.sign), _with_modulus)
 
 
@@ -133,11 +134,34 @@ def _i_in_front(expr: sp.Expr) -> sp.Expr:
     return sp.I * sp.Add(*(term / sp.I for term in expr.args))
 
 
-def _delta_of_real_frequency(left: sp.Expr, right: sp.Expr) -> sp.Expr:
-    nu = sp.expand_mul((left - right) / sp.I)
+def without_i(frequency: sp.Expr) -> sp.Expr:
+    """ν for ±iν, if it is made of real frequencies. Both vanish together."""
+    nu = sp.expand_mul(frequency / sp.I)
     if not nu.has(RealFrequency) or not nu.is_real:
-        return kronecker_delta(left, right)
-    return kronecker_delta(-nu if nu.could_extract_minus_sign() else nu)
+        return frequency
+    return -nu if nu.could_extract_minus_sign() else nu
+
+
+def _delta_of_real_frequency(left: sp.Expr, right: sp.Expr) -> sp.Expr:
+    nu = without_i(left - right)
+    return kronecker_delta(left, right) if nu == left - right else kronecker_delta(nu)
+
+
+def _real_relation(relation: sp.Rel) -> sp.Rel:
+    """ν = 0 for iν = 0, and ν > 0 for sign(ν) > 0."""
+    if isinstance(relation, sp.Eq | sp.Ne):
+        relation = relation.func(without_i(relation.lhs - relation.rhs), 0)
+    if relation.is_Relational and relation.rhs == 0 and isinstance(relation.lhs, sp.sign):
+        return relation.func(relation.lhs.args[0], 0)
+    return relation
+
+
+def with_signs_compared(expr: sp.Expr) -> sp.Expr:
+    """sign(ν) > 0 for ν > 0, which `as_complex` can take off the axis."""
+    inequalities = (x for x in expr.atoms(sp.Rel) if x.func not in (sp.Eq, sp.Ne))
+    return expr.xreplace(
+        {x: x.func(sp.sign(x.lhs - x.rhs), 0) for x in inequalities if x.has(RealFrequency)}
+    )
 
 
 def _with_modulus(product: sp.Expr) -> sp.Expr:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from symami.symbols import fermi_bose
 from symami.symbols.hooks import with_hooks
 from symami.symbols.real_frequencies import TimesI, as_typed
 
@@ -27,6 +28,8 @@ class Variables(NamedTuple):
         The statistics of each frequency in z.
     times
         The imaginary times in the summand. The sum holds where each lies between 0 and β.
+    beta
+        What is shown for β, once `Solution.subs` has given it a value.
     """
 
     energies: tuple[sp.Symbol, ...]
@@ -35,13 +38,21 @@ class Variables(NamedTuple):
     external: tuple[sp.Symbol, ...]
     bosonic: tuple[bool, ...]
     times: tuple[sp.Expr, ...] = ()
+    beta: sp.Expr = fermi_bose.beta
 
     @property
     def takes_real(self) -> tuple[bool, ...]:
         """For each external frequency, whether a callable is given ν and must multiply it by i."""
         return tuple(isinstance(z, TimesI) for z in self.external)
 
+    @property
+    def fixes_beta(self) -> bool:
+        """Whether β has been given a value."""
+        return self.beta != fermi_bose.beta
+
     def as_typed(self, expr: sp.Expr) -> sp.Expr:
         """``expr`` as the user gets it: with iν for a real frequency, and with SymPy's hooks."""
+        if self.fixes_beta:
+            expr = expr.xreplace({fermi_bose.beta: self.beta})
         has_real = any(isinstance(z, TimesI) for z in self.internal + self.external)
         return with_hooks(as_typed(expr) if has_real else expr)

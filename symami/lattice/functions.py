@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike, NDArray
 
 from symami.errors import SymamiError, check_limit, warn
 from symami.extras import require
-from symami.lattice import fourier
 from symami.sampling.array_types import Floats
 from symami.sampling.checks import numbers
 
@@ -97,7 +96,7 @@ class UserFunction:
         return values
 
     def __getstate__(self) -> dict[str, Any]:
-        state = {name: x for name, x in vars(self).items() if name not in ("_function", "series")}
+        state = {name: x for name, x in vars(self).items() if name != "_function"}
         return state | {"_pickled": self._pickled}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -132,14 +131,6 @@ class MomentumFunction(UserFunction):
             rounding = _IMAGINARY_ROUNDING * abs(values.real).max(initial=self.scale)
             self.refuse(abs(values.imag) > rounding, self._finite, values, momenta)
         return without_rounding(values.real, self.scale)
-
-    @cached_property
-    def series(self) -> fourier.FourierSeries | None:
-        """Its Fourier series, if it has a short one."""
-        try:
-            return fourier.fit(self, self.dimension)
-        except SymamiError:  # such as 1/q² at q = 0, which no sample will hit
-            return None
 
     def check_is_even(self) -> None:
         """Refuse a function that differs between q and −q."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +16,7 @@ from symami.lattice.grid import Grid
 from symami.lattice.interactions import Interaction, Interactions
 from symami.lattice.one_band import OneBand
 from symami.momenta.legs import Legs, kind_of
-from symami.momenta.singularities import explain_tails
+from symami.momenta.singularities import wording
 from symami.sampling import zero_modes
 from symami.sampling.array_types import Floats
 from symami.sampling.checks import (
@@ -174,8 +173,7 @@ def integrate(
         for frequency in model.interaction.frequencies:
             frequency.check_is_never_negative()
         parts = model.sampled_parts(legs, beta, effort)
-        explain = partial(explain_tails, parts, legs, beta)
-        return sampled_sum(parts, shape, effort, workers, explain).estimate()
+        return sampled_sum(parts, shape, effort, workers, wording(parts, legs, beta)).estimate()
 
 
 def _model(

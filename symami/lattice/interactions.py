@@ -13,6 +13,7 @@ and z = 0, where a boson is the instantaneous attraction −2g²/ω.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -25,8 +26,8 @@ from symami.diagrams import Diagram
 from symami.diagrams.topology import fermion_paths
 from symami.diagrams.wiring import Wiring, wiring
 from symami.errors import SymamiError
-from symami.lattice import fermi_surface
 from symami.lattice.functions import ROUNDING, MomentumFunction, OfMomentum, constant
+from symami.lattice.searches import minimum, of_points
 from symami.momenta.summands import BAND, Exchange, FunctionAt
 from symami.orbitals.weights import checked_tensor
 from symami.sampling.array_types import Floats
@@ -94,7 +95,7 @@ class _BosonFrequency(MomentumFunction):
 
     def check_is_never_negative(self) -> None:
         """Search for an ω < 0, which samples may miss. They never hit a point with ω = 0."""
-        lowest = fermi_surface.minimum(lambda q: self.values(q).real, self.dimension)
+        lowest = minimum(of_points(lambda q: self.values(q).real), self.dimension)
         if lowest < -ROUNDING * self.scale:
             raise SymamiError(f"{self.name} must be positive, but goes down to {lowest:.3g}")
 
@@ -146,6 +147,16 @@ class Interaction:
                 'a Boson does not go with mean_field="hartree-fock": its exchange self-energy '
                 'depends on the frequency, so no band can hold it. Use "hartree" or "none"'
             )
+
+    def sizes(self) -> dict[int, MomentumFunction]:
+        """How large each function makes the integrand. For a boson's frequency that is g²/ω."""
+        sizes = dict(self.functions)
+        for omega, g_squared in self._bosons:
+            sizes.pop(number := self._numbers[omega])
+            if np.ptp(omega(omega.probes())):
+                ratio = partial(_ratio, g_squared, omega)
+                sizes[number] = MomentumFunction(ratio, "g²/ω of a Boson", self._dimension)
+        return sizes
 
     def exchanges(self, diagram: Diagram, wires: Wiring) -> list[list[Exchange]]:
         """The terms of W, for each interaction line of a diagram."""
@@ -199,6 +210,10 @@ class Interaction:
         checked = MomentumFunction(function, name, self._dimension)
         checked.check_is_even()
         return checked
+
+
+def _ratio(strength: _Strength, omega: MomentumFunction, q: Floats) -> Floats:
+    return (strength(q) if callable(strength) else strength) / omega(q)
 
 
 def _terms(interaction: Any) -> Sequence[Any]:

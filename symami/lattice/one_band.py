@@ -18,12 +18,13 @@ import numpy as np
 
 from symami.diagrams import Diagram
 from symami.diagrams.wiring import Wiring, wiring
-from symami.lattice import fermi_surface
 from symami.lattice.functions import MomentumFunction, OfMomentum, UserFunction, without_rounding
 from symami.lattice.grid import Grid, GridPart
 from symami.lattice.interactions import Interaction
+from symami.lattice.survey import ZoneSurvey
 from symami.lattice.zone import Zone
 from symami.momenta.legs import Legs, Outputs
+from symami.momenta.regions import nominal_samples
 from symami.momenta.strategy import Strategy
 from symami.momenta.summands import FunctionAt, Summand, expanded, grouped
 from symami.sampling.array_types import Floats, Integers
@@ -63,13 +64,15 @@ class OneBand:
         return parts
 
     def sampled_parts(self, legs: Legs, beta: float, effort: Effort) -> Sequence[Part]:
-        """The parts of a sampled sum. It refuses, or warns of, what samples would miss."""
+        """The parts of a sampled sum. It refuses what no sample can hit."""
         self._band.check_is_periodic()
-        fermi_surface.check_sampling(
-            self.diagrams, self._band, legs, beta, effort.fewest_samples, fermi_surface.changes_sign
-        )
-        strategy = Strategy(Zone(self._functions), legs.path, beta, self._options, effort)
-        return strategy.parts(self._summands(), legs.z.ravel())
+        sizes = self.interaction.sizes() | {x: self._functions[x] for x in self._form_factor}
+        samples = nominal_samples(effort)
+        survey = ZoneSurvey(self._band, self.interaction.functions, sizes, legs, beta, samples)
+        survey.bands.refuse_delta_functions(self.diagrams)
+        zone = Zone(self._functions, samples, survey.summits)
+        strategy = Strategy(zone, legs.path, beta, self._options, effort)
+        return strategy.parts(self._summands(), legs.z.ravel(), survey)
 
     def _summands(self) -> list[Summand]:
         """The terms whose averages add up to the value of all diagrams."""

@@ -1,20 +1,25 @@
 """The Brillouin zone as a `symami.momenta.space.MomentumSpace`. Its coordinates are k/2π mod 1."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from symami.lattice.fermi_surface import FIRST_PROBES, minimum, random_momenta
-from symami.lattice.fourier import FourierSeries
+from symami.lattice.fourier import FourierSeries, fit, n_probes
 from symami.lattice.functions import MomentumFunction
+from symami.lattice.searches import in_zone, minimum, of_points, random_points
 from symami.momenta.sampler.lanes import Lanes, LanesArray, clip, floor, take
 from symami.momenta.space import Focus, Outline
 from symami.momenta.summands import BAND
 from symami.sampling.array_types import Floats
+from symami.sampling.risks import ROUNDING
 
+_FEWER_FOR_BAND = 16
+"""A band seldom has a narrow peak, so its series is checked at so many times fewer probes."""
+_MISFITS = 128
+"""The mean error of a series is taken at so many points."""
 _CELLS = 2**12
 _TICKETS = 16
 """The urn holds this many entries per cell, on average. Both tables then fit the cache."""
@@ -23,17 +28,26 @@ _ENERGY_STEPS = 1e4 * 2**0.5
 
 
 class Zone:
-    """The zone, with the band and the other functions of a model."""
+    """The zone, with the band and the other functions of a model.
 
-    def __init__(self, functions: Sequence[MomentumFunction]) -> None:
+    Their series are checked for a run of so many ``samples``, and at the ``summits`` of peaks.
+    """
+
+    def __init__(
+        self,
+        functions: Sequence[MomentumFunction],
+        samples: int = 0,
+        summits: Mapping[int, Floats] | None = None,
+    ) -> None:
         self._functions, self._dimension = functions, functions[BAND].dimension
+        self._samples, self._summits = samples, summits or {}
 
     def __reduce__(self) -> tuple:
         return Zone, (self._functions,)  # a worker needs no series
 
     @cached_property
     def width(self) -> float:
-        return float(np.ptp(self._functions[BAND](random_momenta(FIRST_PROBES, self._dimension))))
+        return float(np.ptp(self.values(BAND, random_points(self._dimension).T)))
 
     @staticmethod
     def coordinates(k: Floats) -> Floats:
@@ -49,15 +63,38 @@ class Zone:
     def formulas(self) -> FourierSeries | None:
         return None if self.obstacle else self._series
 
-    @cached_property
+    @property
     def obstacle(self) -> str:
-        rough = (function.name for function in self._functions if function.series is None)
-        name = next(rough, "")
-        return name and f"{name} has no short Fourier series: it has a kink, or a sharp peak"
+        if len(self._fits) == len(self._functions):
+            return ""
+        name = self._functions[len(self._fits)].name
+        return f"{name} has no short Fourier series: it has a kink, or a sharp peak"
+
+    @cached_property
+    def precision(self) -> float:
+        p, precision = random_points(self._dimension, _MISFITS), ROUNDING
+        for function, series in zip(self._functions, self._fits, strict=False):
+            values = of_points(function)(p)
+            misfit = abs(series.value(0, p) - values).mean()
+            precision = max(precision, misfit / (abs(values).mean() or 1))
+        return float(precision)
+
+    @cached_property
+    def _fits(self) -> list[FourierSeries]:
+        """The series of the functions, up to the first that has none."""
+        fits = []
+        for number, function in enumerate(self._functions):
+            probes = n_probes(self._samples) // (_FEWER_FOR_BAND if number == BAND else 1)
+            if (
+                series := fit(function, self._dimension, probes, self._summits.get(number))
+            ) is None:
+                break
+            fits.append(series)
+        return fits
 
     @cached_property
     def _series(self) -> FourierSeries:
-        return FourierSeries.joined([x.series for x in self._functions if x.series is not None])
+        return FourierSeries.joined(self._fits)
 
     @cached_property
     def outlines(self) -> list[Outline]:
@@ -95,17 +132,7 @@ class Zone:
         if (bound := series.constant[function] - self.outlines[function].amplitude) > 0:
             return float(bound)
         # The waves need not all have their troughs at one momentum.
-        return minimum(
-            lambda q: series.value(function, np.moveaxis(q, -1, 0) / (2 * np.pi)), self._dimension
-        )
-
-
-def in_zone(p: Floats) -> Floats:
-    """The momenta in [0, 2π) that have these coordinates."""
-    turns = p - np.floor(p)
-    turns[turns == 1] = 0  # a tiny negative number has been rounded up
-    turns *= 2 * np.pi
-    return turns
+        return minimum(lambda p: series.value(function, p), self._dimension)
 
 
 class Cells(NamedTuple):

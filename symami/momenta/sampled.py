@@ -2,15 +2,17 @@
 
 from typing import NamedTuple, cast
 
+from symami.momenta.channels import Portion
 from symami.momenta.contour.integrand import Contour
 from symami.momenta.legs import Outputs
 from symami.momenta.sampler import importance
-from symami.momenta.sampler.draws import Drawn, draw
+from symami.momenta.sampler.draws import Drawn, at_loops, draw
 from symami.momenta.sampler.point import Sampler
 from symami.momenta.space import Formulas, MomentumSpace
 from symami.momenta.summands import Group
-from symami.sampling.array_types import Booleans, Floats
+from symami.sampling.array_types import Floats
 from symami.sampling.parts import Sums
+from symami.sampling.risks import Risks
 from symami.sampling.sequences import Block
 
 # Rough times per point with Numba, in nanoseconds. Only their ratios matter.
@@ -59,7 +61,8 @@ class SampledGroup:
         self.group, self.outputs, self.k, self.sampler = group, outputs, k, sampler
         self._calls_user = isinstance(sampler.formulas, _Called)
         self._contour, self.is_deformed = contour, contour is not None
-        self.near_poles: Booleans | bool = False
+        self.portion: Portion | None = None
+        self.risks = Risks() if self._calls_user else Risks(precision=space.precision)
         self.n_diagrams, self.order = len(group.summands), group.order
         self.block_size, self.cost = (contour or outputs).block_size, self._cost(space)
 
@@ -70,11 +73,17 @@ class SampledGroup:
             values = self.group.values(drawn.energies, drawn.factors, z, beta)
         else:
             values = self._contour.values(drawn, block)
-        return self.outputs.sums(values, block)._replace(near_poles=self.near_poles)
+        return self.outputs.sums(values, block)._replace(risks=self.risks)
 
     def _drawn(self, block: Block, keeps_loops: bool = False) -> Drawn:
         is_compiled = self.group.options.backend == "numba" and not self._calls_user
-        return draw(self.sampler, block, is_compiled, keeps_loops)
+        if self.portion is None:
+            return draw(self.sampler, block, is_compiled, keeps_loops)
+        if self.portion.is_regional:
+            return at_loops(self.sampler, *self.portion.draw(block))
+        drawn = draw(self.sampler, block, is_compiled, keeps_loops=True)
+        drawn.factors[-1] *= self.portion.remainder(drawn.loops)
+        return drawn
 
     def _cost(self, space: MomentumSpace) -> float:
         group, n_sums = self.group, 1 + _SHARED * (self.n_diagrams - 1)

@@ -107,6 +107,10 @@ class MomentumSpace(Protocol):
         """Why there are no formulas, as a clause for a warning."""
 
     @property
+    def precision(self) -> float:
+        """The relative error of the formulas, which is at least rounding."""
+
+    @property
     def outlines(self) -> Sequence[Outline]:
         """One for each function."""
 

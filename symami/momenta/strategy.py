@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from symami.momenta import singularities
 from symami.momenta.contour.integrand import Contour
 from symami.momenta.legs import Outputs
+from symami.momenta.regions import Survey, guarded
 from symami.momenta.sampled import SampledGroup, plain_sampler
 from symami.momenta.sampler import importance
 from symami.momenta.sampler.point import POINTS_PER_CHANNEL
@@ -50,8 +51,6 @@ _TRIAL_SHARE = 32
 """A trial takes one point for each so many that a diagram will get."""
 _SHORTEST_TRIAL, _LONGEST_TRIAL, _TRIAL_FOR_TOLERANCE = 64, 1024, 256
 """Points in each replica."""
-_THRESHOLD_HITS = 3
-"""A peak at a threshold is missed if fewer samples than this fall into it."""
 _TRIAL_PARTS = 4
 """A trial takes this many of the diagrams and external momenta."""
 _CLEAR_GAIN = 1.5
@@ -83,7 +82,7 @@ class Strategy:
         self._options, self._effort = options, effort
         self._density = cache(space.density)
 
-    def parts(self, summands: Sequence[Summand], z: NDArray) -> list[SampledGroup]:
+    def parts(self, summands: Sequence[Summand], z: NDArray, survey: Survey) -> list[SampledGroup]:
         """Parts whose outputs, of the shape (k, z), add up to the sum."""
         by_order = defaultdict(list)
         for summand in summands:
@@ -96,13 +95,13 @@ class Strategy:
             for group in self._groups(alike, method)
             for row, k in enumerate(self._path)
         ]
-        for part in parts:
-            is_low = abs(part.outputs.z.imag) < _CONTOUR_NEEDED * self._space.width
-            part.near_poles = is_low & ~part.group.summands[0].is_static(part.outputs.z)
-        singularities.warn_of_real_poles(parts, self._space, self._beta)
-        resolution = _THRESHOLD_HITS / self._effort.fewest_samples
-        singularities.warn_of_thresholds(parts, self._space, resolution)
-        return parts
+        singularities.mark_thresholds(parts, self._space)
+        obstacle = singularities.why_momenta_are_real(self._space, self._beta)
+        return [
+            portion
+            for part in parts
+            for portion in guarded(part, part.group.summands, survey, self._effort, obstacle)
+        ]
 
     def _methods(
         self, summands: Sequence[Summand], left: Outputs

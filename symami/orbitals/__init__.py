@@ -12,6 +12,7 @@ The Matsubara sum S of a diagram depends on the energies of its lines alone, so
 | `hugenholtz` | Merge the diagrams that have the same S into one graph. |
 | `sparse_tables` | Tables of the entries of the tensor that are not zero. |
 | `choices` | Enumerate or sample the choices of orbitals that those tables allow. |
+| `resonances` | List and draw the choices that lie near a pole. |
 | `contraction` | Add up weight · S over a batch of choices. |
 | `graph_parts` | Cut that work into blocks for `symami.sampling`. |
 | `evaluation` | `evaluate`, which checks its arguments and ties these together. |

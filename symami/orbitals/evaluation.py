@@ -13,7 +13,7 @@ from symami.diagrams.wiring import wiring
 from symami.errors import SymamiError, TooLargeError, check_limit
 from symami.orbitals.choices import Tree
 from symami.orbitals.contraction import Options
-from symami.orbitals.graph_parts import ExactGraph, SampledGraph
+from symami.orbitals.graph_parts import ExactGraph, sampled_parts
 from symami.orbitals.hugenholtz import merged
 from symami.orbitals.sparse_tables import OrbitalModel
 from symami.orbitals.weights import checked_tensor
@@ -21,7 +21,7 @@ from symami.sampling import checks, zero_modes
 from symami.sampling.array_types import Floats
 from symami.sampling.estimate import Estimate
 from symami.sampling.line_sums import LambdifyOptions
-from symami.sampling.runs import Effort, exact_sum, sampled_sum
+from symami.sampling.runs import Effort, Wording, exact_sum, sampled_sum
 from symami.sampling.workers import Workers
 
 MAX_ORDER = 10
@@ -138,10 +138,10 @@ def evaluate(
 
         if is_sampled:
             effort = Effort.checked(samples, tolerance, seed)
-            graphs = [graph for graph in merged(listed) if Tree(graph, model).roots.size]
-            parts = [SampledGraph(graph, model, options) for graph in graphs]
+            parts = sampled_parts(list(merged(listed)), model, options, effort.fewest_samples)
             advice = "use more samples, or move z further from the poles on the real axis"
-            return sampled_sum(parts, shape, effort, workers, lambda _: advice).estimate()
+            wording = Wording(cause_of_tails=lambda _: advice)
+            return sampled_sum(parts, shape, effort, workers, wording).estimate()
         return _exact(listed, model, options, shape, workers, max_choices)
 
 

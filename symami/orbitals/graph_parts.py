@@ -1,6 +1,6 @@
 """One graph as a `symami.sampling.parts.Part`: all its choices of orbitals, or samples of them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 
 import numpy as np
@@ -8,15 +8,19 @@ import numpy as np
 from symami.orbitals.choices import Nodes, Tree
 from symami.orbitals.contraction import Options, OrbitalSummand
 from symami.orbitals.hugenholtz import HugenholtzGraph
+from symami.orbitals.resonances import ResonantChannel, resonances
 from symami.orbitals.sparse_tables import OrbitalModel
 from symami.sampling import tails
-from symami.sampling.array_types import Floats
-from symami.sampling.parts import Sums
+from symami.sampling.array_types import Booleans, Floats
+from symami.sampling.parts import Part, Sums
+from symami.sampling.risks import Risks
 from symami.sampling.sequences import Block
 
 _ENTRIES_PER_VALUE = 16
 """The tensor travels to a worker with each block. Sending this many of its entries takes less time
 than one value of S, so a large tensor calls for large blocks."""
+_FEW_CHOICES = 64
+"""Samples of so few choices could agree by chance, and it is quicker to add up all."""
 _NEAR_THE_AXIS = 0.1
 """With Im z below this share of a typical level, a few choices near a pole may carry the sum."""
 
@@ -34,9 +38,7 @@ class _GraphPart:
         self.cost = 2.0**self.order * (1 + graph.diagram.n_counterterms)
         for_the_tensor = model.tensor.size // (_ENTRIES_PER_VALUE * options.n_values)
         self.block_size = max(self._summand.batch_size, for_the_tensor)
-        heights = np.inf if options.z is None else abs(options.z.imag)
-        is_near = heights <= _NEAR_THE_AXIS * abs(model.energies).mean()
-        self._near_poles = np.tile(is_near, len(options.betas))
+        self._risks = Risks(is_unbounded=np.tile(_is_near(model, options), len(options.betas)))
 
     def _sums(self, choices: Nodes, factors: Floats) -> Sums:
         """Rounding and tails are judged from the size of a whole matrix, for all its elements."""
@@ -47,22 +49,82 @@ class _GraphPart:
             totals.reshape(len(totals), -1),
             sizes.sum(axis=0).repeat(n_elements),
             largest.repeat(n_elements, axis=1),
-            near_poles=self._near_poles.repeat(n_elements),
+            risks=self._risks.repeated(n_elements),
         )
 
 
+def sampled_parts(
+    graphs: Sequence[HugenholtzGraph], model: OrbitalModel, options: Options, samples: int
+) -> list[Part]:
+    """A part for each graph, and one more for its resonant choices if it has any."""
+    graphs = [graph for graph in graphs if Tree(graph, model).roots.size]
+    z = np.empty(0, complex) if options.z is None else options.z[_is_near(model, options)]
+    sizes = range(3, 1 + max((graph.n_lines for graph in graphs), default=0), 2)
+    lists = {size: resonances(model.energies, model.beta, z, size, samples) for size in sizes}
+    parts: list[Part] = []
+    for graph in graphs:
+        if graph.n_lines == 1 or len(model.energies) ** graph.n_lines <= _FEW_CHOICES:
+            parts.append(SmallGraph(graph, model, options))
+            continue
+        channel = ResonantChannel(graph, len(model.energies), lists) or None
+        parts.append(SampledGraph(graph, model, options, channel, is_resonant=False))
+        if channel is not None:
+            parts.append(SampledGraph(graph, model, options, channel, is_resonant=True))
+    return parts
+
+
+def _is_near(model: OrbitalModel, options: Options) -> Booleans:
+    """Which frequencies lie near the real axis."""
+    heights = np.array([np.inf]) if options.z is None else abs(options.z.imag)
+    return heights <= _NEAR_THE_AXIS * abs(model.energies).mean()
+
+
 class SampledGraph(_GraphPart):
-    """The mean of weight · S / probability, over random walks from a root to a leaf."""
+    """The mean of weight · S / probability, over random walks from a root to a leaf.
+
+    With a channel, it is the mean over either the resonant choices or all the others.
+    """
+
+    def __init__(
+        self,
+        graph: HugenholtzGraph,
+        model: OrbitalModel,
+        options: Options,
+        channel: ResonantChannel | None,
+        is_resonant: bool,
+    ) -> None:
+        super().__init__(graph, model, options)
+        self._channel, self._is_resonant = channel, is_resonant
+        self._risks = self._risks._replace(is_companion=is_resonant)
 
     def evaluate(self, block: Block) -> Sums:
-        tree = Tree(self._graph, self._model)
-        uniform = block.uniform(1 + tree.depth)
+        channel, source = self._channel, Tree(self._graph, self._model)
+        if channel is not None and self._is_resonant:
+            uniform, sample = block.uniform(channel.n_numbers), channel.sample
+        else:
+            uniform, sample = block.uniform(1 + source.depth), source.sample
         n_batches = min(block.count, -(-uniform[0].size // self._summand.batch_size))
         results = []
         for batch in np.array_split(uniform, n_batches, axis=2):
-            choices, factors = tree.sample(batch.reshape(len(batch), -1))
+            choices, factors = sample(batch.reshape(len(batch), -1))
+            if channel is not None and not self._is_resonant:
+                factors[channel.probability(choices) > 0] = 0
             results.append(self._sums(choices, factors.reshape(batch.shape[1:])))
         return reduce(Sums.plus, results)
+
+
+class SmallGraph(_GraphPart):
+    """Within a sampled sum, a graph whose every sample is the sum over all its choices."""
+
+    def evaluate(self, block: Block) -> Sums:
+        tree = Tree(self._graph, self._model)
+        leaves = np.hstack([tree.roots[:, :0], *tree.descendants(0, tree.roots, tree.depth)])
+        sums = self._sums(leaves, block.count * tree.multiplicity(leaves)[None])
+        return Sums(
+            sums.total.repeat(block.n_replicas, axis=0),
+            sums.modulus * block.n_replicas,
+            sums.largest[:0],
+        )
 
 
 class ExactGraph(_GraphPart):

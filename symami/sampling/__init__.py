@@ -21,7 +21,8 @@ a fixed order, and never on a clock. So a seed gives the same bits with any exec
 | `allocation` | How many samples each part gets. |
 | `tally`, `estimate` | The running sums, and the result. |
 | `tables`, `plots` | How an estimate is shown, as text and as curves. |
-| `tails` | Whether the error bar can be trusted. |
+| `risks` | What a model knows of the regions that samples may miss. |
+| `guard`, `tails` | Whether the error bar can be trusted, and how large it is at least. |
 | `checks` | The checks of the diagrams, of β, of other numbers and of the size of a result. |
 | `line_sums` | The Matsubara sum of labelled lines, which is the summand of every model. |
 | `zero_modes` | The limit β → ∞ if some states lie at the chemical potential. |

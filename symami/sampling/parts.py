@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symami.sampling import tails
-from symami.sampling.array_types import Booleans, Complexes, Floats
+from symami.sampling.array_types import Complexes, Floats
+from symami.sampling.risks import Risks
 from symami.sampling.sequences import Block
 
 _GROUP = 32
@@ -25,8 +26,8 @@ class Sums(NamedTuple):
     """(any, output): the largest values in modulus, from which `tails` judges the error bar."""
     outputs: NDArray[np.intp] | slice = slice(None)
     """Which outputs of the whole sum these are, if the part adds to only some of them."""
-    near_poles: Booleans | bool = False
-    """For each of those, whether the summand may be unbounded."""
+    risks: Risks = Risks()
+    """What samples of those outputs may miss."""
 
     @classmethod
     def of(cls, values: Complexes) -> "Sums":

@@ -15,10 +15,10 @@ import numpy as np
 
 from symami.diagrams.options import whole_number
 from symami.errors import AccuracyWarning, SymamiError, check_limit, warn
-from symami.sampling import allocation
+from symami.sampling import allocation, guard
 from symami.sampling.array_types import Booleans
 from symami.sampling.parts import Part
-from symami.sampling.tally import ROUNDING, Tally
+from symami.sampling.tally import Tally
 from symami.sampling.workers import Workers, power_of_two_within
 
 MIN_REPLICAS = 16
@@ -83,6 +83,13 @@ class Effort(NamedTuple):
         return power_of_two_within(self.samples // MIN_REPLICAS)
 
 
+class Wording(NamedTuple):
+    """How a model speaks of some outputs in a warning. Both take a flat mask of the outputs."""
+
+    where: Callable[[Booleans], str] = lambda _: "in this sum"
+    cause_of_tails: Callable[[Booleans], str] = lambda _: "use more samples"
+
+
 def exact_sum(parts: Sequence[Part], shape: tuple[int, ...], workers: Workers) -> Tally:
     """Add up all points of each part. ``shape`` is that of the outputs."""
     tally = Tally(parts, shape, n_replicas=1, seed=None)
@@ -96,9 +103,9 @@ def sampled_sum(
     shape: tuple[int, ...],
     effort: Effort,
     workers: Workers,
-    explain_tails: Callable[[Booleans], str] = lambda _: "use more samples",
+    wording: Wording = Wording(),  # noqa: B008
 ) -> Tally:
-    """Sample the parts. ``explain_tails`` names the cause of heavy tails at some outputs."""
+    """Sample the parts, and warn of the error bars that cannot be trusted."""
     tally, pilot = (Tally(parts, shape, effort.n_replicas, effort.seed) for _ in range(2))
     n_points = effort.n_replicas * sum(part.n_diagrams for part in parts)
     with workers.running(tally, pilot):
@@ -106,7 +113,7 @@ def sampled_sum(
             workers.progress.expect(outlook * n_points, error)
             workers.fill(tally, _counts(tally, pilot, length, effort, workers))
     with np.errstate(all="ignore"):
-        _warn_of_tails(tally, explain_tails)
+        _warn_of_doubts(tally, wording)
     return tally
 
 
@@ -119,7 +126,13 @@ def _rounds(tally: Tally, effort: Effort) -> Iterator[tuple[int, float, float | 
     if not tally.parts:
         return
     yield length, length, None
-    while tolerance is not None and (error := _error_above(tally, tolerance)):
+    while tolerance is not None:
+        if not (error := _error_above(tally, tolerance)):
+            if not _can_meet_all_regions(tally, length, min(effort.length, _PATIENCE)):
+                return
+            outlook, length = float(length), 2 * length
+            yield length, outlook, None
+            continue
         is_last = length == effort.length
         if is_last or (length >= _PATIENCE and _is_hopeless(tally, tolerance)):
             cause = "the most samples allowed are used" if is_last else "it has ceased to fall"
@@ -149,30 +162,41 @@ def _counts(tally: Tally, pilot: Tally, length: int, effort: Effort, workers: Wo
 
 def _error_above(tally: Tally, tolerance: float) -> float:
     """The largest error if it is above the tolerance, and 0 if more samples are of no use."""
-    error = np.asarray(tally.estimate().error)
+    error = np.ravel(tally.estimate().error)
     is_above = np.isfinite(error) & (error > tolerance)
-    if (is_above & (error <= ROUNDING * tally.mean_modulus())).any():
+    if (is_above & (error <= guard.rounding_error(tally.sampled, len(error)))).any():
         warn(f"the tolerance of {tolerance:g} is below the rounding error", AccuracyWarning)
         return 0.0
     return float(error.max(where=is_above, initial=0))
 
 
+def _can_meet_all_regions(tally: Tally, length: int, longest: int) -> bool:
+    """Whether a region has been missed so far that a run of the ``longest`` replicas would meet."""
+    error, parts = np.ravel(tally.estimate().error), tally.sampled
+    missed = guard.missed_regions(parts, error).values()
+    still_missed = guard.missed_regions(parts, error, growth=longest / length).values()
+    return sum(map(np.count_nonzero, missed)) > sum(map(np.count_nonzero, still_missed))
+
+
 def _is_hopeless(tally: Tally, tolerance: float) -> bool:
     """Whether the errors that are left are far off, and have tails too heavy for them to fall."""
-    error = np.asarray(tally.estimate().error)
-    is_heavy = tally.has_heavy_tails()
+    error = np.ravel(tally.estimate().error)
+    is_heavy = guard.heavy_tails(tally.sampled, error)
     is_stuck = is_heavy & (error > _FAR_OFF * tolerance)
     return bool(is_stuck.any() and (is_heavy | ~(error > tolerance)).all())
 
 
-def _warn_of_tails(tally: Tally, explain: Callable[[Booleans], str]) -> None:
+def _warn_of_doubts(tally: Tally, wording: Wording) -> None:
     if not tally.parts or not tally.has_every_part:
         return
-    error = np.asarray(tally.estimate().error)
-    is_heavy = tally.has_heavy_tails() & np.isfinite(error)
-    if is_heavy.any():
+    estimate, parts = tally.estimate(), tally.sampled
+    error, is_finite = np.ravel(estimate.error), np.isfinite(estimate.value).ravel()
+    for warning, is_missed in guard.missed_regions(parts, error).items():
+        warn(warning.replace("{where}", wording.where(is_missed)), AccuracyWarning)
+    if (is_heavy := guard.heavy_tails(parts, error) & is_finite).any():
         warn(
             f"the samples have heavy tails at {is_heavy.sum()} of {is_heavy.size} value(s): a few "
-            f"points carry the variance, so the error may be far too small; {explain(is_heavy)}",
+            "points carry the variance, so the error may be far too small; "
+            + wording.cause_of_tails(is_heavy),
             AccuracyWarning,
         )

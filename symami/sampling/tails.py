@@ -11,7 +11,7 @@ most, and its spread comes out too small. From the m largest values x₁ ≥ …
 
 import numpy as np
 
-from symami.sampling.array_types import Booleans, Floats, Integers
+from symami.sampling.array_types import Booleans, Floats
 
 N_LARGEST = 100
 """m, if the run is long enough. It gives α to 10%."""
@@ -33,17 +33,15 @@ def largest(values: Floats) -> Floats:
     return np.partition(values, -N_LARGEST, axis=0)[-N_LARGEST:].copy()
 
 
-def are_heavy(values: Floats, n_points: Integers, near_poles: Booleans) -> Booleans:
+def are_heavy(values: Floats, n_points: int, is_unbounded: Booleans | bool) -> Booleans:
     """For each column of largest values, whether they come from a heavy tail."""
-    counts = np.minimum(n_points // POINTS_PER_LARGEST, N_LARGEST)
-    limits = np.where(near_poles, HEAVY_NEAR_POLES, HEAVY_IF_BOUNDED)
-    is_heavy, values = np.zeros(len(counts), bool), np.sort(values, axis=0)
-    for count in np.unique(counts[counts >= FEWEST_LARGEST]):
-        columns = counts == count
-        # With fewer values α is less certain, and has to be lower by its extra uncertainty.
-        caution = 1 - (count**-0.5 - N_LARGEST**-0.5)
-        is_heavy[columns] = tail_index(values[-count:, columns]) < caution * limits[columns]
-    return is_heavy
+    count = min(n_points // POINTS_PER_LARGEST, len(values))
+    if count < FEWEST_LARGEST:
+        return np.zeros(values.shape[1], bool)
+    # With fewer values α is less certain, and has to be lower by its extra uncertainty.
+    caution = 1 - (count**-0.5 - N_LARGEST**-0.5)
+    limits = np.where(is_unbounded, HEAVY_NEAR_POLES, HEAVY_IF_BOUNDED)
+    return tail_index(np.sort(values, axis=0)[-count:]) < caution * limits
 
 
 def tail_index(values: Floats) -> Floats:

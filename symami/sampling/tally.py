@@ -5,13 +5,10 @@ from math import prod
 
 import numpy as np
 
-from symami.sampling import tails
-from symami.sampling.array_types import Booleans, Complexes, Floats
+from symami.sampling import guard
+from symami.sampling.array_types import Complexes, Floats
 from symami.sampling.estimate import Estimate
 from symami.sampling.parts import Part, Sums
-
-ROUNDING = 1e-13
-"""The error of a long sum of doubles, relative to the sum of their moduli."""
 
 
 class Tally:
@@ -58,18 +55,10 @@ class Tally:
             total[sums.outputs] += sums.modulus / (count * self.n_replicas)
         return total.reshape(self.shape)
 
-    def has_heavy_tails(self) -> Booleans:
-        """The outputs whose error bar cannot be trusted."""
-        n_points = np.zeros(prod(self.shape), np.int64)
-        largest = np.zeros((tails.N_LARGEST, len(n_points)))
-        near_poles = np.zeros(len(n_points), bool)
-        for sums, count in self._in_order():
-            shares = np.vstack([largest[:, sums.outputs], sums.largest / count])
-            largest[:, sums.outputs] = tails.largest(shares)
-            near_poles[sums.outputs] |= sums.near_poles
-            # A part that does not report its largest values cannot be judged.
-            n_points[sums.outputs] += count * self.n_replicas if len(sums.largest) else 0
-        return tails.are_heavy(largest, n_points, near_poles).reshape(self.shape)
+    @property
+    def sampled(self) -> list[guard.Sampled]:
+        """The parts so far, as the guard takes them."""
+        return [guard.Sampled(sums, count * self.n_replicas) for sums, count in self._in_order()]
 
     def estimate(self, n_points: int = 0) -> Estimate:
         """The estimate from the blocks so far. It is NaN until each part has one.
@@ -85,9 +74,13 @@ class Tally:
         value = replicas.mean(axis=0)
         if self.n_replicas > 1:
             error = _standard_deviation(replicas) / np.sqrt(self.n_replicas)
-            error = np.maximum(error, ROUNDING * self.mean_modulus())
+            least = guard.least_error(self.sampled, value.size)
+            error = np.maximum(error, least.reshape(self.shape))
         else:
             error = np.full(self.shape, 0.0 if self.complete else np.inf)
+        if self.n_replicas > 1 and not error.all():  # no sample has met what there is to find
+            for is_missed in guard.missed_regions(self.sampled, error.ravel()).values():
+                error = np.where(is_missed.reshape(self.shape) & (error == 0), np.inf, error)
         return Estimate(
             value=value,
             error=np.where(np.isfinite(value), error, np.inf)[()],

@@ -12,7 +12,7 @@ import numpy as np
 from symami.errors import DivergenceWarning, warn
 from symami.sampling.array_types import Floats
 from symami.sampling.estimate import Estimate
-from symami.sampling.tally import ROUNDING
+from symami.sampling.risks import ROUNDING
 
 _FROZEN = 64.0
 """With βε above this, exp(−βε) is negligible even after a factor (βε)⁸."""

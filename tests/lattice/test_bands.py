@@ -181,7 +181,7 @@ def test_a_real_frequency_on_a_pole_is_warned_of():
     with pytest.warns(AccuracyWarning, match="not analytic"):
         integrate(self_energy(2), TWO, [0], 0.5, beta=BETA, **options)
     with pytest.warns(AccuracyWarning, match="not analytic"):
-        integrate(polarization(0), insulator, [0], 4, beta=np.inf, **options)
+        integrate(polarization(0), insulator, [0], 4.2, beta=np.inf, **options)
     # Beyond the spectrum, within a gap, at first order, and in a static response there is none.
     integrate(self_energy(2), TWO, [0], 50, beta=BETA, **options)
     integrate(SECOND, insulator, [0], 0.5, beta=np.inf, **options)
@@ -189,12 +189,12 @@ def test_a_real_frequency_on_a_pole_is_warned_of():
     integrate(polarization(0), TWO, [1], 0, beta=BETA, **options)
 
 
-def test_samples_would_miss_the_fermi_surface_where_bands_touch():
+def test_the_fermi_surface_where_bands_touch():
     arguments = polarization(0), folded(half_filled), [0], 0
     with pytest.raises(SymamiError, match="delta function"):
         integrate(*arguments, beta=np.inf, samples=64)
-    with pytest.warns(AccuracyWarning, match="samples fall into"):
-        integrate(*arguments, beta=1e4, samples=64, seed=0)
+    cold = integrate(*arguments, beta=1e4, samples=1024, seed=0)
+    assert abs(cold.value - 1 / np.pi) < 4 * cold.error < 0.05  # the density of states of two sites
 
 
 def test_a_sum_that_is_too_large():

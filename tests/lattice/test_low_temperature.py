@@ -17,21 +17,20 @@ def square(k):
 
 
 @pytest.mark.parametrize(
-    ("diagrams", "band", "k", "z", "beta", "region"),
+    ("diagrams", "band", "k", "z", "beta"),
     [
-        (polarization(0), lambda k: chain(k) + 0.5, [0, np.pi], 0, np.inf, "shell"),
-        (polarization(0), square, [1e-4, 0], 0, np.inf, "shell"),
-        (polarization(0), square, [1e-4, 0], 1e-4j, np.inf, "shell"),
-        (polarization(0), square, [0, 0], 0, 1e6, "shell"),
-        (self_energy(4), square, [1, 0], 1j, 1e6, "shell"),
-        (self_energy(2), lambda k: square(k - 0.3) + 3.4999, [1, 0], 1j, np.inf, "filled"),
-        (self_energy(2), lambda k: square(k) - 4.4999, [1, 0], 1j, 1e7, "empty"),
+        (polarization(0), lambda k: chain(k) + 0.5, [0, np.pi], 0, np.inf),
+        (polarization(0), square, [1e-4, 0], 0, np.inf),
+        (polarization(0), square, [1e-4, 0], 1e-4j, np.inf),
+        (polarization(0), square, [0, 0], 0, 1e6),
+        (self_energy(4), square, [1, 0], 1j, 1e6),
     ],
 )
-def test_a_missed_fermi_surface_gets_a_warning(diagrams, band, k, z, beta, region):
+def test_a_missed_fermi_surface_gets_a_warning(diagrams, band, k, z, beta):
     with pytest.warns(AccuracyWarning) as caught:
-        integrate(diagrams, band, k, z, beta=beta, samples=1024, seed=1)
-    assert any(region in str(warning.message) for warning in caught)
+        found = integrate(diagrams, band, k, z, beta=beta, samples=1024, seed=1)
+    assert any("thin shell" in str(warning.message) for warning in caught)
+    assert found.error > 0
 
 
 def test_true_zeros_get_no_warning():

@@ -8,7 +8,9 @@ import pytest
 from symami.diagrams import self_energy
 from symami.lattice import fourier, integrate
 from symami.lattice.functions import MomentumFunction
+from symami.lattice.survey import ZoneSurvey
 from symami.lattice.zone import Zone
+from symami.momenta.legs import Legs
 from symami.momenta.sampler import draws
 from symami.momenta.strategy import Strategy
 from symami.momenta.summands import BAND, FunctionAt, Summand
@@ -32,7 +34,9 @@ def sampler_of(diagram, band, k, beta, samples):
     strategy = Strategy(
         Zone(functions), np.array([k]), beta, LambdifyOptions("numpy", None), effort
     )
-    (part,) = strategy.parts([summand], np.array([4j]))
+    legs = Legs.checked(diagram.kind, k, 1, None)
+    survey = ZoneSurvey(functions[BAND], {}, {}, legs, beta, samples)
+    part, *_ = strategy.parts([summand], np.array([4j]), survey)
     return part.sampler
 
 

@@ -10,6 +10,7 @@ from symami.diagrams import polarization
 from symami.diagrams.wiring import wiring
 from symami.errors import AccuracyWarning
 from symami.momenta import strategy
+from symami.momenta.regions import Region
 from symami.momenta.sampler.lanes import cos_of_turns
 from symami.momenta.space import Outline
 from symami.momenta.summands import expanded
@@ -63,6 +64,7 @@ class Cauchy(NamedTuple):
 class Gas(NamedTuple):
     formulas: Parabola | None = Parabola(MU)
     obstacle: str = "this gas has no formula"
+    precision: float = 1e-13
     width: float = 4 * MU
     outlines: tuple = (Outline(n_terms=1, amplitude=MU, wave_number=MU**-0.5),)
 
@@ -83,12 +85,44 @@ class Gas(NamedTuple):
         return length**2, 0.0
 
 
-def bubble(space, z, backend="numpy"):
+class Lorentzian(NamedTuple):
+    """The density of plain points, or of a region."""
+
+    scale: float
+    centre: float = 0.0
+
+    def draw(self, choice, u):
+        return self.centre + self.scale / np.tan(pi * u)
+
+    def at(self, p):
+        return Cauchy(self.scale).density_at(p - self.centre)
+
+
+class GasSurvey(NamedTuple):
+    shells: tuple = ()
+    width: float = 4 * MU
+    plain: Lorentzian = Lorentzian(SCALE)
+    coordinates = Gas.coordinates
+
+    def energies(self, function, p):
+        return (2 * pi * p) ** 2 - MU
+
+    def regions(self, function, k, is_repeated):
+        return self.shells
+
+    def edge(self, function):
+        return 1.0
+
+    def near_poles(self, levels, omega, gamma):
+        return None
+
+
+def bubble(space, z, backend="numpy", shells=()):
     (diagram,) = polarization(0)
     effort, options = Effort.checked(2**14, None, 0), LambdifyOptions(backend, 1e-10)
     summands = list(expanded(diagram, wiring(diagram), [], counterterm=1))
     plan = strategy.Strategy(space, np.array([[Q]]), BETA, options, effort)
-    parts = plan.parts(summands, np.array([z], complex))
+    parts = plan.parts(summands, np.array([z], complex), GasSurvey(shells))
     return sampled_sum(parts, (), effort, Workers(None, 1, progress=False)).estimate()
 
 
@@ -114,6 +148,14 @@ def test_the_lindhard_function(z, many_coordinates, backend, monkeypatch):
     monkeypatch.setattr(strategy, "_MANY_COORDINATES", many_coordinates)
     estimate = bubble(Gas(), z, backend)
     assert abs(estimate.value - lindhard(z)) < 4 * estimate.error + 1e-9 < 0.02 * abs(lindhard(z))
+
+
+@pytest.mark.parametrize("z", [1j, 1.3])
+def test_channels_at_the_two_fermi_points_leave_the_value_unchanged(z):
+    shells = [Region("a shell", 0.0, Lorentzian(0.02, side / (2 * pi))) for side in (1, -1)]
+    estimate = bubble(Gas(), z, shells=shells)
+    assert estimate.value != bubble(Gas(), z).value
+    assert abs(estimate.value - lindhard(z)) < 4 * estimate.error < 0.02 * abs(lindhard(z))
 
 
 def test_a_model_without_formulas_keeps_its_momenta_real():

@@ -1,9 +1,10 @@
 """Sampled sums over orbitals have no bias, and error bars that cover."""
 
+import warnings
+
 import numpy as np
 import pytest
 
-from symami import AccuracyWarning
 from symami.diagrams import grand_potential, self_energy
 from symami.orbitals import evaluate
 from tests.orbitals.exact import random_tensor
@@ -60,7 +61,19 @@ def test_sampling_reaches_what_the_exact_sum_does_not():
     np.testing.assert_allclose(found.value, np.full((n, n), one / n), rtol=1e-7)
 
 
-def test_a_frequency_among_the_poles_gets_a_warning():
-    problem = self_energy(3, **OPTIONS), LEVELS, TENSOR, -1.401 + 1e-4j
-    with pytest.warns(AccuracyWarning, match="heavy tails.*further from the poles"):
-        evaluate(*problem, beta=2, samples=4096, seed=0)
+@pytest.mark.parametrize(("z", "beta"), [(-1.401 + 1e-4j, 2), (1.3 - 1e-5, np.inf)])
+def test_a_frequency_right_beside_a_pole(z, beta):
+    problem = self_energy(2, **OPTIONS) + self_energy(3, **OPTIONS), LEVELS, TENSOR, [z, 1j]
+    exact = evaluate(*problem, beta=beta).value
+    with warnings.catch_warnings(action="error"):
+        found = evaluate(*problem, beta=beta, samples=4096, seed=0)
+    assert (abs(found.value - exact) <= 4.5 * found.error).all()
+    assert found.error[0].max() < 0.2 * abs(exact[0]).max()
+
+
+def test_a_few_choices_are_added_up_exactly():
+    diagrams = self_energy(1, interaction="general") + self_energy(2, **OPTIONS)
+    problem = diagrams, LEVELS[1:4], TENSOR[1:4, 1:4, 1:4, 1:4], [1j, 0.25]
+    found = evaluate(*problem, beta=3, samples=300)
+    assert found.value == pytest.approx(evaluate(*problem, beta=3).value, abs=1e-13)
+    assert found.error.max() < 1e-11

@@ -11,19 +11,25 @@ from typing import NamedTuple
 import numpy as np
 
 from symami.errors import TooLargeError
-from symami.lattice.bands.band_terms import BandTerm, InteractionVertex
+from symami.lattice.bands.band_terms import BandTerm, ExternalVertex, InteractionVertex
 from symami.lattice.bands.eigenbasis import BandPoints, Modes, Vertices
 from symami.lattice.bands.hamiltonian import Hamiltonian
 from symami.lattice.functions import MomentumFunction, UserFunction
 from symami.lattice.grid import Grid
-from symami.lattice.zone import Zone, in_zone
+from symami.lattice.searches import in_zone
+from symami.lattice.zone import Zone
+from symami.momenta.channels import Portion
 from symami.momenta.legs import BLOCK_VALUES, Outputs
 from symami.momenta.sampler.point import store_momenta
+from symami.momenta.summands import FunctionAt, Summand
 from symami.numeric.points import even_slices
 from symami.sampling.array_types import Floats, Integers
 from symami.sampling.parts import Sums
+from symami.sampling.risks import Risks
 from symami.sampling.sequences import Block
 
+FORM_FACTOR = 2**20
+"""The number of the form factor among the functions, beyond those of any interaction."""
 MOST_CHOICES = 2**12
 """At most so many choices of bands are summed at one point."""
 _VALUES_AT_A_POINT = 2**24
@@ -48,7 +54,9 @@ class Functions(NamedTuple):
 
 
 class BandPart:
-    """All momenta of a grid, on which ``k`` is a site. With no grid, uniform real samples."""
+    """All momenta of a grid, on which ``k`` is a site. With no grid, real samples."""
+
+    is_deformed = False
 
     def __init__(
         self,
@@ -58,8 +66,10 @@ class BandPart:
         k: np.ndarray,
         grid: Grid | None,
     ) -> None:
-        self._terms, self._functions, self._outputs = terms, functions, outputs
-        self._k, self._grid = k, grid
+        self._terms, self._functions, self.outputs = terms, functions, outputs
+        self.k, self._grid = k, grid
+        self.portion: Portion | None = None
+        self.risks = Risks()
         self._n = n = functions.hamiltonian.n_orbitals
         n_lines = len(terms[0].fermions)
         at_once = max(1, min(MOST_CHOICES, _VALUES_AT_A_POINT // len(outputs.z)))
@@ -88,34 +98,54 @@ class BandPart:
         self.block_size = max(1, min(by_time, by_memory))
         self.size = 0 if grid is None else grid.size(self._n_loops)
 
-    def _on_grid(self, grid: Grid, block: Block) -> tuple[BandPoints, Integers]:
-        """A stretch of the tour through all loop momenta, and the first choice of bands at each."""
-        sites = grid.sites(block.indices(self.size), self._labels, self._k).T
+    def summands(self) -> list[Summand]:
+        """The Matsubara sums, each with the functions of momentum that its weights hold."""
+        found = []
+        for term in self._terms:
+            factors = set[FunctionAt]()
+            for vertex in (vertex for weight in term.weights for vertex in weight.vertices):
+                if isinstance(vertex, ExternalVertex):
+                    factors.add(FunctionAt(FORM_FACTOR, term.fermions[vertex.lines[0]].label))
+                else:
+                    factors.update(at for exchange in vertex.terms for at in exchange.factors)
+            found += [x._replace(factors=tuple(sorted(factors))) for x in term.sum.summands]
+        return found
+
+    def _on_grid(self, grid: Grid, block: Block) -> tuple[BandPoints, Integers, float]:
+        """A stretch of the tour through all loop momenta, the first choice of bands, and 1."""
+        sites = grid.sites(block.indices(self.size), self._labels, self.k).T
         # One diagonalisation for each site, so that equal momenta have equal energies.
         if grid.n_sites <= sites.size:
             distinct, where = np.arange(grid.n_sites), sites
         else:
             distinct, where = np.unique(sites, return_inverse=True)
         points = self._points(grid.momenta(distinct), where.reshape(sites.shape))
-        return points, np.zeros(block.count, np.int64)
+        return points, np.zeros(block.count, np.int64), 1.0
 
-    def _sampled(self, block: Block) -> tuple[BandPoints, Integers]:
-        """Samples of the momenta, and of the choice of bands."""
-        dimension = len(self._k)
-        uniform = block.uniform(self._n_loops * dimension + 1)[-1].ravel()
-        loops = block.uniform(self._n_loops * dimension).reshape(self._n_loops, dimension, -1)
+    def _sampled(self, block: Block) -> tuple[BandPoints, Integers, Floats | float]:
+        """Samples of the momenta and of the choice of bands, and their weights."""
+        dimension, portion = len(self.k), self.portion
+        weights: Floats | float
+        if portion is not None and portion.is_regional:
+            n_numbers, (loops, weights) = portion.channels.n_numbers, portion.draw(block)
+        else:
+            n_numbers = self._n_loops * dimension
+            loops = block.uniform(n_numbers).reshape(self._n_loops, dimension, -1)
+            weights = 1.0 if portion is None else portion.remainder(loops)
+        uniform = block.uniform(n_numbers + 1)[-1].ravel()
         turns = np.empty((len(self._labels), *loops.shape[1:]))
-        store_momenta(self._labels, loops, Zone.coordinates(self._k), turns)
+        store_momenta(self._labels, loops, Zone.coordinates(self.k), turns)
         momenta = in_zone(turns).swapaxes(1, 2)
         where = np.arange(len(momenta) * len(uniform)).reshape(len(momenta), -1)
         choice = (uniform * self._n**self._n_chosen).astype(np.int64)
-        return self._points(momenta.reshape(-1, dimension), where), choice
+        return self._points(momenta.reshape(-1, dimension), where), choice, weights
 
     def evaluate(self, block: Block) -> Sums:
         """The sums over a block. The digits of a choice, in the base n, are the chosen bands."""
         grid = self._grid
-        points, first_choice = self._sampled(block) if grid is None else self._on_grid(grid, block)
-        n, (z, beta, places) = self._n, self._outputs
+        drawn = self._sampled(block) if grid is None else self._on_grid(grid, block)
+        points, first_choice, weights = *drawn[:2], np.broadcast_to(drawn[2], len(drawn[1]))
+        n, (z, beta, places) = self._n, self.outputs
         values, moduli = np.zeros((len(places), len(first_choice)), complex), np.zeros(len(z))
         by_memory = _ENTRIES_AT_ONCE // max(len(places), n * n)
         at_once = max(1, min(_VALUES_AT_ONCE // self._values_per_turn, by_memory))
@@ -126,6 +156,8 @@ class BandPart:
             total = np.zeros((len(z), len(places) // len(z), len(rows)), complex)
             for term in self._terms:
                 value = vertices.value(term, z, beta).reshape(total.shape)
+                if self.portion is not None:
+                    value *= weights[rows]
                 total += value
                 moduli += abs(value.view(float)).sum(axis=2).max(axis=1)
             distinct, starts = np.unique(rows, return_index=True)
@@ -133,7 +165,9 @@ class BandPart:
         weight = n**self._n_chosen / self._n_turns
         sums = Sums.of(weight * values.T.reshape(block.n_replicas, block.count, -1))
         # An entry of Σ that vanishes by symmetry still has the rounding error of the largest one.
-        return sums._replace(modulus=weight * moduli.repeat(len(places) // len(z)), outputs=places)
+        n_entries = len(places) // len(z)
+        modulus, risks = weight * moduli.repeat(n_entries), self.risks.repeated(n_entries)
+        return sums._replace(modulus=modulus, outputs=places, risks=risks)
 
     def _points(self, momenta: Floats, where: Integers) -> BandPoints:
         """The functions at each point, whose labels have the ``momenta[where[label, point]]``."""

@@ -70,23 +70,33 @@ def channels(group: Group) -> Importance:
 def _channels(
     lines: tuple[FunctionAt, ...], summands: tuple[tuple[FunctionAt, ...], ...]
 ) -> Importance:
-    labels, rng = np.array([line.label for line in lines], float), np.random.default_rng(0)
-    n_loops, place = labels.shape[1] - 1, {line: j for j, line in enumerate(lines)}
-    found: list = []
-    for own in summands:
-        members = sorted({place[line] for line in own if line.function == BAND})
-        found += _subsets(members, n_loops, _MOST_CANDIDATES // len(summands) + 8, rng)
-    sets = np.array(found, np.int64).reshape(-1, n_loops)
-    sets = sets[np.rint(abs(np.linalg.det(labels[sets, :-1]))) == 1]
-    sets = np.unique(sets, axis=0)
+    labels, place = np.array([x.label for x in lines], float), {x: j for j, x in enumerate(lines)}
+    members = [sorted({place[line] for line in own if line.function == BAND}) for own in summands]
+    sets, inverses = bases(labels, members, _MOST_CHANNELS, np.ones(len(lines), bool))
     if not len(sets):
         return none()
-    if len(sets) > _MOST_CHANNELS:
-        sets = sets[np.sort(rng.choice(len(sets), _MOST_CHANNELS, replace=False))]
-    inverses = np.rint(np.linalg.inv(labels[sets, :-1]))
     ends_run = np.append((sets[1:, :-1] != sets[:-1, :-1]).any(axis=1), True)
-    with_external = np.concatenate([inverses, -inverses @ labels[sets, -1:]], axis=2)
-    return Importance(sets, ends_run, with_external)
+    return Importance(sets, ends_run, inverses)
+
+
+def bases(
+    labels: Floats, diagrams: list[list[int]], most: int, is_wanted: Booleans
+) -> tuple[Integers, Floats]:
+    """Sets of labels that fix the loop momenta, and the ``inverses`` of `Importance` for them.
+
+    Each set has its rows from one of the ``diagrams``, and at least one row that ``is_wanted``.
+    """
+    n_loops, rng = labels.shape[1] - 1, np.random.default_rng(0)
+    found: list = []
+    for members in diagrams:
+        found += _subsets(members, n_loops, _MOST_CANDIDATES // len(diagrams) + 8, rng)
+    sets = np.array(found, np.int64).reshape(-1, n_loops)
+    sets = sets[np.rint(abs(np.linalg.det(labels[sets, :-1]))) == 1]
+    sets = np.unique(sets[is_wanted[sets].any(axis=1)], axis=0)
+    if len(sets) > most:
+        sets = sets[np.sort(rng.choice(len(sets), most, replace=False))]
+    inverses = np.rint(np.linalg.inv(labels[sets, :-1]))
+    return sets, np.concatenate([inverses, -inverses @ labels[sets, -1:]], axis=2)
 
 
 def _subsets(members: list[int], size: int, most: int, rng: np.random.Generator) -> Iterable:

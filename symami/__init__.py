@@ -17,6 +17,7 @@ from symami.results.terms import Term, Terms
 from symami.solution import Solution
 from symami.symbols.fermi_bose import Bose, Fermi, beta
 from symami.symbols.frequencies import bosonic, fermionic
+from symami.unevaluated.expression import MatsubaraSum
 
 if TYPE_CHECKING:
     from symami import diagrams, lattice, orbitals
@@ -31,6 +32,7 @@ __all__ = [
     "Evaluator",
     "Fermi",
     "Integrand",
+    "MatsubaraSum",
     "Solution",
     "SymamiError",
     "Term",

@@ -18,7 +18,7 @@ LAYERS = {
         ["results"],
         ["solution"],
         ["integrand"],
-        ["diagrams"],
+        ["diagrams", "unevaluated"],
         ["sampling"],
         ["orbitals"],
         ["momenta"],

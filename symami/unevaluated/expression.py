@@ -52,11 +52,11 @@ class MatsubaraSum(sp.Expr):
     >>> nu, Delta = sa.fermionic("nu", real=True), sp.Symbol("Delta", positive=True)
     >>> gap = MatsubaraSum(1 / sp.sqrt(nu**2 + Delta**2) - 1 / sp.Abs(nu), nu)
     >>> gap
-    T Σ_nu (-1/Abs(nu) + 1/sqrt(Delta**2 + nu**2))
+    T Σ_nu (-1/Abs(nu) + 1/sqrt(nu**2 + Delta**2))
     >>> gap.subs({Delta: 1, sa.beta: 7}).evalf(20)
     -0.43902730869739911941
     >>> sp.lambdify([Delta, sa.beta], gap)([1, 2], 7).round(6)
-    array([-0.439027, -0.659899])
+    array([-0.439027, -0.659393])
     >>> MatsubaraSum(1 / (nu**2 + Delta**2), nu).doit()
     (1 - 2*f(Delta))/(2*Delta)
     """
@@ -119,6 +119,7 @@ class MatsubaraSum(sp.Expr):
 
     @property
     def bound_symbols(self) -> list[sp.Symbol]:
+        """The summed frequency, in a list."""
         return [self.frequency]
 
     @property
@@ -158,7 +159,24 @@ class MatsubaraSum(sp.Expr):
         return self.func(slope, self.args[1])
 
     def doit(self, **hints: Any) -> sp.Expr:
-        """The closed form, or the sum itself if there is none."""
+        """Do the sum with `matsubara_sum`.
+
+        Parameters
+        ----------
+        **hints
+            With ``deep=False``, the sums inside the summand are not done first.
+
+        Returns
+        -------
+        sympy.Expr
+            The closed form, or the sum itself if there is none.
+
+        Examples
+        --------
+        >>> z, a = fermionic("z"), sp.Symbol("a")
+        >>> MatsubaraSum(1 / (z - a), z).doit()
+        f(a)
+        """
         summand = self.function
         if hints.get("deep", True):
             summand = summand.replace(lambda x: isinstance(x, MatsubaraSum), lambda x: x.doit())

@@ -33,11 +33,11 @@ from symami.unevaluated.blocks import BITS_IN_DOUBLES, BlockRule, block_rule
 from symami.unevaluated.terms import TermsAtPoint, Wave, landmarks, summand_formulas
 
 _HALF = Fraction(1, 2)
-_TEN_DIGITS = 36
-_UNDERFLOW = 1e-300
+_TEN_DIGITS = 34
+_UNDERFLOW, _NEGLIGIBLE = 1e-300, 1e-290
 _SPARE_BITS = 10
 """The errors of the blocks add up, and the sum is smaller than its terms."""
-_DEEPEST = 128
+_DEEPEST = 96
 """The bits that may cancel between the terms, beyond those that are asked for."""
 _FIRST_LEVEL = 4
 """A block of up to 2⁴ terms is added term by term."""
@@ -49,12 +49,14 @@ is that of an exponential, and what bends for so many octaves oscillates."""
 _SMOOTH_GUARD = 1e-5
 """The roughness of log |guard| up to which a zero is far enough to show in the amplitude."""
 _MAX_BLOCKS, _MAX_PRECISE_BLOCKS = 50_000, 3_000
+_NEARLY_SETTLED = 1e-6
+"""If the limit of a tail in doubles is this certain, more digits are likely to settle it."""
 _FALLING = 0.99
 """Far out, a tail falls off if it loses this factor in 16 octaves."""
 
 
 class Block(NamedTuple):
-    """The terms from m = ``start`` on, 2^``level`` of them, as part of the partial sum ``owner``."""
+    """The terms from m = ``start`` on, 2^``level`` of them, in the partial sum ``owner``."""
 
     owner: int
     start: int
@@ -81,9 +83,11 @@ def matsubara_sum_numpy(pickled: bytes, *values: Any) -> Any:
         point = [x if x.imag else x.real for x in point]
         if not np.isnan(point).any():
             try:
-                sums[place] = _value(TermsAtPoint(formulas, point, True), _TEN_DIGITS, _UNDERFLOW)
+                sums[place] = _value(TermsAtPoint(formulas, point, True), _TEN_DIGITS, _NEGLIGIBLE)
             except SymamiError as error:
-                where = ", ".join(f"{s} = {x}" for s, x in zip(formulas.parameters, point, strict=True))
+                where = ", ".join(
+                    f"{s} = {x}" for s, x in zip(formulas.parameters, point, strict=True)
+                )
                 raise SymamiError(f"at {where}, {error}" if where else str(error)) from None
     return (sums if sums.imag.any() else sums.real.copy())[()]
 
@@ -105,14 +109,22 @@ def sum_to_precision(args: tuple[sp.Basic, ...], values: Sequence[Any], bits: in
 
 
 def _value(terms: TermsAtPoint, wanted: int, negligible: float) -> Any:
-    """The sum with a relative error below 2^−``wanted``, or an absolute one below ``negligible``."""
+    """The sum to ``wanted`` bits, or else with an error below ``negligible``."""
     bits = BITS_IN_DOUBLES if wanted < BITS_IN_DOUBLES - 2 else wanted + _SPARE_BITS
     while True:
         attempt = Attempt(terms, block_rule(bits))
-        with np.errstate(all="ignore"):
-            value, error, size = attempt.total()
-        if mpmath.ldexp(error, wanted) <= abs(value) or error <= 1e9 * negligible:
-            return sum(unit * x for unit, x in ((1, value.real), (1j, value.imag)) if abs(x) > error)
+        try:
+            with np.errstate(all="ignore"):
+                value, error, size = attempt.total()
+        except OverflowError:
+            if not attempt.rule.in_doubles:
+                raise
+            bits += _SPARE_BITS
+            continue
+        if mpmath.ldexp(error, wanted) <= abs(value) or error <= negligible:
+            return sum(
+                unit * x for unit, x in ((1, value.real), (1j, value.imag)) if abs(x) > error
+            )
         is_resolved = abs(value) > 4 * error
         if is_resolved:
             missing = wanted + ceil(mpmath.log(error / abs(value), 2)) + _SPARE_BITS
@@ -236,7 +248,7 @@ class Attempt:
         return factor * values[1], errors[1] + abs(values[1] - values[0])
 
     def _limit(self, pieces: Iterator[tuple[Any, Any]], n_early: int) -> tuple[Any, Any]:
-        """The sum of all pieces by Wynn's algorithm, and its error. It takes at least ``n_early``."""
+        """The sum of all pieces and its error, by Wynn's algorithm from ``n_early`` or more."""
         diagonals: list[list[Any]] = [[0]]
         noise, best, least = 0, 0, np.inf
         for taken, (piece, error) in enumerate(islice(pieces, 2 * self.rule.bits), 1):
@@ -257,7 +269,7 @@ class Attempt:
                     best, least = c, spread
             if least <= max(self.rule.tolerance * self.size, 2 * noise):
                 return best, 2 * least
-        if self.rule.in_doubles:
+        if self.rule.in_doubles and least < _NEARLY_SETTLED * self.size:
             return best, 2 * least
         raise SymamiError(
             "the sum diverges, or converges too slowly for its digits to be reached: its tail "
@@ -287,7 +299,9 @@ class Attempt:
                 errors[block.owner] += error
         return sums, errors
 
-    def _single_terms(self, formula: sp.Expr, starts: list[int], offset: int) -> tuple[Array, Array]:
+    def _single_terms(
+        self, formula: sp.Expr, starts: list[int], offset: int
+    ) -> tuple[Array, Array]:
         tolerance = self.rule.tolerance / len(starts)
         values, errors = self.terms.values(
             formula,
@@ -330,7 +344,9 @@ class Attempt:
             blocks = []
             for block, rough in zip(long, is_rough, strict=True):
                 if rough:
-                    blocks += block.split(min(block.level - _FIRST_LEVEL, 1 + 2 * self.rule.in_doubles))
+                    blocks += block.split(
+                        min(block.level - _FIRST_LEVEL, 1 + 2 * self.rule.in_doubles)
+                    )
                 else:
                     smooth.append(block)
         return short, smooth

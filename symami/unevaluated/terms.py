@@ -33,7 +33,7 @@ from symami.unevaluated.blocks import GUARD_BITS, BlockRule
 # n is the exact start of a block plus an offset, so that a far block keeps its digits.
 _START, _OFFSET = sp.Dummy("start", real=True), sp.Dummy("offset", real=True)
 _MODULUS = sp.Dummy("nu", positive=True)
-_MAX_WAVES = 200
+_MAX_WAVES, _LARGEST = 200, 1e250
 _PRECISIONS = 1, 2, 4, 8, 16
 """The multiples of the working precision in which mpmath tries a term."""
 _NEARLY = 2 * ROUNDINGS * DOUBLE_ROUNDOFF
@@ -83,10 +83,9 @@ class SummandFormulas:
             return term.replace(lambda x: x.is_Mul, _inside_steps)
 
         def in_n(term: sp.Expr) -> sp.Expr:
-            term = term.xreplace({_MODULUS: frequency})
-            return term.replace(lambda x: x.is_Relational, lambda x: x.func(x.lhs - x.rhs, 0))
+            return term.xreplace({_MODULUS: frequency})
 
-        self.zero_mode = in_n(at(frequency)) if is_bosonic(nu) and not skip else sp.S.Zero
+        self.zero_mode = at(frequency) if is_bosonic(nu) and not skip else sp.S.Zero
         right, left = _waves(at(_MODULUS)), _waves(at(-_MODULUS))
         self.sides = {
             time / self.beta: (in_n(right[time]), in_n(left[time])) for time in [*right, *left]
@@ -142,7 +141,9 @@ def _waves(term: sp.Expr) -> dict[sp.Expr, sp.Expr]:
         for time in times:
             amplitudes = [part[time] for part in found]
             if term.is_Piecewise:
-                amplitudes = [(x, piece.cond) for x, piece in zip(amplitudes, term.args, strict=True)]
+                amplitudes = [
+                    (x, piece.cond) for x, piece in zip(amplitudes, term.args, strict=True)
+                ]
             waves[time] = term.func(*amplitudes)
     return waves
 
@@ -150,21 +151,15 @@ def _waves(term: sp.Expr) -> dict[sp.Expr, sp.Expr]:
 @lru_cache(256)
 def landmarks(amplitude: sp.Expr) -> Landmarks:
     parts = [x for x in dict.fromkeys(sp.preorder_traversal(amplitude)) if x.has(_START)]
-    bends = [x for x in parts if isinstance(x, sp.Add | sp.Function)]
-    arguments = [
-        argument
-        for x in parts
-        if isinstance(x, sp.Function | sp.Rel) or (x.is_Pow and not _is_whole_power(x))
-        for argument in x.args
-        if isinstance(argument, sp.Expr) and not isinstance(x, sp.Piecewise)
-    ]
+    arguments = [x.lhs - x.rhs for x in parts if x.is_Relational]
+    bends = arguments + [x for x in parts if isinstance(x, sp.Add | sp.Function)]
+    for x in parts:
+        is_fraction_or_root = x.is_Pow and not (x.exp.is_Integer and x.exp > 0)
+        if is_fraction_or_root or (isinstance(x, sp.Function) and not x.is_Piecewise):
+            arguments += x.args
     factors = dict.fromkeys(factor for argument in arguments for factor in _factors(argument))
     guards = [x for x in factors if x.has(_START) and x != _START + _OFFSET]
     return Landmarks(bends, guards, [x for x in guards if x.is_Add and _is_binomial(x)])
-
-
-def _is_whole_power(power: sp.Pow) -> bool:
-    return bool(power.exp.is_Integer and power.exp > 0)
 
 
 def _factors(expr: sp.Expr) -> Iterator[sp.Expr]:
@@ -192,7 +187,9 @@ class TermsAtPoint:
         self._point = dict(zip(formulas.parameters, values, strict=True))
         self.beta = complex(self.constant(formulas.beta, 60))
         if self.beta.imag or not 0 < self.beta.real < np.inf:
-            raise SymamiError(f"beta must be positive and finite, not {self.constant(formulas.beta, 9)}")
+            raise SymamiError(
+                f"beta must be positive and finite, not {self.constant(formulas.beta, 9)}"
+            )
         for frequency, multiple in formulas.multiples.items():
             n = complex(self._point[frequency]) * self.beta / (np.pi * complex(_unit(frequency)))
             is_matsubara = abs(n - round(n.real)) <= _NEARLY * abs(n)
@@ -229,7 +226,10 @@ class TermsAtPoint:
         reals, starts = reals_of(Doubles(), n_words), starts.astype(float)
         evaluate = Evaluation(reals, {**self._doubles, _START: starts, _OFFSET: offsets})
         shape = np.broadcast_shapes(starts.shape, offsets.shape)
-        values, errors = np.zeros((len(formulas), *shape), complex), np.zeros((len(formulas), *shape))
+        values, errors = (
+            np.zeros((len(formulas), *shape), complex),
+            np.zeros((len(formulas), *shape)),
+        )
         for row, (value, errors[row]) in enumerate(map(evaluate, formulas)):
             values.real[row] = reals.round(value.re)
             values.imag[row] = 0 if value.im is None else reals.round(value.im)
@@ -270,6 +270,8 @@ class TermsAtPoint:
             for place in zip(*np.nonzero(todo), strict=True):
                 known = {_START: starts[place], _OFFSET: offsets[place], **zeros.get(place[0], {})}
                 value, error = self._precisely(formula, known, multiple * (rule.bits + GUARD_BITS))
+                if rule.in_doubles and abs(value) > _LARGEST:
+                    raise OverflowError
                 values[place], errors[place] = rule.number(value), rule.number(error)
             if not todo.any() or not (todo := todo & doubtful()).any():
                 break
@@ -300,6 +302,9 @@ class TermsAtPoint:
                     abs(precise_values([difference], point, 3)[0]) <= 1e-300 * scale[place]
                 ):
                     zeros[place][difference] = 0
+                    for relation in formula.atoms(sp.Rel):
+                        if difference in _factors(relation.lhs - relation.rhs):
+                            zeros[place][relation] = int(bool(relation.func(0, 0)))
         return zeros
 
 

@@ -179,7 +179,8 @@ def _phase(x: sp.Expr, reading: RealReading) -> sp.Expr:
 def up_to_a_constant(x: Factorised, variables: Variables, skip_zero_mode: bool) -> list[Weighted]:
     """The sum in which a constant factor adds nothing, and a boson has a positive energy."""
     lines = _lines(x, variables, skip_zero_mode, numbers=False)
-    slope, found = x.argument.diff(x.z), []
+    slope = x.argument.diff(x.z)
+    found: list[Weighted] = []
     for line in lines:
         others = [y for y in lines if y != line and y.shift == line.shift]
         energy, is_in_doubt = _as_it_reads(line, [y.energy for y in others], slope)

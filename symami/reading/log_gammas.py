@@ -104,7 +104,8 @@ def _verdict(
 ) -> Vanishes:
     """Try the cases of `branches` in turn."""
     constant, *halves = stretch.lines()
-    constant, unpaired, loose, are_pairs_apart = reading(constant), {}, [], True
+    unpaired: _Shifts = {}
+    constant, loose, are_pairs_apart = reading(constant), [], True
     for lines in halves:
         unpaired |= (left := reading.unpaired(lines, side=1))
         for x in (x for x in lines if reading.sign(x) <= 0):

@@ -98,7 +98,7 @@ def _limit_of_cases(term: Quotient) -> Quotient:
     pieces = []
     for value, condition in cases.args:
         parts = sp.Add.make_args(whole.xreplace({cases: value}))
-        terms = (Quotient(*x.as_coeff_Mul(), term.denominators) for x in parts)
+        terms = (Quotient(sp.S.One, x, term.denominators) for x in parts)
         limit = sp.Add(*(x.expr for x in zero_temperature_limit(terms)))
         condition = condition.replace(FrequencySign, _limit_of_sign)
         if condition.has(beta):

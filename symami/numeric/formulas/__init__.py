@@ -9,5 +9,6 @@ runs, and their errors become inputs of its error bound.
     in_c, on_device    what C source, and JAX and PyTorch, do differently
     precise            a formula at one point, to any number of digits
     mpmath_functions   the functions that a formula may hold, and their values in mpmath
+    lerch              Lerch's Φ, for both of these tables
     slopes             the derivative of a formula
 """

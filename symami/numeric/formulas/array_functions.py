@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from symami.numeric.formulas.lerch import lerch_domain, lerch_on_arrays
 from symami.numeric.formulas.precise import double_value
 from symami.numeric.points import Array
 from symami.symbols.fermi_bose import Bose, Fermi
@@ -185,7 +186,7 @@ def _complex_polygamma(k: int, x: Array) -> Array:
     return np.asarray((-1) ** (k + 1) * factorial(k) * (total + tail * inverse**k))
 
 
-_SCIPY_CLASSES = sp.polygamma, sp.gamma, sp.loggamma, sp.erf, sp.erfc
+_SCIPY_CLASSES = sp.polygamma, sp.gamma, sp.loggamma, sp.erf, sp.erfc, sp.lerchphi, sp.polylog
 """SciPy takes a while to import, so only these make us look for it."""
 
 
@@ -219,7 +220,19 @@ def _scipy_functions() -> dict[type, ArrayFunction]:
         size = abs(value) + (order == 0)
         return _SPECIAL * size * (1 + (x.real < 0) * (1 + abs(x)) * size)
 
+    def lerch(r: Array, k: Array, a: Array) -> tuple[Array, Array]:
+        return lerch_on_arrays(r, k, a, special.exp1)
+
+    one = np.ones(())
     return {
+        sp.lerchphi: ArrayFunction(
+            lambda *x: lerch(*x)[0], lerch_domain, lambda _, *x: _ELEMENTARY * lerch(*x)[1]
+        ),
+        sp.polylog: ArrayFunction(
+            lambda k, r: r * lerch(r, k, one)[0],
+            lambda k, r: lerch_domain(r, k, one),
+            lambda _, k, r: _ELEMENTARY * abs(r) * lerch(r, k, one)[1],
+        ),
         sp.polygamma: ArrayFunction(polygamma, polygamma_domain, polygamma_error),
         # Γ(x) and erfc x are exponentials of about x·log x and x², whose roundings count.
         sp.gamma: ArrayFunction(
@@ -231,6 +244,7 @@ def _scipy_functions() -> dict[type, ArrayFunction]:
         ),
         sp.erf: ArrayFunction(special.erf, real_only=True),
         sp.loggamma: ArrayFunction(
-            special.loggamma, lambda x: x.real > 0, lambda y, x: _SPECIAL * (1 + abs(y) + abs(x))
+            lambda x: special.loggamma(_complex_if_negative(x)),
+            error=lambda y, x: _SPECIAL * (1 + abs(y) + abs(x)),
         ),
     }

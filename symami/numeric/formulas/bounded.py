@@ -248,7 +248,7 @@ class Evaluation(Arithmetic):
             [self._to_doubles(self(x).value) for x in y] for y in [(formula, beta), *stretches]
         ]
         error = reduce(np.maximum, (self(x).error for y in stretches for x in (y[1], *y[4::2])))
-        value = winding_on_arrays(*numbers[0], numbers[1:], error)
+        value = winding_on_arrays(numbers[0][0], numbers[0][1], numbers[1:], error)
         return Bounded(self._from_doubles(value), 0 * value)
 
     def _weierstrass_steps(self, coefficients: list[Bounded], roots: list[Number]) -> list[Bounded]:

@@ -1,6 +1,7 @@
 """The SymPy functions that a formula may hold, and their values in a context of mpmath.
 
-SymPy takes its own numerical values from mpmath, so the two agree on every branch cut. We call
+SymPy takes its own numerical values from mpmath, so the two agree on every branch cut (but
+for Lerch's Φ outside the unit circle, which `lerch` corrects). We call
 mpmath directly because ``evalf`` sets the precision of ``mpmath.mp``, which belongs to the user
 and is shared by all threads. Whatever is in neither table below is refused by name.
 """
@@ -13,6 +14,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from symami.errors import SymamiError, TooLargeError, check_limit
+from symami.numeric.formulas.lerch import lerch_mpmath
 from symami.symbols.fermi_bose import Bose, Fermi
 from symami.symbols.fermi_bose_values import occupation_mpmath
 from symami.symbols.real_frequencies import FrequencySign
@@ -35,7 +37,7 @@ _FEW_DERIVATIVES, _MOST_NODES = 100, 300
 _SAME_NAME = """
     exp log sin cos tan cot sec csc sinc asin acos atan acot asec acsc
     sinh cosh tanh coth sech csch asinh acosh atanh acoth asech acsch re im sign floor frac
-    gamma loggamma factorial binomial beta betainc zeta polylog lerchphi stieltjes
+    gamma loggamma factorial binomial beta betainc zeta polylog stieltjes
     erf erfc erfi erfinv expint li fresnels fresnelc airyai airybi
     besselj bessely besseli besselk hankel1 hankel2 hyper meijerg appellf1
     legendre hermite gegenbauer jacobi
@@ -110,6 +112,7 @@ FUNCTIONS: dict[type, Callable[..., Any]] = {
     sp.arg: lambda context, x: context.arg(x) if x else context.nan,
     sp.atan2: _atan2,
     sp.polygamma: _polygamma,
+    sp.lerchphi: lerch_mpmath,
     sp.lowergamma: lambda context, s, x: context.gammainc(s, 0, x),
     sp.betainc_regularized: lambda context, *x: context.betainc(*x, regularized=True),
     sp.airyaiprime: lambda context, x: context.airyai(x, derivative=1),

@@ -86,6 +86,8 @@ def test_a_function_without_a_value_is_named(g):
 TABLE = array_functions._NUMPY_FUNCTIONS | array_functions._scipy_functions()
 OTHER_CALLS = {
     sp.Pow: [b**c, sp.sqrt(b)],
+    sp.lerchphi: [],  # These two are in test_lerch.py.
+    sp.polylog: [],
     sp.polygamma: [sp.digamma(b), sp.polygamma(2, b)],
     sa.Fermi: [sa.Fermi(b, 3, order) for order in range(3)],
     sa.Bose: [sa.Bose(b, 3, order) for order in range(3)],
@@ -93,7 +95,9 @@ OTHER_CALLS = {
 }
 
 
-@pytest.mark.parametrize("g", [g for f in TABLE for g in OTHER_CALLS.get(f) or [f(b)]], ids=str)
+@pytest.mark.parametrize(
+    "g", [g for f in TABLE for g in (OTHER_CALLS[f] if f in OTHER_CALLS else [f(b)])], ids=str
+)
 def test_the_error_bounds_of_the_table_hold(g):
     rng = np.random.default_rng(0)
     re, im, other = rng.normal(size=(3, 150)) * 10 ** rng.uniform(-3, 1.5, (3, 150))

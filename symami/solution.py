@@ -34,6 +34,7 @@ from symami.results.energy_limits import limit_of
 from symami.results.prefactors import like_terms, weighted
 from symami.results.spectral import spectral_terms
 from symami.results.spr import SPR
+from symami.results.substitution import substituted
 from symami.results.summation import finite_terms, notation_of, sum_by_residues, sum_by_trees
 from symami.results.terms import Terms
 from symami.results.time_ordered import goldstone_groups
@@ -271,8 +272,16 @@ class Solution:
         from symami.numeric.specification import Specification
 
         parts, variables = self._problem.parts, self._problem.variables
+        if variables.fixes_beta:
+            raise SymamiError(
+                "beta has a value here: leave it out of subs, and give it in the call"
+            )
         # The lines alone show neither the terms that are left out nor the static terms of shifts.
-        has_static_shift = self._problem.has_meeting_shifts and self.expr.has(sp.KroneckerDelta)
+        has_static_shift = self._problem.has_meeting_shifts and any(
+            prefactor.has(sp.KroneckerDelta)
+            for group in self.compact._groups
+            for prefactor, _ in group
+        )
         if self._problem.omits_terms or self._problem.beyond_lines or has_static_shift:
             guard = in_range(variables.times)
             finite = finite_terms(self._problem, self.compact._groups)
@@ -351,6 +360,42 @@ class Solution:
         1/beta
         """
         return Solution(limit_of(self._problem, energies))
+
+    def subs(self, *substitutions: Any, simultaneous: bool = False) -> "Solution":
+        """Give values to energies, external frequencies or β.
+
+        Where the values make poles meet, this gives the `limit`. As in SymPy, a symbol that the
+        sum does not hold is passed over.
+
+        Parameters
+        ----------
+        *substitutions
+            A symbol and its value, a dict, or a list of pairs that apply one after the other. A
+            value is a number or a SymPy expression, and never a string.
+        simultaneous : bool, optional
+            Whether all symbols are replaced at once, as an exchange of two needs.
+
+        Returns
+        -------
+        Solution
+            A frequency with a value off the Matsubara axis gives the continuation.
+
+        Raises
+        ------
+        SymamiError
+            If the sum is infinite at these values or has no limit there, or if β is not positive.
+
+        Examples
+        --------
+        >>> import sympy as sp, symami as sa
+        >>> z, q, (a, b) = sa.fermionic("z"), sa.bosonic("q"), sp.symbols("a b")
+        >>> bubble = sa.Integrand.from_expr(1 / ((z - a) * (z + q - b)), [z]).sum()
+        >>> bubble.subs({b: a, q: 0}).expr
+        f'(a)
+        >>> bubble.subs({a: 0, b: 0, q: 0, sa.beta: 2}).expr
+        -1/2
+        """
+        return Solution(substituted(self._problem, substitutions, simultaneous=simultaneous))
 
     def zero_temperature(self) -> Terms:
         """The compact form at T → 0, with step functions. See `Terms.zero_temperature`.

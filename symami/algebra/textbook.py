@@ -37,6 +37,9 @@ _MAX_COMPLEMENTS = 8
 _MAX_PARTIAL_FRACTIONS = 64
 """The pieces of six phonon lines. Each piece is a sum of its own."""
 
+_MAX_STARTS = 4
+"""How many terms are tried as the one whose denominators stay, when a pole is taken out."""
+
 _MAX_FACTORED = 64
 _MAX_FACTORED_LINES = 8
 """The search for the factors of a numerator tries every subset of its lines."""
@@ -142,44 +145,44 @@ def _lines_of_one_frequency(lines: Sequence[Form], n_internal: int) -> Iterator[
             yield a, b
 
 
-def without_removable_pole(monomials: Sequence[Monomial], pole: Form) -> list[Monomial]:
-    """The same sum with no denominator ``pole``, if its residues cancel. Otherwise it stays.
+def without_removable_pole(monomials: list[Monomial], pole: Form) -> list[Monomial]:
+    """The same sum with no denominator ``pole``, if its residues cancel. Otherwise it stays."""
+    starts = range(min(len(monomials), _MAX_STARTS))
+    forms = (_reduced_beside(monomials[i:] + monomials[:i], pole) for i in starts)
+    finite = (form for form in forms if not any(pole in m.denominators for m in form))
+    return min(finite, key=len, default=monomials)
 
-    Of the denominators that differ by a multiple of w = ``pole``, the first is kept beside w. Each
-    other one, D = R + c·w, gives way to that R by 1/(w·D) = 1/(w·R) − c/(R·D).
+
+def _reduced_beside(monomials: list[Monomial], pole: Form) -> list[Monomial]:
+    """The same sum, spelled so that equal residues at w = ``pole`` have equal denominators.
+
+    Of the denominators that differ by a multiple of w, the first is kept beside w. Each other one,
+    D = R + c·w, gives way to that R by 1/(w·D) = 1/(w·R) − c/(R·D).
     """
-    column = next(i for i, entry in enumerate(pole.alpha) if entry)
-    if pole.alpha[column] != 1:
-        return list(monomials)
-    first: dict[Form, tuple[int, Form]] = {}
-    pending, done = list(monomials), []
-    while pending:
+    column = next((i for i, entry in enumerate(pole.alpha) if abs(entry) == 1), None)
+    if column is None:
+        return monomials
+    first: dict[Form, tuple[int, int, Form]] = {}
+    pending, done = monomials[::-1], []
+    while pending and len(done) <= _MAX_PARTIAL_FRACTIONS * len(monomials):
         monomial = pending.pop()
         others = [form for form in monomial.denominators if form != pole]
         for form in others if pole in monomial.denominators else ():
-            scale, rest = primitive(
-                Form(minus(form.alpha, form.alpha[column], pole.alpha), form.epsilon)
-            )
-            first_scale, kept = first.setdefault(rest, (scale, form))
-            if kept == form:
-                continue
-            ratio = Fraction(scale, first_scale)  # R is this multiple of the form that is kept.
-            c = form.alpha[column] - ratio * kept.alpha[column]
-            for removed, weight in ((form, 1 / ratio), (pole, -c / ratio)):
-                forms = [*monomial.denominators, kept]
-                forms.remove(removed)
-                pending.append(
-                    monomial._replace(
-                        coefficient=weight * monomial.coefficient, denominators=tuple(sorted(forms))
-                    )
-                )
-            break
+            # The form is shift·w + scale·rest.
+            shift = form.alpha[column] * pole.alpha[column]
+            scale, rest = primitive(Form(minus(form.alpha, shift, pole.alpha), form.epsilon))
+            kept_shift, kept_scale, kept = first.setdefault(rest, (shift, scale, form))
+            if kept != form:
+                ratio = Fraction(kept_scale, scale)
+                for removed, weight in (form, ratio), (pole, kept_shift - ratio * shift):
+                    forms = sorted([*monomial.denominators, kept])
+                    forms.remove(removed)
+                    coefficient = weight * monomial.coefficient
+                    pending.append(Monomial(coefficient, *monomial[1:3], tuple(forms)))
+                break
         else:
             done.append(monomial)
-        if len(done) > _MAX_PARTIAL_FRACTIONS * len(monomials):
-            return list(monomials)
-    done = merged(done)
-    return list(monomials) if any(pole in m.denominators for m in done) else done
+    return merged(done + pending)
 
 
 def factors_of(monomials: Sequence[Monomial]) -> list[list[Monomial]]:

@@ -23,7 +23,7 @@ from symami.reading.problem import Problem
 from symami.reading.sizes import can_expand
 from symami.results.coherence import divided, summands, with_coherence_factors
 from symami.results.prefactors import weighted
-from symami.results.real_forms import real_terms
+from symami.results.real_forms import count_complex, real_form, real_terms
 from symami.results.static import with_fewest_cases
 from symami.results.summation import sum_by_trees
 from symami.symbols.notation import Notation, ShownTerm, Weighted, rational
@@ -106,7 +106,21 @@ def _shortest_groups(problem: Problem, notation: Notation) -> list[ShownTerm]:
     if len({prefactor for prefactor, _ in terms}) > 1 and is_small:
         at_poles = [piece for term in terms for piece in divided(term, notation)]
         candidates.append(by_denominator(list(with_coherence_factors(at_poles, notation))))
+    if sp.Tuple(*notation.variables.basis).has(sp.I):
+        # Partial fractions may treat two conjugate poles differently.
+        real = [groups for groups in candidates if _is_real(groups, notation)]
+        candidates = real or candidates
     return min(candidates, key=_length)
+
+
+def _is_real(groups: Sequence[ShownTerm], notation: Notation) -> bool:
+    """Whether the terms can be written with no i, as Re, Im or over real denominators."""
+    values = [
+        real_form(sp.Add(*(notation.numerator(*term) for term in group)))
+        / notation.denominator(group[0][1].denominators)
+        for group in groups
+    ]
+    return count_complex(values) == 0
 
 
 def _length(groups: Sequence[ShownTerm]) -> tuple[int, int, int]:

@@ -50,6 +50,7 @@ class _NoEnergyLimitError(SymamiError):
 def limit_of(problem: Problem, energies: Any) -> Problem:
     """The problem whose sum is the limit of that of ``problem``."""
     values, variables = read_energy_values(energies, problem.variables)
+    variables = variables._replace(beta=variables.beta.xreplace(values))
     if problem.closed_by or problem.variables.times:
         return _limit_of_closed_form(problem, values, variables)
     fractions = fractions_of(problem.parts, problem.variables)

@@ -55,6 +55,15 @@ def _static_apart(
     return others, static
 
 
+def with_pieces_gathered(expr: sp.Expr) -> sp.Expr:
+    """``expr`` with the common factors taken out of each of its cases."""
+
+    def shorter(*pieces: sp.Tuple) -> sp.Expr:
+        return sp.Piecewise(*((gathered(sp.Add.make_args(x)), where) for x, where in pieces))
+
+    return expr.replace(sp.Piecewise, shorter) if expr.has(sp.Piecewise) else expr
+
+
 def gathered(terms: Sequence[sp.Expr]) -> sp.Expr:
     """The sum, with its common factors in front and with each numerator once."""
     if not 1 < len(terms) <= _MAX_GATHERED:
@@ -108,6 +117,14 @@ def _common_factors(terms: Sequence[_Factored]) -> tuple[sp.Expr, list[_Factored
     shared = terms[0][1].copy()
     for _, factors in terms:
         shared &= factors
+    # Part of a denominator would leave a fraction within a fraction.
+    for key in [key for key in shared if key[1] < 0]:
+        if any(factors[key] > shared[key] for _, factors in terms):
+            del shared[key]
+    # A bare δ in a sum would read as if it were added to an energy.
+    rests = ([base for base, _ in factors - shared] for _, factors in terms)
+    if any(rest and all(isinstance(x, sp.KroneckerDelta) for x in rest) for rest in rests):
+        shared.clear()
     sizes = {abs(number) for number, _ in terms}
     scale = sizes.pop() if shared and len(sizes) == 1 else sp.S.One
     if shared and all(number.is_negative for number, _ in terms):

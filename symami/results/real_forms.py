@@ -67,6 +67,12 @@ def real_terms(terms: Sequence[sp.Expr]) -> Merged:
     return merged
 
 
+def count_complex(terms: Sequence[sp.Expr]) -> int:
+    """How many terms of the sum keep an i outside of Re and Im."""
+    values = real_terms(terms).values()
+    return sum(x.xreplace({y: sp.Dummy() for y in x.atoms(sp.re, sp.im)}).has(sp.I) for x in values)
+
+
 def _has_i_inside(term: sp.Expr) -> bool:
     return any(x.has(sp.I) for x in sp.Mul.make_args(term) if x is not sp.I)
 
@@ -217,7 +223,8 @@ def _over_one_denominator(g: sp.Expr, sign: sp.Expr) -> sp.Expr | None:
         return None
     total = sp.factor_terms((above + sign * _mirrored(above)).expand(basic=False))
     meanings = [{name: x for x, name in names.items()} for names in (masks, whole)]
-    return total.xreplace(meanings[0]).xreplace(meanings[1]) / below
+    factors = (x.xreplace(meanings[0]).xreplace(meanings[1]) for x in sp.Mul.make_args(total))
+    return sp.Mul(*factors, 1 / below)
 
 
 def _conjugates_with_i(expr: sp.Expr) -> bool:

@@ -21,6 +21,7 @@ from symami.algebra.monomials import upright
 from symami.algebra.routes.residues import Branch, Node, Residues
 from symami.reading.summand import SummandTerm
 from symami.results.terms import check_written
+from symami.symbols.cases import only_where
 from symami.symbols.fermi_bose import beta
 from symami.symbols.hooks import with_hooks
 from symami.symbols.notation import Notation, nonzero_frequencies, rational
@@ -151,7 +152,8 @@ class SPR:
             If the last array of R has more than 20,000 products.
         """
         check_written(len(self._levels[-1]))
-        values = [sp.Mul(*factors) for factors in self.R[-1]]
+        conditions = (self._notation.nonzero(node.lines) for node in self._levels[-1])
+        values = list(map(only_where, conditions, (sp.Mul(*factors) for factors in self.R[-1])))
         # Work back from the last sum. Each entry takes the next value of the level after it.
         for signs, poles in zip(reversed(self.S), reversed(self.P), strict=True):
             later = iter(values)

@@ -22,7 +22,7 @@ from symami.errors import SymamiError, check_limit, one_of
 from symami.printing.latex import term_preview, terms_latex, terms_preview
 from symami.printing.text import term_text, terms_text
 from symami.reading.symbols import exact
-from symami.results.formula import one_formula
+from symami.results.formula import one_formula, with_pieces_gathered
 from symami.results.real_forms import real_form, real_terms
 from symami.results.zero_temperature import Quotient, zero_temperature_limit
 from symami.symbols.cases import at_zero, nowhere_zero, only_where, with_cases
@@ -182,7 +182,7 @@ class Term:
 
 def _shown(factor: sp.Expr) -> sp.Expr:
     """A coefficient or a numerator, with its static cases apart and as real as it can be."""
-    return with_hooks(real_form(with_cases(factor)))
+    return with_hooks(with_pieces_gathered(real_form(with_cases(factor))))
 
 
 def _factored(group: ShownTerm) -> tuple[Weighted, list[Weighted]]:

@@ -29,8 +29,12 @@ from symami.results.simplification.collecting import (
 )
 from symami.results.simplification.constants import constant_value
 from symami.results.simplification.logarithms import with_plain_logarithms
+from symami.symbols.cases import in_each_case, is_by_cases
 from symami.symbols.decimals import with_decimals, with_fractions
 from symami.symbols.hooks import with_hooks
+
+# Four bosonic legs have fifteen static cases, which may each be reached in a few spellings.
+_MAX_CASES = 100
 
 
 def simplify(expr: Any) -> Any:
@@ -126,8 +130,17 @@ def _is_plain(expr: sp.Basic) -> bool:
 
 
 def _as_number(expr: sp.Basic) -> sp.Expr | None:
-    number = constant_value(expr) if _is_arithmetic(expr) else None
-    return None if number is None else with_decimals(number)
+    if not (_is_arithmetic(expr) or is_by_cases(expr)):
+        return None
+    # Two forms of a sum may differ in which terms they leave to the static cases.
+    numbers = set()
+    for count, case in enumerate(in_each_case(expr)):
+        if count == _MAX_CASES or case.has(sp.zoo, sp.nan):
+            return None
+        numbers.add(constant_value(case))
+        if None in numbers or len(numbers) > 1:
+            return None
+    return with_decimals(numbers.pop())
 
 
 def _other_forms(expr: sp.Expr, budget: Budget) -> Iterator[sp.Expr]:

@@ -4,16 +4,13 @@
 parts of one `Problem`, so that neither has to wait for the other.
 """
 
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from symami.algebra.linear import are_generic
 from symami.algebra.routes.residues import (
     Node,
     Residues,
@@ -21,9 +18,9 @@ from symami.algebra.routes.residues import (
     take_residues,
     without_shifts,
 )
-from symami.algebra.routes.trees import count_trees, tree_terms
 from symami.errors import SymamiError
 from symami.printing.latex import integrand_preview
+from symami.printing.pieces import at_any_depth
 from symami.printing.text import integrand_text
 from symami.reading.problem import Problem
 from symami.reading.summand import SummandTerm
@@ -31,6 +28,7 @@ from symami.reading.times import range_note
 from symami.results.compact import textbook_groups
 from symami.results.derivation import Derivation, derive
 from symami.results.energy_limits import limit_of
+from symami.results.overview import first_trees, is_quick_to_build, tree_count
 from symami.results.prefactors import like_terms, weighted
 from symami.results.spectral import spectral_terms
 from symami.results.spr import SPR
@@ -38,33 +36,12 @@ from symami.results.substitution import substituted
 from symami.results.summation import finite_terms, notation_of, sum_by_residues, sum_by_trees
 from symami.results.terms import Terms
 from symami.results.time_ordered import goldstone_groups
-from symami.symbols.notation import ShownTerm, for_arrays, in_range
+from symami.symbols.notation import for_arrays, in_range
 from symami.symbols.real_frequencies import typed_symbol
 
 if TYPE_CHECKING:
     from symami.numeric import Evaluator
     from symami.numeric.specification import Specification
-
-# Showing a solution builds its compact form only if that takes well under a second.
-_MAX_SHOWN_TREES = 1_000
-_MAX_SHOWN_MONOMIALS = 3_000
-# This is more terms than any preview prints.
-_PREVIEWED_TREES = 32
-
-
-class _FirstTrees(Sequence[ShownTerm]):
-    """Stands for the terms of all trees in a preview, which reads only the first few."""
-
-    def __init__(self, part: SummandTerm, count: int) -> None:
-        first = islice(tree_terms(part.product), _PREVIEWED_TREES)
-        self._first = [((part.prefactor, monomial),) for _, monomial in first]
-        self._count = count
-
-    def __len__(self) -> int:
-        return self._count
-
-    def __getitem__(self, index: Any) -> Any:
-        return self._first[index]
 
 
 class Solution:
@@ -117,7 +94,8 @@ class Solution:
         [0] [f(ε₁) - f(ε₂)] / (iΩ + ε₁ - ε₂)
         """
         notation = replace(self._notation, is_textbook=True)
-        return Terms(textbook_groups(self._problem, notation), notation)
+        each = "denominator or special function" if self._problem.closed_by else "denominator"
+        return Terms(textbook_groups(self._problem, notation), notation, each)
 
     @cached_property
     def terms(self) -> Terms:
@@ -143,7 +121,7 @@ class Solution:
         terms = [term for of_part in found for term in of_part]
         if len(parts) > 1:
             terms = like_terms(terms)
-        return Terms([(term,) for term in terms], self._notation)
+        return Terms([(term,) for term in terms], self._notation, "choice of poles")
 
     @cached_property
     def time_ordered(self) -> Terms:
@@ -168,7 +146,8 @@ class Solution:
         [1] -[1 - f(ε₁)] f(ε₂) / (iΩ + ε₁ - ε₂)
         """
         self._refuse("time_ordered", self._problem.closed_by)
-        return Terms(goldstone_groups(self._problem, self._notation), self._notation)
+        groups = goldstone_groups(self._problem, self._notation)
+        return Terms(groups, self._notation, "ordering in time")
 
     @cached_property
     def spr(self) -> SPR:
@@ -444,7 +423,7 @@ class Solution:
         >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
         >>> bubble.continued()
         1 term:
-        [0] [f(ε₁) - f(ε₂)] / (ω + iΓ + ε₁ - ε₂)
+        [0] [f(ε₁) - f(ε₂)] / (ω + ε₁ - ε₂ + iΓ)
         """
         return self.compact.continued(frequency, to)
 
@@ -487,13 +466,14 @@ class Solution:
         document: bool = False,
         abbreviate: bool | None = None,
         name: str | None = None,
+        label: str | None = None,
         width: str = "page",
     ) -> str:
         """The compact form in LaTeX, broken over lines and pages.
 
         Parameters
         ----------
-        document, abbreviate, name, width
+        document, abbreviate, name, label, width
             As for `Terms.latex`.
 
         Returns
@@ -507,28 +487,21 @@ class Solution:
         >>> "Pi" in bubble.latex(name="Pi")
         True
         """
-        return self.compact.latex(document=document, abbreviate=abbreviate, name=name, width=width)
+        return self.compact.latex(
+            document=document, abbreviate=abbreviate, name=name, label=label, width=width
+        )
 
+    @at_any_depth
     def _shown(self) -> tuple[Terms | None, str]:
         """The terms to display, if any can be had at once, and a note on them."""
-        parts = self._problem.parts
-        count = int(sum(count_trees(part.product) for part in parts))
-        is_generic = all(are_generic(part.product.lines) for part in parts)
-        monomials = (monomial for part in parts for monomial in tree_terms(part.product))
-        surplus = islice(monomials, _MAX_SHOWN_MONOMIALS, None)
         try:
-            if "compact" in vars(self) or (count <= _MAX_SHOWN_TREES and not any(surplus)):
+            if "compact" in vars(self) or is_quick_to_build(self._problem):
                 return self.compact, range_note(self._problem.variables.times)
-            if (
-                is_generic
-                and not (self._problem.has_meeting_shifts or self._problem.beyond_lines)
-                and len(parts) == 1
-                and count <= sys.maxsize
-            ):
-                trees = Terms(_FirstTrees(parts[0], count), self._notation)
-                return trees, "There is one term for each spanning tree."
+            if (trees := first_trees(self._problem, self._notation)) is not None:
+                return trees, "There is one term for each spanning tree. compact merges them."
         except SymamiError as error:
             return None, f"The closed form cannot be shown: {error}."
+        count = tree_count(self._problem)
         return None, f"The closed form has {count:,} spanning trees, and is not written out here."
 
     def __repr__(self) -> str:
@@ -539,6 +512,12 @@ class Solution:
 
     def _repr_latex_(self) -> str:
         terms, note = self._shown()
-        summand = self._problem.summand, self._problem.summed
-        text = integrand_preview(*summand) if terms is None else terms._repr_latex_()
+        if terms is None:
+            text = integrand_preview(self._problem.summand, self._problem.summed)
+        else:
+            text = terms._sum_preview("compact") or terms._repr_latex_()
         return f"{text}\n\n{note}".rstrip()
+
+    def _latex(self, printer: Any) -> str:
+        """The hook of ``sympy.latex``."""
+        return self.compact._latex(printer)

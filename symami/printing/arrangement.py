@@ -4,7 +4,7 @@ SymPy would write (f(b) − f(a))/(b − a − iΩ) as readily as [f(a) − f(b)
 undo any choice that we made inside an expression. So the choice is kept in a plain record, a
 `Ratio`, which always has the value of what was given. The rules are these.
 
-- In a sum, frequencies come first, and what is added comes before what is subtracted.
+- In a sum, frequencies come first and iΓ last. What is added comes before what is subtracted.
 - A sum is multiplied by −1 if that makes its frequency positive, or turns f − 1 into 1 − f.
 - In a product, numbers come first, β leads the energies, and occupations come last.
 - An occupation that all terms of a sum share is taken out of it.
@@ -12,7 +12,7 @@ undo any choice that we made inside an expression. So the choice is kept in a pl
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from enum import IntEnum, auto
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -28,23 +28,30 @@ _cached = lru_cache(maxsize=4096)
 
 
 class _Rank(IntEnum):
-    """The order of the terms of a sum, as in iω + ω + iΓ − ε."""
+    """The order of the terms of a sum, as in iω + ω − ε + iΓ."""
 
     MATSUBARA_FREQUENCY = auto()
     REAL_FREQUENCY = auto()
-    IMAGINARY = auto()
     ENERGY = auto()
+    IMAGINARY = auto()
 
 
 class _FactorRank(IntEnum):
-    """The order of the factors of a product, as in √2 t cos(k) (a + b) f(a) δ(ω − a)."""
+    """The order of the factors of a product, as in √2 t cos(k) (a + b) f(a) Im ψ(a) δ(ω − a)."""
 
     CONSTANT = auto()
     SYMBOL = auto()
     FUNCTION = auto()
     SUM = auto()
     OCCUPATION = auto()
+    REAL_OR_IMAGINARY_PART = auto()
     CONSERVATION_LAW = auto()
+
+
+class OccupationName(sp.Symbol):
+    """A name such as f₁, which stands where its occupation would."""
+
+    __slots__ = ()
 
 
 class Factor(NamedTuple):
@@ -68,6 +75,41 @@ class Ratio(NamedTuple):
             return None
         return -self.above[0].base if self.negative else self.above[0].base
 
+    @property
+    def factors(self) -> list[sp.Expr]:
+        """The sign and the powers, whose product is the value."""
+        above = [base**power for base, power in self.above]
+        return [
+            sp.Integer(-1 if self.negative else 1),
+            *above,
+            *(x**-power for x, power in self.below),
+        ]
+
+    @property
+    def expr(self) -> sp.Expr:
+        """The value, in whatever order SymPy gives it."""
+        return sp.Mul(*self.factors)
+
+
+class Bracket(sp.AtomicExpr):
+    """A sum of ratios as a factor, which SymPy does not look into.
+
+    ``over`` is the range of a Σ in front of it. It counts only where none of ``nonzero`` is 0.
+    """
+
+    __slots__ = ("nonzero", "over", "ratios")
+    is_commutative = True
+
+    def __new__(
+        cls, ratios: Iterable[Ratio], over: str = "", nonzero: tuple[sp.Expr, ...] = ()
+    ) -> "Bracket":
+        bracket = super().__new__(cls)
+        bracket.ratios, bracket.over, bracket.nonzero = tuple(ratios), over, nonzero
+        return bracket
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return self.ratios, self.over, self.nonzero
+
 
 def arrange(*factors: sp.Expr, over: sp.Expr = sp.S.One, orient: bool = True) -> Ratio:
     """``Π factors / over``. With ``orient``, sums change sign where they then read better."""
@@ -85,6 +127,9 @@ def arrange(*factors: sp.Expr, over: sp.Expr = sp.S.One, orient: bool = True) ->
                 number *= scale**power
             powers[base] += power
 
+    if abs(powers[sp.I]) > 1:
+        pairs, powers[sp.I] = divmod(powers[sp.I], 2)
+        number *= sp.S.NegativeOne**pairs
     ordered = sorted(powers.items(), key=lambda item: _factor_key(item[0]))
     above = [Factor(base, power) for base, power in ordered if power > 0]
     below = [Factor(base, -power) for base, power in ordered if power < 0]
@@ -106,10 +151,7 @@ def summands(expr: sp.Expr, *, orient: bool = True) -> list[Ratio]:
         sp.Add.make_args(expr),
         key=lambda t: ((_number(t) is not None) != constant_first, name_key(t)),
     )
-    has_ranks = not expr.is_number and not (constant_first and _rank(expr) == _Rank.IMAGINARY)
-    ranked = [
-        (_rank(term) if has_ranks else _Rank.ENERGY, arrange(term, orient=orient)) for term in terms
-    ]
+    ranked = [(_rank(term), arrange(term, orient=orient)) for term in terms]
     ratios = [ratio for _, ratio in sorted(ranked, key=lambda item: (item[0], item[1].negative))]
     if ratios[0].negative:  # Rather than open with a minus, write a − iω.
         ratios.sort(key=lambda ratio: ratio.negative)
@@ -135,7 +177,8 @@ def _factors(product: sp.Expr) -> Iterator[sp.Expr]:
 
 @_cached
 def _holds_occupations(expr: sp.Expr) -> bool:
-    return isinstance(expr, Distribution | sp.Heaviside) or any(map(_holds_occupations, expr.args))
+    is_one = isinstance(expr, Distribution | OccupationName | sp.Heaviside)
+    return is_one or any(map(_holds_occupations, expr.args))
 
 
 @_cached
@@ -165,7 +208,7 @@ def _reads_both_ways(base: sp.Expr) -> bool:
     """Whether ``base`` is like a − b, and unlike 1 − f or iω − ε."""
     return (
         base.is_Add
-        and _rank(base) == _Rank.ENERGY
+        and _rank(base) >= _Rank.ENERGY
         and base.as_coeff_Add()[0] == 0
         and any(map(_is_negative, base.args))
     )
@@ -177,9 +220,11 @@ def _is_negative(term: sp.Expr) -> bool:
 
 @_cached
 def _rank(expr: sp.Expr) -> _Rank:
-    """The earliest rank of anything that ``expr`` is a sum, product or positive power of."""
-    if expr.is_Mul or (expr.is_Add and not expr.is_number):
+    """A sum has the rank of its first term. An energy leaves the rank of a product as it is."""
+    if expr.is_Add:
         return min(map(_rank, expr.args))
+    if expr.is_Mul:
+        return min(set(map(_rank, expr.args)) - {_Rank.ENERGY}, default=_Rank.ENERGY)
     if expr.is_Pow and expr.exp.is_positive:
         return _rank(expr.base)
     if isinstance(expr, Frequency):
@@ -194,6 +239,8 @@ def _factor_key(base: sp.Expr) -> tuple[Any, ...]:
     """The sort key of a factor. Occupations of one line come before those of several."""
     if isinstance(base, sp.DiracDelta) and _rank(base.args[0]) == _Rank.REAL_FREQUENCY:
         return _FactorRank.CONSERVATION_LAW, name_key(base)
+    if isinstance(base, sp.re | sp.im):  # It would seem to include a factor after it.
+        return _FactorRank.REAL_OR_IMAGINARY_PART, name_key(base)
     if _holds_occupations(base):
         return _FactorRank.OCCUPATION, len(_names(base)), name_key(base)
     if base.is_number:

@@ -21,14 +21,16 @@ _GREEK = {
 _GREEK_WORD = re.compile(rf"(?<![A-Za-z\\])({'|'.join(_GREEK)})(?![A-Za-z])")
 
 # The only commands that a name may hold: those that stand for a letter, and those that modify one.
-_LETTERS = {tex for tex in _GREEK.values() if "{" not in tex} | {
+LETTERS = {tex for tex in _GREEK.values() if "{" not in tex} | {
     "\\" + name for name in ("uparrow", "downarrow", "dagger", "ell", "hbar", "pm", "perp", "prime")
 }
 _ACCENTS = {
     "\\" + name
     for name in "bar hat tilde vec dot mathbf mathrm mathcal boldsymbol overline widetilde".split()  # noqa: SIM905
 }
-_SIGNS = {"↑": r"\uparrow", "↓": r"\downarrow", "†": r"\dagger", "′": "'", "±": r"\pm"}
+_SIGNS = {"↑": r"\uparrow", "↓": r"\downarrow", "†": r"\dagger", "′": "'", "″": "''", "±": r"\pm"}
+_SIGNS |= {"⟨": r"\langle", "⟩": r"\rangle", "−": "-", "∂": r"\partial", "∞": r"\infty"}
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻", "0123456789+-")
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉₊₋ₖₘₙₚ", "0123456789+-kmnp")
 # How to spell out the characters that mean something to TeX.
 _ESCAPES = {c: "\\" + c for c in "%&_#${} "} | {
@@ -44,19 +46,40 @@ _ESCAPES = {c: "\\" + c for c in "%&_#${} "} | {
 @lru_cache(maxsize=1024)
 def latex_name(name: str) -> str:
     """``name`` for LaTeX's math mode. It needs no package, and MathJax and KaTeX read it too."""
+    return as_notation(name) or spelled_out(name)
+
+
+def as_notation(name: str) -> str | None:
+    """The LaTeX of ``name`` if it reads as one symbol."""
     # Each step brings one way of typing a name into LaTeX: x₁, x_1, {\rm F}, alpha, and α.
-    tex = re.sub(
-        f"[{''.join(map(chr, _SUBSCRIPTS))}]+", lambda m: "_" + m[0].translate(_SUBSCRIPTS), name
-    )
+    tex = _translated(name, _SUBSCRIPTS, "_%s")
     if not re.search(r"[({]", tex):
         tex = sp.latex(sp.Symbol(tex))
     tex = re.sub(r"\{\\rm\b *(\w+)\}", r"{\\mathrm{\1}}", tex).replace(r"\text{", r"\mathrm{")
+    tex = with_commands(tex)
+    is_one_word = " " not in name.partition("(")[0].partition("{")[0]
+    is_plain = name.isprintable() and "^^" not in name
+    return tex if is_one_word and is_plain and _is_notation(tex) else None
+
+
+def spelled_out(name: str) -> str:
+    """The characters of ``name``, upright."""
+    return rf"\mathrm{{{''.join(map(_escape, name))}}}"
+
+
+def with_commands(text: str) -> str:
+    """``text`` with LaTeX for alpha, α, x₁, x² and the common signs."""
+    tex = _translated(_translated(text, _SUBSCRIPTS, "_{%s}"), _SUPERSCRIPTS, "^{%s}")
     tex = _GREEK_WORD.sub(lambda match: _GREEK[match[1]], tex)
     tex = "".join(f"{command} " if (command := _command(c)) else c for c in tex)
-    tex = re.sub(r" +(?![A-Za-z])", "", tex)
-    if " " not in name.partition("(")[0].partition("{")[0] and _is_notation(tex):
-        return tex
-    return rf"\mathrm{{{''.join(map(_escape, name))}}}"
+    return re.sub(r"(?<!\\) +(?![A-Za-z])", "", tex)
+
+
+def _translated(text: str, script: dict[int, int], template: str) -> str:
+    """``text`` with each run of small characters in plain ones, which take the %s."""
+    return re.sub(
+        f"[{''.join(map(chr, script))}]+", lambda m: template % m[0].translate(script), text
+    )
 
 
 def _command(character: str) -> str | None:
@@ -105,7 +128,7 @@ def _is_notation(tex: str) -> bool:
 
 def _token_class(token: str) -> str:
     """a for a letter, A for an accent, 0 for a digit, + for a sign, and ? for what is unknown."""
-    if token in _LETTERS or (token.isascii() and token.isalpha()):
+    if token in LETTERS or (token.isascii() and token.isalpha()):
         return "a"
     if token in _ACCENTS:
         return "A"

@@ -1,35 +1,43 @@
 """Turn arranged sums and products into strings, in LaTeX or for the terminal.
 
 Both printers extend those of SymPy. They hand every sum, product and rational power to
-`arrangement`, write θ, δ and ψ as a physicist does, and leave all other functions to SymPy.
+`arrangement`, write θ, δ, ψ and their like as a physicist does, and leave the rest to SymPy.
 """
 
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
 from sympy.printing.latex import LatexPrinter, accepted_latex_functions
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.pretty.pretty_symbology import pretty_symbol, pretty_use_unicode
 from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
-from symami.printing.arrangement import Factor, Ratio, arrange, summands
-from symami.printing.layout import width
+from symami.printing.arrangement import Bracket, Factor, Ratio, arrange, summands
+from symami.printing.layout import TIMES, width
 from symami.printing.names import latex_name
 from symami.symbols.decimals import ExactDecimal
 from symami.symbols.frequencies import ImaginaryFrequency
 from symami.symbols.roots import Root
 
 # The points that a row keeps free beside an unbreakable part, for indent, operator and brackets.
-_MARGIN = 65
+_MARGIN = 56
 # An outermost factor stands in no brackets, so it needs only the indent and the sign ×.
-_OUTER_MARGIN = 40
+_OUTER_MARGIN = 30
+# Each `Bracket` around it takes this much more.
+_BRACKET_MARGIN = 8
 # Without brackets, these would seem to include the factors beside them.
 _OPEN_ENDED = sp.Add, sp.Sum, sp.Product, sp.Integral, sp.Derivative, sp.Mod, sp.UnevaluatedExpr
 # From the inside out.
 _BRACKETS = ("(", ")"), ("[", "]"), (r"\{", r"\}")
+_WORD = re.compile(r"[A-Za-z]{2}|\\mathrm")
+# A symbol of such a name would seem to be that function of a bracket after it.
+_FUNCTION_LETTERS = {"f", "n", r"\delta", r"\theta", r"\psi", r"\Gamma", r"\Phi"}
+_RELATIONS = {"==": "=", "!=": "≠", "<=": "≤", ">=": "≥"}
 _SUPERSCRIPTS = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -72,6 +80,24 @@ class PhysicsPrinter(Printer):
             return "".join(texts)
         return self.times.join(texts) or "1"
 
+    def condition(self, condition: sp.Basic) -> str:
+        """When a case holds. A difference that is compared with 0 gets two sides."""
+        if isinstance(condition, Relational) and condition.lhs == 0:
+            condition = condition.reversed
+        if isinstance(condition, Relational) and condition.rhs == 0:
+            terms = sp.Add.make_args(condition.lhs)
+            right = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
+            if right != -condition.lhs:
+                condition = condition.func(condition.lhs + right, right, evaluate=False)
+        return self._print(condition)
+
+    def _joined_conditions(self, conditions: sp.And | sp.Or, word: str) -> str:
+        texts = (
+            self.condition(part) if part.is_Relational else f"({self._print(part)})"
+            for part in sorted(conditions.args, key=sp.default_sort_key)
+        )
+        return word.join(texts)
+
     def bracket(self, inside: str) -> str:
         """``inside`` in parentheses, or in square brackets if it holds just parentheses."""
         return f"[{inside}]" if "(" in inside and "[" not in inside else f"({inside})"
@@ -101,15 +127,29 @@ class PhysicsPrinter(Printer):
 class PhysicsLatex(PhysicsPrinter, LatexPrinter):
     """LaTeX that `layout.latex_rows` can fit into rows of width ``line``."""
 
-    times = r"\,"
+    times = TIMES
 
     def __init__(self, line: float, *, orient: bool = True) -> None:
         super().__init__(orient=orient)
         self.line = line
+        self._kept_free = 0.0  # for the brackets around what is being printed
+
+    def product(self, factors: Sequence[Factor]) -> str:
+        # A thin space keeps names of several letters apart, and n (a + b) from being a function.
+        runs: list[list[Factor]] = []
+        for previous, factor in zip([None, *factors], factors, strict=False):
+            if previous is None or self._stand_apart(previous, factor):
+                runs.append([])
+            runs[-1].append(factor)
+        return (self.times + r"\,").join(map(super().product, runs)) or "1"
 
     def magnitude(self, ratio: Ratio) -> str:
         if not ratio.below:
             return self.product(ratio.above)
+        # A factor with fractions of its own stands beside the fraction, and not on top of it.
+        if tall := [factor for factor in ratio.above if _is_tall(self.product([factor]))]:
+            front = ratio._replace(above=tuple(x for x in ratio.above if x not in tall))
+            return self.magnitude(front) + self.times + self.product(tall)
         # Inside another formula, a rational weight is a small fraction in front: ½ f(a).
         if self._print_level > 0 and all(f.base.is_Integer and f.power == 1 for f in ratio.below):
             count = sum(base.is_Integer and power == 1 for base, power in ratio.above[:1])
@@ -118,8 +158,8 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
             return weight + self.times + self.product(rest) if rest else weight
         whole = self._fraction(ratio.above, ratio.below)
         # An outermost fraction shares its row with nothing but a sign.
-        room = self.line - (width("+") if self._print_level == 0 else _MARGIN)
-        if width(whole) <= room:
+        is_outermost = self._print_level == 0 and self._kept_free < 1
+        if self._has_room(whole) or (is_outermost and width(whole + "+") <= self.line):
             return whole
         # A fraction cannot be broken, so a wide one becomes a product of narrower ones.
         groups: list[list[Factor]] = []
@@ -149,6 +189,8 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
 
     def power(self, factor: Factor) -> str:
         base, power = factor
+        if isinstance(base, Bracket):
+            return self._grouped(base)
         if power == 1:
             tex = self._print(base)
             # Digits after a coefficient would read as one number.
@@ -165,7 +207,7 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
 
     def bracket(self, inside: str) -> str:
         left, right = _BRACKETS[2 if "[" in inside else "(" in inside]
-        if r"\frac" in inside:
+        if _is_tall(inside):
             return rf"\biggl{left}{inside}\biggr{right}"
         return f"{left}{inside}{right}"
 
@@ -174,16 +216,32 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
 
     def _has_room(self, fraction: str) -> bool:
         """Whether one fraction of a product fits a row."""
-        return width(fraction) <= self.line - (_MARGIN if self._print_level else _OUTER_MARGIN)
+        margin = _MARGIN if self._print_level else _OUTER_MARGIN
+        return width(fraction) <= self.line - margin - self._kept_free
+
+    def _stand_apart(self, left: Factor, right: Factor) -> bool:
+        first, second = self.product([left]), self.product([right])
+        is_like_a_call = first in _FUNCTION_LETTERS and second[0] == "("
+        return bool(_WORD.match(first) or _WORD.match(second) or is_like_a_call)
+
+    def _grouped(self, bracket: Bracket) -> str:
+        """Its terms are printed as outer ones are, but with less room."""
+        frequencies = r",\,".join(map(self._print, bracket.nonzero))
+        condition = rf"_{{{frequencies} \neq 0}}" if frequencies else ""
+        self._kept_free += (room := _BRACKET_MARGIN + width(condition))
+        tex = self.sum(bracket.ratios)
+        self._kept_free -= room
+        return rf"\sum_{{{bracket.over}}} {tex}" if bracket.over else self.bracket(tex) + condition
 
     def _fraction(self, above: Sequence[Factor], below: Sequence[Factor]) -> str:
-        top, bottom = (
-            self._print(side[0].base)
-            if len(side) == 1 and side[0].power == 1
-            else self.product(side)
-            for side in (above, below)
-        )
-        return rf"\frac{{{top}}}{{{bottom}}}"
+        return rf"\frac{{{self._side(above)}}}{{{self._side(below)}}}"
+
+    def _side(self, factors: Sequence[Factor]) -> str:
+        """A numerator or a denominator. A single factor needs no brackets."""
+        if len(factors) != 1 or factors[0].power != 1:
+            return self.product(factors)
+        base = factors[0].base
+        return self.sum(base.ratios) if isinstance(base, Bracket) else self._print(base)
 
     def _raised(self, factor: Factor) -> str:
         base, power = factor
@@ -227,8 +285,38 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
         return self._call(r"\psi" + mark, [x], exp)
 
     def _print_loggamma(self, expr: sp.loggamma, exp: str | None = None) -> str:
-        call = self._call(r"\log\Gamma", expr.args)
-        return call if exp is None else f"{self.bracket(call)}^{{{exp}}}"
+        return self._closed(self._call(r"\ln\Gamma", expr.args), exp)
+
+    def _print_log(self, expr: sp.log, exp: str | None = None) -> str:
+        return self._closed(self._call(r"\ln", expr.args), exp)
+
+    def _print_lerchphi(self, expr: sp.lerchphi, exp: str | None = None) -> str:
+        return self._call(r"\Phi", expr.args, exp)
+
+    def _print_polylog(self, expr: sp.polylog, exp: str | None = None) -> str:
+        return self._call(rf"\mathrm{{Li}}_{{{self._print(expr.args[0])}}}", expr.args[1:], exp)
+
+    def _print_atanh(self, expr: sp.atanh, exp: str | None = None) -> str:
+        return self._call(r"\operatorname{artanh}", expr.args, exp)
+
+    def _print_re(self, expr: sp.re | sp.im, exp: str | None = None) -> str:
+        inside = self._print(expr.args[0])
+        inside = r"\," + inside if _is_one_piece(expr.args[0]) else self.bracket(inside)
+        return self._closed(rf"\mathrm{{{expr.func.__name__.title()}}}{inside}", exp)
+
+    _print_im = _print_re
+
+    def _print_Abs(self, expr: sp.Abs, exp: str | None = None) -> str:
+        inside = self._print(expr.args[0])
+        if "|" in inside or _is_tall(inside):
+            return super()._print_Abs(expr, exp)
+        return f"|{inside}|" if exp is None else f"|{inside}|^{{{exp}}}"
+
+    def _print_And(self, expr: sp.And) -> str:
+        return self._joined_conditions(expr, r" \text{ and } ")
+
+    def _print_Or(self, expr: sp.Or) -> str:
+        return self._joined_conditions(expr, r" \text{ or } ")
 
     def _print_sign(self, expr: sp.sign, exp: str | None = None) -> str:
         return self._call(r"\operatorname{sgn}", expr.args, exp)
@@ -238,8 +326,12 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
 
     def _call(self, name: str, arguments: Sequence[sp.Basic], exp: str | None = None) -> str:
         inside = ", ".join(map(self._print, arguments))
-        call = name + (self.bracket(inside) if r"\frac" in inside else f"({inside})")
+        call = name + (rf"\biggl({inside}\biggr)" if _is_tall(inside) else f"({inside})")
         return call if exp is None else f"{call}^{{{exp}}}"
+
+    def _closed(self, tex: str, exp: str | None) -> str:
+        """A power of what would not read as a whole without brackets, as Re ψ(x) would not."""
+        return tex if exp is None else f"{self.bracket(tex)}^{{{exp}}}"
 
 
 class PhysicsText(PhysicsPrinter, StrPrinter):
@@ -264,10 +356,13 @@ class PhysicsText(PhysicsPrinter, StrPrinter):
 
     def power(self, factor: Factor) -> str:
         base, power = factor
+        if isinstance(base, Bracket):
+            return self.bracket(self.sum(base.ratios))
         text = self._print(base)
         if power == sp.S.Half:
             return f"{'√' if self.unicode else 'sqrt'}({text})"
         compound = isinstance(base, sp.Mul | sp.Pow | sp.Number | ImaginaryFrequency)
+        compound |= isinstance(base, sp.re | sp.im | sp.loggamma)
         if isinstance(base, sp.Add | sp.UnevaluatedExpr) or (compound and power != 1):
             text = self.bracket(text)
         if power == 1:
@@ -310,12 +405,47 @@ class PhysicsText(PhysicsPrinter, StrPrinter):
         mark = "'" * order if _has_primes(order) else f"^({self._print(order)})"
         return f"{pretty_symbol('psi')}{mark}({self._print(x)})"
 
+    def _print_log(self, expr: sp.log) -> str:
+        return f"ln({self.stringify(expr.args, ', ')})"
+
+    def _print_loggamma(self, expr: sp.loggamma) -> str:
+        return f"{'ln Γ' if self.unicode else 'loggamma'}({self._print(expr.args[0])})"
+
+    def _print_lerchphi(self, expr: sp.lerchphi) -> str:
+        return f"{'Φ' if self.unicode else 'lerchphi'}({self.stringify(expr.args, ', ')})"
+
+    def _print_re(self, expr: sp.re | sp.im) -> str:
+        inside = self._print(expr.args[0])
+        is_bare = self.unicode and _is_one_piece(expr.args[0])
+        return expr.func.__name__.title() + (f" {inside}" if is_bare else f"({inside})")
+
+    _print_im = _print_re
+
+    def _print_Relational(self, expr: Relational) -> str:
+        sign = _RELATIONS.get(expr.rel_op, expr.rel_op) if self.unicode else expr.rel_op
+        return f"{self._print(expr.lhs)} {sign} {self._print(expr.rhs)}"
+
+    def _print_And(self, expr: sp.And) -> str:
+        return self._joined_conditions(expr, " and ")
+
+    def _print_Or(self, expr: sp.Or) -> str:
+        return self._joined_conditions(expr, " or ")
+
     def _print_Abs(self, expr: sp.Abs) -> str:
         inside = self._print(expr.args[0])
         return f"|{inside}|" if self.unicode and "|" not in inside else f"Abs({inside})"
 
     def _print_KroneckerDelta(self, expr: sp.KroneckerDelta) -> str:
         return f"{pretty_symbol('delta')}({self.stringify(_zero_last(expr), ', ')})"
+
+
+def _is_tall(tex: str) -> bool:
+    return r"\frac" in tex or r"\sum" in tex
+
+
+def _is_one_piece(expr: sp.Expr) -> bool:
+    """Whether ``expr`` can follow Re or Im without brackets."""
+    return bool(expr.is_Function or expr.is_Symbol)
 
 
 def _step_arguments(step: sp.Heaviside) -> tuple[sp.Expr, ...]:

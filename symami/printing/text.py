@@ -11,7 +11,9 @@ import sympy as sp
 
 from symami.printing.arrangement import Ratio, arrange
 from symami.printing.breaking import Medium, break_rows
-from symami.printing.pieces import StepLike, TermLike, counted, pole_kind
+from symami.printing.cases import cases_of_term, lead_in
+from symami.printing.grouping import gathered
+from symami.printing.pieces import StepLike, TermLike, at_any_depth, counted, pole_kind
 from symami.printing.printers import PhysicsText
 from symami.printing.shorthand import Shorthand
 
@@ -25,6 +27,7 @@ _LINES = 6
 _POLES = 6
 
 
+@at_any_depth
 def terms_text(terms: Sequence[TermLike]) -> str:
     """A count and the first terms, each after its index."""
     printer = PhysicsText()
@@ -34,19 +37,21 @@ def terms_text(terms: Sequence[TermLike]) -> str:
     lines = [counted(len(terms), "term") + (":" if shown else "")]
     for index, term in enumerate(shown):
         label = f"[{index}]".rjust(len(f"[{len(shown) - 1}]")) + " "
-        lines += _ratio_lines(printer, roots.term(term), label, None if complete else _LINES)
+        lines += _term_lines(printer, roots, term, label, None if complete else _LINES)
     if not complete:
         lines.append(f"... and {len(terms) - len(shown):,} more")
     return "\n".join(lines + _where(printer, roots))
 
 
+@at_any_depth
 def term_text(term: TermLike) -> str:
     """One term in full."""
     printer, roots = PhysicsText(), Shorthand.for_terms([term])
-    lines = _ratio_lines(printer, roots.term(term), "", None)
+    lines = _term_lines(printer, roots, term, "", None)
     return "\n".join(lines + _where(printer, roots))
 
 
+@at_any_depth
 def integrand_text(expr: sp.Expr, internal: Sequence[sp.Symbol]) -> str:
     """The sums that are to be done, and the summand."""
     printer = PhysicsText(orient=False)
@@ -59,6 +64,7 @@ def integrand_text(expr: sp.Expr, internal: Sequence[sp.Symbol]) -> str:
     )
 
 
+@at_any_depth
 def derivation_text(steps: Sequence[StepLike]) -> str:
     """Each sum with its first poles, and what each pole adds."""
     printer, roots = PhysicsText(), Shorthand.for_steps(steps, _POLES)
@@ -74,6 +80,22 @@ def derivation_text(steps: Sequence[StepLike]) -> str:
         if len(step.poles) > _POLES:
             lines.append(f"  ... and {len(step.poles) - _POLES:,} more")
     return "\n".join(lines + _where(printer, roots)) or "No sum is done"
+
+
+def _term_lines(
+    printer: PhysicsText, roots: Shorthand, term: TermLike, label: str, limit: int | None
+) -> list[str]:
+    """The lines of each case of a term, which end with its condition."""
+    cases, indent = cases_of_term(term), " " * len(label)
+    lines: list[str] = []
+    for index, case in enumerate(cases):
+        ratio = gathered(roots.term(case.terms[0])) if case.terms else arrange(sp.S.Zero)
+        lines += _ratio_lines(printer, ratio, indent if index else label, limit)
+        if words := lead_in(cases, index):
+            test = "" if case.condition is sp.true else printer.condition(case.condition)
+            note = f"   {words} {test}".rstrip()
+            lines[-1] += note if len(lines[-1] + note) <= _COLUMNS else f"\n{indent}{note}"
+    return lines
 
 
 def _ratio_lines(printer: PhysicsText, ratio: Ratio, label: str, limit: int | None) -> list[str]:

@@ -141,8 +141,8 @@ class Derivation(Sequence[Step]):
         >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
         >>> print(bubble.derivation.latex())
         \begin{flalign*}
-        & \textbf{Sum over } i\nu_{1} \quad \text{(2 poles)} & \\
-        & \text{The simple pole at } i\nu_{1} = \epsilon_{1} \text{ gives} & \\[4pt]
+        & \textbf{Sum over } i\nu_1 \quad \text{(2 poles)} & \\
+        & \text{The simple pole at } i\nu_1 = \epsilon_1 \text{ gives} & \\[4pt]
         ...
         \end{flalign*}
         """

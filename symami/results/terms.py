@@ -19,7 +19,14 @@ from sympy.logic.boolalg import Boolean
 from symami.algebra.forms import Monomial
 from symami.algebra.textbook import factors_of
 from symami.errors import SymamiError, check_limit, one_of
-from symami.printing.latex import term_preview, terms_latex, terms_preview
+from symami.printing.latex import (
+    sum_preview,
+    term_preview,
+    terms_inline,
+    terms_latex,
+    terms_preview,
+)
+from symami.printing.pieces import counted
 from symami.printing.text import term_text, terms_text
 from symami.reading.symbols import exact
 from symami.results.formula import one_formula, with_pieces_gathered
@@ -134,7 +141,7 @@ class Term:
         >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
         >>> print(bubble.compact[0].latex())
         \begin{align*}
-        & \frac{f(\epsilon_{1}) - f(\epsilon_{2})}{i\Omega + \epsilon_{1} - \epsilon_{2}}
+        & \frac{f(\epsilon_1) - f(\epsilon_2)}{i\Omega + \epsilon_1 - \epsilon_2}
         \end{align*}
         """
         return terms_latex([self], document=document, width=width)
@@ -178,6 +185,9 @@ class Term:
 
     def _repr_latex_(self) -> str:
         return term_preview(self)
+
+    def _latex(self, printer: Any) -> str:
+        return terms_inline([self])
 
 
 def _shown(factor: sp.Expr) -> sp.Expr:
@@ -227,8 +237,9 @@ class Terms(Sequence[Term]):
     (4, 3, f(epsilon_1)*f(epsilon_2))
     """
 
-    def __init__(self, groups: Sequence[Any], notation: Notation) -> None:
+    def __init__(self, groups: Sequence[Any], notation: Notation, each: str = "") -> None:
         self._groups: Sequence[ShownTerm] = groups
+        self._each = each  # what there is one term for
         self._notation = notation
 
     def __len__(self) -> int:
@@ -471,6 +482,7 @@ class Terms(Sequence[Term]):
         document: bool = False,
         abbreviate: bool | None = None,
         name: str | None = None,
+        label: str | None = None,
         width: str = "page",
     ) -> str:
         r"""Write the sum in LaTeX, broken over lines and pages.
@@ -481,11 +493,13 @@ class Terms(Sequence[Term]):
             Whether to give a whole file for ``pdflatex``.
         abbreviate : bool, optional
             Whether the denominators get the short names D₁, D₂, …, which are listed at the end.
-            By default they do if they are long and repeat. False also writes out the square
-            roots, which are otherwise called E.
+            By default they do if they are long and repeat. False allows no new name at all: no E
+            for a square root, no f₁ for f(ε₁), and no Σ over signs or roots.
         name : str, optional
-            A left-hand side. It is read like the name of a symbol: Greek letters, accents, scripts
-            and parentheses are set as mathematics, and anything else is spelled out.
+            A left-hand side in ordinary mathematics, such as ``r"\mathrm{Im}\,\Sigma"``. Anything
+            else is spelled out, with a warning.
+        label : str, optional
+            Numbers the equation, and gives it this ``\label``.
         width : {"page", "column"}, default "page"
             Whether the rows fit a page of text, or one column of a two-column journal. With
             "column", a whole file is set in REVTeX.
@@ -498,7 +512,7 @@ class Terms(Sequence[Term]):
         Raises
         ------
         SymamiError
-            If ``name`` is no string, or ``width`` is neither of the two.
+            If ``name`` is no string, ``label`` has special characters, or ``width`` is unknown.
         TooLargeError
             If the terms hold more than 20,000 products.
 
@@ -508,13 +522,19 @@ class Terms(Sequence[Term]):
         >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
         >>> print(bubble.compact.latex(name="chi"))
         \begin{align*}
-        \chi ={}& \frac{f(\epsilon_{1}) - f(\epsilon_{2})}{i\Omega + \epsilon_{1} - \epsilon_{2}}
+        \chi ={}& \frac{f(\epsilon_1) - f(\epsilon_2)}{i\Omega + \epsilon_1 - \epsilon_2}
         \end{align*}
         """
         self._check_size()
         times = [time for time in self._notation.variables.times if not (time / beta).is_Rational]
         return terms_latex(
-            self, document=document, abbreviate=abbreviate, name=name, width=width, times=times
+            self,
+            document=document,
+            abbreviate=abbreviate,
+            name=name,
+            label=label,
+            width=width,
+            times=times,
         )
 
     def _term(self, group: ShownTerm) -> Term:
@@ -577,7 +597,16 @@ class Terms(Sequence[Term]):
         return terms_text(self)
 
     def _repr_latex_(self) -> str:
-        return terms_preview(self)
+        return terms_preview(self, self._each)
+
+    def _sum_preview(self, form: str) -> str | None:
+        """The sum as one formula, if it is short. The caption calls these terms ``form``."""
+        return sum_preview(self, f"{form} has {counted(len(self), 'term', self._each)}")
+
+    def _latex(self, printer: Any) -> str:
+        """The hook of ``sympy.latex``."""
+        self._check_size()
+        return terms_inline(self)
 
 
 class _WrittenTerm(Term):

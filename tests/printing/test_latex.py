@@ -97,6 +97,7 @@ def odd_forms():
 
 
 @needs_pdflatex
+@pytest.mark.filterwarnings("ignore:the name .* is spelled out")
 def test_any_name_compiles(tmp_path):
     fragments = []
     for name, integrand in odd_forms():
@@ -156,10 +157,10 @@ def test_special_functions_and_times(tmp_path):
     nu, z = sa.fermionic("nu", real=True), sa.fermionic("z")
     xi, gamma, tau = sp.symbols("xi Gamma tau", positive=True)
     expected = {
-        1 / (abs(nu) + gamma) ** 2: r"\psi'\biggl(\tfrac{1}{2} + \frac{\beta\,\Gamma}{2\,\pi}",
-        sp.log(xi - z): r"1 + e^{-\beta\,\xi}",
+        1 / (abs(nu) + gamma) ** 2: r"\psi'\biggl(\tfrac{1}{2} + \frac{\beta \Gamma}{2 \pi}",
+        sp.log(xi - z): r"1 + e^{-\beta \xi}",
         sp.exp(-z * tau) / (xi - z): r"for $0 < \tau < \beta$.",
-        1 / (z**3 - xi * z - gamma): r"\operatorname{root}_{0}(x^{3} - x\,\xi - \Gamma)",
+        1 / (z**3 - xi * z - gamma): r"x^3 - x \xi - \Gamma",
     }
     for summand, part in expected.items():
         solution = sa.Integrand.from_expr(summand, [z if summand.has(z) else nu]).sum()

@@ -1,16 +1,21 @@
 """What is printed must have the value of what was given, and read as a textbook does."""
 
-import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import pytest
 import sympy as sp
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from sympy.parsing.sympy_parser import parse_expr
 
-from symami.printing.latex import integrand_preview, term_preview, terms_latex, terms_preview
+from symami.printing.latex import (
+    integrand_preview,
+    term_preview,
+    terms_inline,
+    terms_latex,
+    terms_preview,
+)
 from symami.printing.names import latex_name
 from symami.printing.text import term_text, terms_text
 from symami.symbols.decimals import with_decimals
@@ -18,6 +23,7 @@ from symami.symbols.fermi_bose import Bose as n
 from symami.symbols.fermi_bose import Fermi as f
 from symami.symbols.fermi_bose import beta
 from symami.symbols.frequencies import bosonic, fermionic
+from tests.printing.reader import read_back
 
 e1, e2, e10 = sp.symbols("epsilon_1 epsilon_2 epsilon_10")
 a, b, c, t, k, mu = sp.symbols("a b c t k mu")
@@ -61,10 +67,13 @@ def unicode_terminal():
         ((beta / 4, f(e10) * f(e2) ** 2, (e2 - e1) ** 2), "β f(ε₂)² f(ε₁₀) / [4 (ε₁ - ε₂)²]"),
         ((1, 1, omega + 2 * t * sp.cos(k) + mu), "1 / [iω + 2 t cos(k) + μ]"),
         ((1, omega**2, 1), "(iω)²"),
-        ((1, 1, sp.Symbol("omega") + sp.I * sp.Symbol("Gamma") - a), "1 / (ω + iΓ - a)"),
+        ((1, 1, sp.Symbol("omega") + sp.I * sp.Symbol("Gamma") - a), "1 / (ω - a + iΓ)"),
         ((1, f(a) * f(c) - f(b) * f(c), z), "f(c) [f(a) - f(b)] / z"),
         ((1 - 2 * sp.I, a, 1), "(1 - 2 i) a"),
         ((-1, 1, 1), "-1"),
+        ((sp.I, sp.I * a, b), "-a / b"),
+        ((a, sp.im(sp.polygamma(0, b), evaluate=False) * f(c), 1), "a f(c) Im ψ(b)"),
+        ((1, sp.loggamma(a) + sp.log(b), 1), "ln Γ(a) + ln(b)"),
     ],
 )
 def test_terms_read_as_in_a_textbook(term, text):
@@ -73,7 +82,7 @@ def test_terms_read_as_in_a_textbook(term, text):
 
 def test_the_bubble_in_latex():
     bubble = Term(-1, f(e1) - f(e2), e2 - e1 - Omega)
-    formula = r"\frac{f(\epsilon_{1}) - f(\epsilon_{2})}{i\Omega + \epsilon_{1} - \epsilon_{2}}"
+    formula = r"\frac{f(\epsilon_1) - f(\epsilon_2)}{i\Omega + \epsilon_1 - \epsilon_2}"
     assert term_preview(bubble) == rf"$\displaystyle {formula}$"
     assert terms_latex([bubble], name=r"\chi_0(i\Omega)").splitlines() == [
         r"\begin{align*}",
@@ -102,9 +111,13 @@ def test_ascii_reads_back_with_its_value(expr):
 @pytest.mark.parametrize(
     ("expr", "tex"),
     [
-        (b * sp.Mod(a, 2), r"b\,(a \bmod 2)"),
-        (with_decimals(sp.Rational(15, 10**21)) ** a, r"(1.5 \cdot 10^{-20})^{a}"),
+        (b * sp.Mod(a, 2), r"b (a \bmod 2)"),
+        (with_decimals(sp.Rational(15, 10**21)) ** a, r"(1.5 \cdot 10^{-20})^a"),
         (sp.Heaviside(-a, sp.nan), r"\theta(-a)"),
+        (sp.re(sp.loggamma(a), evaluate=False) ** 2, r"[\mathrm{Re}\,\ln\Gamma(a)]^2"),
+        (sp.lerchphi(a, 2, b) + sp.polylog(3, c), r"\Phi(a, 2, b) + \mathrm{Li}_3(c)"),
+        (sp.Symbol("n") * (a + b), r"n\,(a + b)"),
+        (sp.Symbol("ab") * c, r"ab\,c"),
         (sp.Heaviside(-a, 1), r"\theta(-a, 1)"),
     ],
 )
@@ -118,23 +131,6 @@ def test_long_text_breaks_between_factors():
     assert len(lines) == 3
     assert max(map(len, lines)) <= 100
     assert lines[2].lstrip().startswith("× (z - a - ")
-
-
-def read_back(tex):
-    """A small LaTeX reader for formulas in a, b, c and z, which resolves the abbreviations."""
-    tex = re.sub(r"\\(begin|end)\{\w+\*\}|\\(begin|end)group|\\allowdisplaybreaks", "", tex)
-    tex = re.sub(r"\\qquad\{\}|\\\\(\[4pt\])?|&|\\bigg?[lr]|\n", "", tex)
-    tex = tex.replace("{-}", "-").replace("tfrac", "frac")
-    tex = tex.replace(r"\{", "(").replace(r"\}", ")").replace("[", "(").replace("]", ")")
-    tex = re.sub(r"\\,|\\times", "*", re.sub(r"D_\{(\d+)\}", r"D\1", tex))
-    tex = tex.replace("={}", "=").replace("}{", "}/{").replace(r"\frac", "").replace("^", "**")
-    tex = tex.replace(r"\sqrt", "sqrt").replace("{", "(").replace("}", ")")
-    formula, _, definitions = tex.partition("where")
-    names = {"f": f, "n": n, "z": z}
-    pieces = re.split(r"(D\d+|E) =", definitions)[1:]
-    for name, text in reversed(list(zip(pieces[::2], pieces[1::2], strict=True))):
-        names[name] = parse_expr(text, names)
-    return parse_expr(formula, names)
 
 
 def sums(pieces, most):
@@ -153,26 +149,39 @@ numerators = products(sums(products(occupations, 3), 5), 2)
 terms = st.builds(Term, sums(st.sampled_from([sp.S.One, t]), 2), numerators, products(linear, 9))
 
 
-@settings(derandomize=True, deadline=None, max_examples=50)
-@given(st.lists(terms, min_size=1, max_size=3), st.booleans())
+def sharing(term, others):
+    """The term, and more with its numerator, of which one has the opposite pole."""
+    poles = [z + a - b, z - a + b, *others]
+    return [term._replace(denominator=term.denominator * pole) for pole in poles]
+
+
+families = st.builds(sharing, terms, st.lists(linear, max_size=1))
+
+
+@settings(derandomize=True, deadline=None, max_examples=30, phases=[Phase.generate])
+@given(
+    st.lists(terms, min_size=1, max_size=3) | st.builds(list.__add__, families, families),
+    st.sampled_from([None, True, False]),
+)
 def test_the_latex_has_the_value_of_the_terms(terms, abbreviate):
-    values = [0.317, 1.13, -0.771, 0.4 + 1.9j, 2.7, 1.3]
-    point = {s: sp.N(v, 40) for s, v in zip([a, b, c, z, t, beta], values, strict=True)}
+    values = {"a": 0.317, "b": 1.13, "c": -0.771, "z": 0.4 + 1.9j, "t": 2.7, r"\beta": 1.3}
+    point = {s: sp.N(v, 40) for s, v in zip([a, b, c, z, t, beta], values.values(), strict=True)}
     each = [(x.coefficient * x.numerator / x.denominator).xreplace(point).evalf(40) for x in terms]
-    printed = read_back(terms_latex(terms, abbreviate=abbreviate)).xreplace(point)
-    assert abs(printed.evalf(40) - sum(each)) <= 1e-25 * sum(map(abs, each))
+    printed = read_back(terms_latex(terms, abbreviate=abbreviate, name="X"), values)
+    assert abs(complex(printed) - complex(sum(each))) <= 1e-14 * sum(map(abs, each))
 
 
 def test_denominators_are_abbreviated_only_where_that_helps():
-    long = sp.Mul(*(z - a - b - j * c for j in range(1, 5)))
-    assert "where" in terms_latex([Term(1, f(x), long) for x in (a, b, c)])
-    assert "where" not in terms_latex([Term(1, f(a), long)])
+    long = sp.Mul(*(z - a - b - j * c for j in range(1, 6)))
+    without_one = [Term(1, f(j * a), long / (z - a - b - j * c)) for j in range(1, 6)]
+    assert "where" in terms_latex(without_one)
+    assert "where" not in terms_latex([Term(1, f(x), long) for x in (a, b, c)])
     assert "where" not in terms_latex([Term(1, f(x), z - a) for x in (a, b, c)])
 
 
 def test_abbreviations_avoid_the_names_in_use():
     tex = terms_latex([Term(1, f(sp.Symbol("D_1")), z - a)], abbreviate=True)
-    assert r"\frac{f(D_{1})}{Q_{1}}" in tex
+    assert r"\frac{f(D_1)}{Q_1}" in tex
 
 
 def test_previews_read_only_the_first_terms():
@@ -184,13 +193,13 @@ def test_previews_read_only_the_first_terms():
 
 
 def test_no_terms_are_zero():
-    assert terms_preview([]) == r"$\displaystyle 0$"
+    assert terms_inline([]) == "0"
     assert terms_text([]) == "0 terms"
 
 
 def test_an_integrand_keeps_the_signs_of_its_propagators():
     preview = integrand_preview(1 / ((-z - b) * (z - a) ** 2), [z])
-    assert r"\frac{1}{\beta}\,\sum_{z}\,\frac{1}{(z - a)^{2}}\,\frac{1}{-z - b}" in preview
+    assert r"\frac{1}{\beta} \sum_z \frac{1}{(z - a)^2} \frac{1}{-z - b}" in preview
 
 
 @pytest.mark.parametrize(

@@ -66,7 +66,8 @@ def test_each_root_is_written_once_in_every_medium():
     bubble = solve(BUBBLES["GG - FF"])
     forms = bubble.compact, bubble.terms, bubble.compact[0], bubble.spectral(), bubble.derivation
     for form in (*forms, bubble.zero_temperature()):
-        assert form.latex().count(r"\sqrt") == form._repr_latex_().count(r"\sqrt") == 2
+        assert form.latex().count(r"\sqrt") in (1, 2)  # One definition of E_j may serve both.
+        assert form._repr_latex_().count(r"\sqrt") == 2
         assert repr(form).count("√") == 2
     assert "where" not in bubble.latex(abbreviate=False)
 
@@ -75,20 +76,20 @@ def test_each_root_is_written_once_in_every_medium():
     ("names", "root"),
     [
         ("xi Delta g", "E"),
-        ("xi_k Delta g", "E_{k}"),
+        ("xi_k Delta g", "E_k"),
         ("xi_{k+q} Delta g", "E_{k+q}"),
         ("xi_k Delta_0 g", "E"),
         ("xi Delta E", "W"),
-        (r"E_k W \tilde{R}", "X_{k}"),
+        (r"E_k W \tilde{R}", "X_k"),
     ],
 )
 def test_the_name_of_a_root(names, root):
     xi, delta, coupling = map(sp.Symbol, names.split())
-    assert f"\n{root} ={{}}& \\sqrt" in solve(coupling / (z**2 - xi**2 - delta**2)).latex()
+    assert f"where ${root} = \\sqrt" in solve(coupling / (z**2 - xi**2 - delta**2)).latex()
 
 
 def test_the_left_hand_side_keeps_its_name():
-    assert "\nW_{1} ={}& \\sqrt" in solve(anomalous(z, xi_1)).latex(name="E_1")
+    assert "where $W_1 = \\sqrt" in solve(anomalous(z, xi_1)).latex(name="E_1")
 
 
 def test_a_root_inside_a_root():

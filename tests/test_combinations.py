@@ -283,8 +283,9 @@ def test_an_exact_sum_between_its_poles(name):
     ("name", "beta"), [("bands", BETA), *((name, np.inf) for name in WITH_A_CONTOUR)]
 )
 def test_the_real_axis_without_a_contour_is_warned_of(name, beta):
+    omega = 2 if name == "pairing" else OMEGA  # at T = 0, Pauli's principle blocks pairs at OMEGA
     with pytest.warns(sa.AccuracyWarning, match="denominator can vanish"):
-        sampled(name, z=OMEGA, beta=beta, samples=64)
+        sampled(name, z=omega, beta=beta, samples=64)
 
 
 @pytest.mark.parametrize("legs", [{"k": [[0], [K]]}, {"z": OMEGA}])

@@ -54,7 +54,7 @@ def check(case):
 
 
 def check_the_number(case):
-    if case.two_sided and hasattr(sa, "MatsubaraSum"):
+    if case.two_sided:
         options = {key: x for key, x in case.options.items() if key != "temperature"}
         total = sa.MatsubaraSum(*case.two_sided, **options)
         assert_is_the_sum(case, "MatsubaraSum", total.subs(case.point).evalf(10))

@@ -83,6 +83,8 @@ def matsubara_sum_numpy(pickled: bytes, *values: Any) -> Any:
         point = [x if x.imag else x.real for x in point]
         if not np.isnan(point).any():
             try:
+                if not np.isfinite(point).all():
+                    raise SymamiError("a parameter of the sum is infinite")
                 sums[place] = _value(TermsAtPoint(formulas, point, True), _TEN_DIGITS, _NEGLIGIBLE)
             except SymamiError as error:
                 where = ", ".join(
@@ -165,7 +167,7 @@ class Attempt:
         for wave in self.terms.waves(self.rule.bits):
             parts = [self._wave_sum(wave)] if wave.amplitude != 0 else []
             if formulas.side and not wave.turns and wave.odd_part != 0:
-                parts.append(self._convergence_term(wave))
+                parts.append(self._convergence_term(wave.odd_part))
             value, error = value + sum(x for x, _ in parts), error + sum(x for _, x in parts)
         beta = self.rule.number(self.terms.constant(formulas.beta, self.rule.bits + 20))
         return value / beta, (error + self.rule.rounding * self.size) / beta, self.size / beta
@@ -197,16 +199,14 @@ class Attempt:
     def _horizon(self, formula: sp.Expr) -> int:
         """The octave beyond which no part of ``formula`` bends."""
         starts = 2.0 ** np.arange(1, _OCTAVES + 2)
-        offset = np.array(float(self.terms.formulas.first))
-        values, errors = self.terms.in_doubles(landmarks(formula).bends, starts, offset)
-        is_clear = errors < _BEND / 8 * abs(values)
-        # A part that is exactly zero, as behind a step, is flat.
-        slopes = np.diff(np.log(np.where(is_clear, abs(values), np.nan)))
-        is_gentle = np.minimum(abs(slopes[:, 1:]), abs(slopes[:, :-1])) < _STEEP
+        slopes = np.diff(self.terms.logarithms(landmarks(formula).bends, starts, _STEEP))
+        before, after = slopes[:, :-1], slopes[:, 1:]
+        is_exponential = (np.minimum(abs(before), abs(after)) > _STEEP) & (before * after > 0)
+        bends = (abs(after - before) > _BEND) & ~is_exponential
         horizon = _FIRST_LEVEL + 1
-        for bends, clear in zip((abs(np.diff(slopes)) > _BEND) & is_gentle, is_clear, strict=True):
-            if len(places := np.flatnonzero(bends) + 1):
-                goes_on = len(places) > _ENDLESS and not clear[places[-1] + 4 :].any()
+        for bend, is_straight in zip(bends, abs(after - before) <= _BEND, strict=True):
+            if len(places := np.flatnonzero(bend) + 1):
+                goes_on = len(places) > _ENDLESS and is_straight[places[-1] :].sum() < 3
                 horizon = max(horizon, places[0] + 8 if goes_on else places[-1])
         return int(horizon)
 
@@ -231,26 +231,30 @@ class Attempt:
             law = "at all" if wave.turns else "faster than 1/|ν|, even with ±ν paired"
             raise SymamiError(f"the sum diverges: its terms do not fall off {law}")
 
-    def _convergence_term(self, wave: Wave) -> tuple[Any, Any]:
+    def _convergence_term(self, odd_part: sp.Expr) -> tuple[Any, Any]:
         """±β·c/2, which exp(±z 0⁺) adds to the sum of terms that fall off as c/z."""
-        values, errors = self._far_terms(wave.odd_part, self._horizon(wave.odd_part), 1)
+        formulas = self.terms.formulas
+        values, errors = self._far_terms(odd_part, self._horizon(odd_part), 1)
         far, farther = abs(values)
         if farther <= 4 * errors[1]:
             return 0, 5 * errors[1]
         if farther < _FALLING * far:
             return 0, 0
         if _FALLING * farther > far:  # There is no c, and the sum stands as it is.
-            if not self.terms.formulas.is_rational:
+            if not formulas.is_rational:
                 return 0, 0
             raise SymamiError('the sum diverges unless ±ν are paired: use convergence="symmetric"')
+        is_real = abs(values[1].imag) <= errors[1] + abs(values[1] - values[0])
+        if is_real and formulas.unshifted_odd_part not in (None, odd_part):
+            return self._convergence_term(formulas.unshifted_odd_part)
         self.size += farther
-        factor = self.terms.formulas.side * self.rule.number(0.25j * self.rule.context.pi)
+        factor = formulas.side * self.rule.number(0.25j * self.rule.context.pi)
         return factor * values[1], errors[1] + abs(values[1] - values[0])
 
     def _limit(self, pieces: Iterator[tuple[Any, Any]], n_early: int) -> tuple[Any, Any]:
         """The sum of all pieces and its error, by Wynn's algorithm from ``n_early`` or more."""
         diagonals: list[list[Any]] = [[0]]
-        noise, best, least = 0, 0, np.inf
+        noise, best, least, previous = 0, 0, np.inf, 0
         for taken, (piece, error) in enumerate(islice(pieces, 2 * self.rule.bits), 1):
             noise, before = noise + error, diagonals[-1]
             diagonal = [before[0] + piece]
@@ -259,7 +263,8 @@ class Attempt:
                     break
                 diagonal.append((before[j - 1] if j else 0) + 1 / (diagonal[j] - old))
             diagonals.append(diagonal)
-            if taken < max(n_early, 3):
+            is_growing, previous = abs(piece) > previous + error, abs(piece)
+            if taken < max(n_early, 3) or is_growing:
                 continue
             if abs(piece) <= self.rule.rounding * self.size / 16:  # as in an exponential tail
                 return diagonal[0], noise

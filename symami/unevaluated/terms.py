@@ -10,7 +10,6 @@ in doubles, and where these lose too much, in double-doubles and then in ever mo
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from fractions import Fraction
 from functools import lru_cache
 from random import Random
@@ -18,6 +17,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
+from mpmath.libmp import to_rational
+from sympy.core.function import Application
 
 from symami.errors import SymamiError, check_limit
 from symami.numeric.arithmetic.doubles import Doubles
@@ -26,7 +27,7 @@ from symami.numeric.formulas.bounded import Evaluation
 from symami.numeric.formulas.mpmath_functions import evaluable
 from symami.numeric.formulas.precise import _PreciseEvaluation, _thread_context, precise_values
 from symami.numeric.inputs.snapping import ROUNDINGS
-from symami.numeric.points import DOUBLE_ROUNDOFF, Array
+from symami.numeric.points import DOUBLE_BITS, DOUBLE_ROUNDOFF, Array
 from symami.symbols.frequencies import Frequency, is_bosonic
 from symami.unevaluated.blocks import GUARD_BITS, BlockRule
 
@@ -38,6 +39,8 @@ _PRECISIONS = 1, 2, 4, 8, 16
 """The multiples of the working precision in which mpmath tries a term."""
 _NEARLY = 2 * ROUNDINGS * DOUBLE_ROUNDOFF
 """How far a rounded frequency may be from the one that was meant."""
+_CLEAR = 0.002
+"""The relative error up to which a value shows whether its formula bends."""
 _ROUNDED_DIGITS = 10**12
 """A fraction with a longer numerator is taken to come from a float."""
 
@@ -57,8 +60,6 @@ class Landmarks(NamedTuple):
     """Each sum and each function. Beyond their last bend, the terms follow their asymptotic law."""
     guards: list[sp.Expr]
     """The factors under a fraction bar or in a function. Steps and peaks lie at their zeros."""
-    differences: list[sp.Expr]
-    """The guards such as ν − ω or ν² − ω², which may vanish exactly at a frequency."""
 
 
 class SummandFormulas:
@@ -75,11 +76,11 @@ class SummandFormulas:
         self.multiples = {x: sp.Dummy() for x in self.parameters if isinstance(x, Frequency)}
         spacing = sp.pi / self.beta
         exact = {x: x + _unit(x) * spacing * n for x, n in self.multiples.items()}
-        symbols = {_MODULUS, _START, _OFFSET, *self.parameters, *self.multiples.values()}
+        summand = evaluable(summand, {nu, *self.parameters})
         frequency = spacing * (_START + _OFFSET)
 
-        def at(value: sp.Expr) -> sp.Expr:
-            term = evaluable(summand.xreplace(exact | {nu: _unit(nu) * value}), symbols)
+        def at(value: sp.Expr, term: sp.Expr = summand) -> sp.Expr:
+            term = term.xreplace(exact | {nu: _unit(nu) * value})
             return term.replace(lambda x: x.is_Mul, _inside_steps)
 
         def in_n(term: sp.Expr) -> sp.Expr:
@@ -90,6 +91,11 @@ class SummandFormulas:
         self.sides = {
             time / self.beta: (in_n(right[time]), in_n(left[time])) for time in [*right, *left]
         }
+        # `matsubara_sum` gives a real logarithm the tail that it has without its shifts.
+        unshifted = summand.replace(sp.log, lambda x: sp.log(_without_shifts(x, nu, spacing)))
+        self.unshifted_odd_part = None
+        if unshifted != summand:
+            self.unshifted_odd_part = in_n(at(_MODULUS, unshifted) - at(-_MODULUS, unshifted))
 
 
 summand_formulas = lru_cache(64)(SummandFormulas)
@@ -97,6 +103,18 @@ summand_formulas = lru_cache(64)(SummandFormulas)
 
 def _unit(frequency: sp.Symbol) -> sp.Expr:
     return sp.S.One if frequency.is_real else sp.I
+
+
+def _without_shifts(expr: sp.Expr, nu: sp.Symbol, spacing: sp.Expr) -> sp.Expr:
+    """``expr`` without the external frequencies and the multiples of πT that are added to ν."""
+
+    def unshifted(*terms: sp.Expr) -> sp.Expr:
+        step = sp.Add(*terms).diff(nu) * _unit(nu) * spacing
+        return sp.Add(*(x for x in terms if x.has(nu) or not (x / step).is_Integer))
+
+    if not expr.has(nu):
+        return expr
+    return expr.xreplace(dict.fromkeys(expr.atoms(Frequency) - {nu}, 0)).replace(sp.Add, unshifted)
 
 
 def _inside_steps(product: sp.Expr) -> sp.Expr:
@@ -152,14 +170,15 @@ def _waves(term: sp.Expr) -> dict[sp.Expr, sp.Expr]:
 def landmarks(amplitude: sp.Expr) -> Landmarks:
     parts = [x for x in dict.fromkeys(sp.preorder_traversal(amplitude)) if x.has(_START)]
     arguments = [x.lhs - x.rhs for x in parts if x.is_Relational]
-    bends = arguments + [x for x in parts if isinstance(x, sp.Add | sp.Function)]
+    bends = [amplitude, *arguments, *(x for x in parts if isinstance(x, sp.Add | Application))]
+    bends += [x for x in parts if x.is_Pow and x.exp.has(_START)]
     for x in parts:
         is_fraction_or_root = x.is_Pow and not (x.exp.is_Integer and x.exp > 0)
         if is_fraction_or_root or (isinstance(x, sp.Function) and not x.is_Piecewise):
             arguments += x.args
     factors = dict.fromkeys(factor for argument in arguments for factor in _factors(argument))
     guards = [x for x in factors if x.has(_START) and x != _START + _OFFSET]
-    return Landmarks(bends, guards, [x for x in guards if x.is_Add and _is_binomial(x)])
+    return Landmarks(bends, guards)
 
 
 def _factors(expr: sp.Expr) -> Iterator[sp.Expr]:
@@ -171,12 +190,23 @@ def _factors(expr: sp.Expr) -> Iterator[sp.Expr]:
         yield expr
 
 
+@lru_cache(256)
 def _is_binomial(expr: sp.Expr) -> bool:
+    """Whether ``expr`` is like ν − ω or ν² − ω², and so is small only next to a zero."""
     expr = expr.xreplace({_OFFSET: sp.S.Zero}).replace(sp.Abs, lambda x: x)
     if not expr.is_polynomial(_START):
         return False
     powers = [term.as_independent(_START, as_Add=False)[1] for term in sp.Add.make_args(expr)]
     return len(set(powers)) <= 2
+
+
+class _FarEvaluation(_PreciseEvaluation):
+    """Far out, exp(−exp ν) has an exponent beyond any memory."""
+
+    def __call__(self, expr: sp.Basic) -> Any:
+        if isinstance(expr, sp.exp) and abs(exponent := self(expr.args[0])) > _LARGEST:
+            return 0 * exponent if exponent.real < -_LARGEST else np.nan * exponent
+        return super().__call__(expr)
 
 
 class TermsAtPoint:
@@ -209,9 +239,9 @@ class TermsAtPoint:
         found: dict[Fraction, list[sp.Expr]] = {}
         unit = 2 ** (bits + 200)  # The phase must hold out to the farthest term.
         for time, (right, left) in self.formulas.sides.items():
-            exact = self.constant(time, bits + 300) if time != 0 else 0
-            turns = Fraction((int(2 * unit * exact) + (1 if exact > 0 else 0)) // 2, unit)
-            periods = round(turns)
+            exact = to_rational(self.constant(time, bits + 300)._mpf_) if time != 0 else (0, 1)
+            turns = Fraction(round(Fraction(*map(int, exact)) * unit), unit)
+            periods = (2 * turns + 1) // 2
             turns -= periods
             if self._is_rounded and abs(turns) <= _NEARLY * abs(periods):
                 turns = Fraction(0)
@@ -273,24 +303,45 @@ class TermsAtPoint:
                 if rule.in_doubles and abs(value) > _LARGEST:
                     raise OverflowError
                 values[place], errors[place] = rule.number(value), rule.number(error)
-            if not todo.any() or not (todo := todo & doubtful()).any():
+            if not todo.any() or not (todo := doubtful()).any():
                 break
         return values, errors
 
     def _precisely(self, formula: sp.Expr, known: Mapping[sp.Expr, Any], bits: int) -> Any:
         """The value, and how far it moves if each step is rounded in another way."""
         context, point = _thread_context(bits), {**self._point, **known}
-        with suppress(MemoryError):  # Far out, exp(−exp ν) has an exponent beyond any memory.
-            value = _PreciseEvaluation(context, point).or_nan(formula)
-            moved = _PreciseEvaluation(context, point, Random(0)).or_nan(formula)
-            if context.isfinite(error := abs(value - moved)):
-                return value, error
-        return context.zero, context.inf
+        value, moved = (
+            _FarEvaluation(context, point, x).or_nan(formula) for x in (None, Random(0))
+        )
+        error = abs(value - moved)
+        return (value, error) if context.isfinite(error) else (context.zero, context.inf)
+
+    def logarithms(self, formulas: Sequence[sp.Expr], starts: Array, slopes_to: float) -> Array:
+        """log |formula| at the term after each start, or NaN where rounding errors hide it.
+
+        Doubles serve, unless a formula overflows while its logarithm has a slope below
+        ``slopes_to``, as exp(−1000)·exp(ν) + 1 does.
+        """
+        first = self.formulas.first
+        values, errors = self.in_doubles(formulas, starts, np.array(float(first)))
+        logarithms = np.log(np.where(errors < _CLEAR * abs(values), abs(values), np.nan))
+        is_lost = ~np.isfinite(values)
+        was_gentle = abs(np.diff(logarithms[:, :-1])) < slopes_to
+        if is_lost[:, 0].any() or (is_lost[:, 2:] & was_gentle).any():
+            context = _thread_context(DOUBLE_BITS + GUARD_BITS)
+            for place in np.flatnonzero(is_lost.any(axis=0)):
+                point = {**self._point, _START: starts[place], _OFFSET: first}
+                plain, moved = (_FarEvaluation(context, point, x) for x in (None, Random(0)))
+                for row, formula in enumerate(formulas):
+                    value = plain.or_nan(formula)
+                    if abs(value - moved.or_nan(formula)) < _CLEAR * abs(value):
+                        logarithms[row, place] = context.log(abs(value))
+        return logarithms
 
     def _exact_zeros(self, formula: sp.Expr, starts: Array, offsets: Array) -> dict[int, Any]:
         """For each term that has some, the differences such as ν − ω that only rounding leaves."""
         zeros: dict[int, Any] = defaultdict(dict)
-        differences = landmarks(formula).differences
+        differences = [x for x in landmarks(formula).guards if x.is_Add]
         parts = [x for difference in differences for x in (difference, *difference.args)]
         moduli = abs(self.in_doubles(parts, starts, offsets.astype(float))[0]) if parts else []
         size = dict(zip(parts, moduli, strict=True))
@@ -298,7 +349,7 @@ class TermsAtPoint:
             scale = np.max([size[term] for term in difference.args], axis=0)
             for place in np.flatnonzero(size[difference] <= _NEARLY * scale):
                 point = {**self._point, _START: starts[place], _OFFSET: offsets[place]}
-                if self._is_rounded or (
+                if (self._is_rounded and _is_binomial(difference)) or (
                     abs(precise_values([difference], point, 3)[0]) <= 1e-300 * scale[place]
                 ):
                     zeros[place][difference] = 0

@@ -90,6 +90,14 @@ def test_the_convergence_factor_is_that_of_doit(convergence, shift):
     assert number(damped) == pytest.approx(number(damped.doit()))
 
 
+@pytest.mark.parametrize("shift", [Omega, 2 * pi / beta, 1, I / 2])
+@pytest.mark.filterwarnings("ignore:the convergence factor")
+def test_a_shifted_logarithm_has_the_value_of_doit(shift):
+    total = MatsubaraSum(sp.log(((nu + shift) ** 2 + E**2) / (nu**2 + 4)), nu)
+    found, closed = (number(x.subs(Omega, 4 * pi / beta)) for x in (total, total.doit()))
+    assert found == pytest.approx(closed)
+
+
 @pytest.mark.parametrize("symbols", [(E,), (beta,), (beta, beta), (E, beta)])
 def test_derivatives(symbols):
     assert number(LORENTZIAN.diff(*symbols)) == pytest.approx(number(TANH.diff(*symbols)))

@@ -99,7 +99,7 @@ FORMULAS = {
 def test_ten_digits_over_all_scales(name):
     summand, formula = FORMULAS[name]
     function, random = sp.lambdify([E, W, beta], MatsubaraSum(summand, nu)), Random(name)
-    for _ in range(40 if STRESS else 2):
+    for _ in range(40 if STRESS else 1):
         point = [10 ** random.uniform(-6, 6) for _ in range(3)]
         with mp.workdps(70):
             expected = complex(formula(*map(mp.mpf, point)))
@@ -107,7 +107,7 @@ def test_ten_digits_over_all_scales(name):
 
 
 @pytest.mark.parametrize(
-    "name", FORMULAS if STRESS else ["two subtractions", "logarithmic tail", "imaginary time"]
+    "name", FORMULAS if STRESS else ["pair breaking", "imaginary time"]
 )
 def test_thirty_digits(name):
     summand, formula = FORMULAS[name]
@@ -180,6 +180,29 @@ def test_a_step_on_a_frequency_counts_half(value):
     assert float(total.evalf(10)) == pytest.approx(3 / 7)
 
 
+@pytest.mark.parametrize(
+    "summand, expected",
+    [
+        (1 / sp.Max(nu**2, 10**8), 2e-4 / np.pi),
+        (Heaviside(10**4 - Abs(nu)) / (nu**2 + 1), np.arctan(1e4) / np.pi),
+        (1 / (exp(-(10**4)) * sp.cosh(nu) + 1) / (nu**2 + 1), np.arctan(1e4 + np.log(2)) / np.pi),
+        ((1 - 1e-8) ** Abs(nu) / (nu**2 + 1), 0.5 + 1e-8 * (np.log(1e-8) - 0.4228) / np.pi),
+        (exp(-sp.cosh(nu)), float(mp.besselk(0, 1)) / np.pi),
+    ],
+    ids=str,
+)
+def test_a_far_cut_off_is_found(summand, expected):
+    # At so low a temperature the sum is the integral over ν/2π.
+    found = sp.lambdify(beta, MatsubaraSum(summand, nu))(1e4)
+    assert found == pytest.approx(expected, rel=1e-10 if expected > 0.1 else 1e-7)
+
+
+def test_an_oscillating_denominator():
+    x = np.arange(1, 2001, 2) * np.pi / 3
+    found = sp.lambdify(beta, MatsubaraSum(exp(-Abs(nu) / 50) / (2 + cos(nu)), nu))(3)
+    assert found == pytest.approx(2 / 3 * np.sum(np.exp(-x / 50) / (2 + np.cos(x))), rel=1e-10)
+
+
 def test_a_step_switches_off_a_singular_term():
     total = MatsubaraSum(Heaviside(nu - 2 * pi) / (nu - pi) ** 2, nu).subs(beta, 1)
     assert float(total.evalf(10)) == pytest.approx(1 / 24)
@@ -213,7 +236,7 @@ def test_a_sum_that_vanishes():
         (1 / (nu - 2001 * pi / beta) ** 2, "2001πT is singular"),
         (1 / (nu**2 - pi**2 / 4), "singular"),
         (1 / Omega**2, "singular: leave it out with skip_zero_mode"),
-        (Abs(cos(nu / 7)) / nu**2, "cannot be reached"),
+        (1 / (nu**2 * (2 + cos(nu / 7))), "cannot be reached"),
     ],
     ids=str,
 )

@@ -29,9 +29,11 @@ def first_beyond(cut: sp.Expr, z: sp.Symbol) -> sp.Expr:
 def in_units_of_spacing(x: sp.Expr) -> sp.Expr:
     """``x`` as number + β·energy/(2π), with the products in the energy multiplied out."""
     terms = sp.Add.make_args(distributed(x))
-    number = sp.Add(*(term for term in terms if not term.has(beta)))
-    energy = sp.Add(*(2 * sp.pi * term / beta for term in terms if term.has(beta)))
-    return number + sp.Mul(sp.S.Half, beta, energy, 1 / sp.pi)
+    energies = [term for term in terms if term.has(beta) and not term.has(sp.floor)]
+    energy = sp.Add(*(2 * sp.pi * term / beta for term in energies))
+    return sp.Add(*(term for term in terms if term not in energies)) + sp.Mul(
+        sp.S.Half, beta, energy, 1 / sp.pi
+    )
 
 
 def is_finite(expr: sp.Basic) -> bool:

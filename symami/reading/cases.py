@@ -180,7 +180,8 @@ def _conditions(gap: sp.Expr, can_vanish: bool) -> tuple[Boolean, Boolean, Boole
     """That ``gap`` is positive, zero and negative."""
     if not gap.has(Frequency):
         constant, count = distributed(gap / SPACING).as_coeff_Add()
-        return count > -constant, sp.Eq(count, -constant), count < -constant
+        above, below = sp.floor(-constant) + 1, sp.ceiling(-constant) - 1
+        return count >= above, sp.Eq(count, -constant), count <= below
     if is_homogeneous(gap):
         return FrequencySign(gap) > 0, sp.Eq(gap, 0), FrequencySign(gap) < 0
     # Half a step of room lets a frequency be given as a float.

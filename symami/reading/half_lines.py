@@ -10,7 +10,7 @@ left out cancels between the ends of any sum that converges.
 """
 
 from collections import defaultdict
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 import sympy as sp
@@ -151,10 +151,14 @@ def _elementary(function: sp.Expr) -> sp.Expr:
 
 def _shortened(coefficient: sp.Expr) -> sp.Expr:
     """The shorter of ``coefficient`` and its lowest terms."""
-    if sp.count_ops(coefficient) > _MAX_SHORTENED or coefficient.has(Root):
+    # Exponentials, as powers of one base, could have a huge degree.
+    names = {x: sp.Dummy() for x in sp.ordered(coefficient.atoms(sp.exp, Root))}
+    if sp.count_ops(masked := coefficient.xreplace(names)) > _MAX_SHORTENED:
         return coefficient
-    # As powers of one base, exponentials could have a huge degree.
-    names = {x: sp.Dummy() for x in sp.ordered(coefficient.atoms(sp.exp))}
-    numerator, factors = lowest_terms(coefficient.xreplace(names))
+    numerator, factors = lowest_terms(masked)
+    for first, second in combinations([x for x in factors if x.has(sp.I)], 2):
+        if factors[first] == factors[second] and not (pair := (first * second).expand()).has(sp.I):
+            factors[pair] += factors.pop(first, 0)
+            del factors[second]
     lowest = sp.Mul(sp.factor_terms(numerator), *(x**-power for x, power in factors.items()))
-    return min(coefficient, lowest.xreplace({v: k for k, v in names.items()}), key=sp.count_ops)
+    return min(masked, lowest, key=sp.count_ops).xreplace({v: k for k, v in names.items()})

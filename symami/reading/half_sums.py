@@ -43,7 +43,7 @@ from symami.reading.zeros import is_numerically_zero
 from symami.symbols.fermi_bose import beta
 from symami.symbols.frequencies import Frequency
 from symami.symbols.notation import Notation
-from symami.symbols.real_frequencies import FrequencySign
+from symami.symbols.real_frequencies import FrequencySign, typed_position
 from symami.symbols.variables import Variables
 
 # Up to so many terms are shorter than their sum in closed form.
@@ -192,7 +192,7 @@ class HalfSums:
         return term
 
     def _infinite_term(self, frequency: sp.Expr) -> InfiniteTermError:
-        where = self._variables.as_typed(distributed(self._z - frequency))
+        where = typed_position(self._z, distributed(self._z - frequency))
         how = "" if frequency == 0 else "make that a summed bosonic frequency and "
         return InfiniteTermError(
             f"the term at {where} = 0 has no finite value. To leave it out, {how}pass "

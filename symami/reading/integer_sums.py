@@ -243,8 +243,15 @@ def _over_all_integers(
     summand = summand.replace(
         lambda x: x.is_Add and x.has(*frequencies.values()), _with_offsets_cancelled
     )
-    total = frequency_sum(summand, [frequencies[n] for n in integers], skip_zero_mode)
     values = {nu: 2 * sp.pi * (n + offsets[n]) / beta for n, nu in frequencies.items()}
+    try:
+        total = frequency_sum(summand, [frequencies[n] for n in integers], skip_zero_mode)
+    except SymamiError as error:
+        for n, nu in frequencies.items():
+            if nu.name in str(error):
+                meaning = values[nu].xreplace({n: sp.Symbol(n.name)})
+                error.args = (f"{error.args[0]} ({nu.name} stands for {meaning})",)
+        raise
     return _product(beta ** len(integers), total.xreplace(values))
 
 

@@ -30,6 +30,15 @@ def all_roots(polynomial: sp.Poly) -> list[sp.Expr]:
     if len(found) == degree:
         return list(found)
     coefficients = [sp.expand(c / polynomial.LC()) for c in polynomial.all_coeffs()]
+    # A polynomial in |ν| = ∓iz has real coefficients as such, and its roots are named so.
+    turned = [sp.expand(c / sp.I**k) for k, c in enumerate(coefficients)]
+    if sp.Tuple(*coefficients).has(sp.I) and not sp.Tuple(*turned).has(sp.I):
+        return [sp.I * root for root in _named_roots(turned)]
+    return _named_roots(coefficients)
+
+
+def _named_roots(coefficients: list[sp.Expr]) -> list[sp.Expr]:
+    degree = len(coefficients) - 1
     # G(z) and G(−z) share one spelling of their roots.
     if not next(
         (c for c in coefficients[1::2] if c != 0), sp.S.NegativeOne

@@ -57,10 +57,7 @@ def with_signs(expr: sp.Expr, variables: Variables) -> sp.Expr:
         try:
             on_the_axis = function.xreplace(values)
         except (TypeError, ValueError):
-            raise SymamiError(
-                f"{function} compares a complex number: a frequency stands for iν, unless it was "
-                "made with real=True"
-            ) from None
+            raise _complex_step(function) from None
         return as_complex(reader.read(on_the_axis)).xreplace(back)
 
     def normal(x: sp.Expr) -> sp.Expr:
@@ -133,7 +130,9 @@ class _StepReader:
                 return self._switch(1 - self._is_nonzero(x - others[0]))
             case sp.Max() | sp.Min():
                 side = 1 if isinstance(expr, sp.Max) else -1
-                return reduce(lambda a, b: (a + b + side * self._modulus(a - b)) / 2, parts)
+                return reduce(
+                    lambda a, b: b + (a - b) * self._step(side * (a - b), sp.S.Half), parts
+                )
             case sp.conjugate():
                 return _conjugate(x)
             case sp.re():
@@ -177,11 +176,15 @@ class _StepReader:
         raise NoClosedFormError(f"the condition {_as_named(condition)} is no inequality")
 
     def _step(self, x: sp.Expr, at_zero: sp.Expr) -> sp.Expr:
-        sign = self._sign(x)
+        scale, factors = self._factors(x)
+        if not all(map(_is_real, (scale, *factors))):
+            raise _complex_step(_as_named(x))
+        sign = self._sign(sp.Mul(scale, *factors))
         return (1 + sign) / 2 + (at_zero - sp.S.Half) * (1 - sign**2)
 
     def _is_nonzero(self, x: sp.Expr) -> sp.Expr:
-        return self._sign(x if _is_real(x) else distributed(x / sp.I)) ** 2
+        scale, factors = self._factors(x)
+        return self._sign(abs(scale) * sp.Mul(*factors)) ** 2
 
     def _modulus(self, x: sp.Expr) -> sp.Expr:
         scale, factors = self._factors(x)
@@ -199,8 +202,11 @@ class _StepReader:
         scale, moving = x.as_independent(Frequency, as_Add=False)
         factors = []
         for factor in sp.Mul.make_args(moving):
-            if not _is_real(factor) and _is_real(turned := distributed(factor / sp.I)):
-                scale, factor = sp.I * scale, turned
+            base, power = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
+            for unit in () if _is_real(base) or not can_expand(base, _MAX_TERMS) else (1, sp.I):
+                if _is_real(turned := sp.expand(base / unit)):
+                    scale, factor = scale * unit**power, turned**power
+                    break
             factors.append(factor)
         return scale, tuple(factors)
 
@@ -262,6 +268,13 @@ class _StepReader:
         if as_real(square).is_nonnegative:
             return self._sign(a * (centred - sp.sqrt(square)) * (centred + sp.sqrt(square)))
         return None
+
+
+def _complex_step(step: sp.Basic) -> SymamiError:
+    return SymamiError(
+        f"a step needs a real argument, unlike {step}. A frequency stands for iν, unless it was "
+        "made with real=True"
+    )
 
 
 def _is_short_root(expr: sp.Basic) -> bool:

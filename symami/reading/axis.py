@@ -5,7 +5,6 @@ import sympy as sp
 from symami.errors import SymamiError
 from symami.reading.sizes import distributed
 from symami.symbols.fermi_bose import beta
-from symami.symbols.notation import is_bosonic_frequency
 
 SPACING = 2 * sp.pi * sp.I / beta
 
@@ -19,11 +18,6 @@ class NoClosedFormError(SymamiError):
 
     def __str__(self) -> str:
         return f"{super().__str__()}. symami.MatsubaraSum adds up the terms numerically"
-
-
-def first_beyond(cut: sp.Expr, z: sp.Symbol) -> sp.Expr:
-    """The distance from a cut to the next frequency, in units of the spacing."""
-    return sp.S.One if is_bosonic_frequency(z - cut) else sp.S.Half
 
 
 def in_units_of_spacing(x: sp.Expr) -> sp.Expr:

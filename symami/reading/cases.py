@@ -131,7 +131,7 @@ class CaseAnalysis:
 
     def _by_parity(self, symbol: sp.Symbol, summand: sp.Expr, ordering: Ordering) -> list[Case]:
         even, odd = (self._cases(summand, ordering.with_parity(symbol, rest)) for rest in (0, 1))
-        is_even = sp.cos(distributed(sp.pi * number(symbol))) > 0
+        is_even = sp.cos(sp.re(distributed(sp.pi * number(symbol)))) > 0
         return even if _are_alike(even, odd) else _within([(is_even, even), (~is_even, odd)])
 
     def _by_threshold(

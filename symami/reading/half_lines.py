@@ -125,7 +125,8 @@ def are_equal(first: Combination, second: Combination) -> bool:
 
 def as_terms(combination: Combination) -> list[sp.Expr]:
     """One term for each function, in the form that is shown."""
-    return [_shortened(c) * _elementary(function) for function, c in combination.items()]
+    terms = (_shortened(c) * _elementary(function) for function, c in combination.items())
+    return [term for term in terms if term != 0]
 
 
 def _elementary(function: sp.Expr) -> sp.Expr:
@@ -160,5 +161,6 @@ def _shortened(coefficient: sp.Expr) -> sp.Expr:
         if factors[first] == factors[second] and not (pair := (first * second).expand()).has(sp.I):
             factors[pair] += factors.pop(first, 0)
             del factors[second]
-    lowest = sp.Mul(sp.factor_terms(numerator), *(x**-power for x, power in factors.items()))
+    below = (sp.factor_terms(x) ** -power for x, power in factors.items())
+    lowest = sp.Mul(sp.factor_terms(numerator), *below)
     return min(masked, lowest, key=sp.count_ops).xreplace({v: k for k, v in names.items()})

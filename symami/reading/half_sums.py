@@ -32,6 +32,7 @@ from symami.reading.ordering import (
     is_homogeneous,
     is_position,
     position_in,
+    solved,
 )
 from symami.reading.partial_fractions import polynomial_part, principal_parts
 from symami.reading.rational import as_fractions
@@ -254,7 +255,6 @@ class HalfSums:
         # Terms like sign(ν) cancel if ±ν are paired, and then there is no convergence factor.
         is_paired = all(k % 2 == 0 and is_numerically_zero(sum(pairs[k])) for k in unequal)
         convergence = (1, -1) if unequal else self._convergence
-        logarithms = [(x.logarithms, s.first, s.last) for s, x in pieces.items() if x.logarithms]
         tail = highest.tail - lowest.tail
         if not is_paired or not (
             lowest.logarithms or highest.logarithms or is_numerically_zero(tail)
@@ -265,11 +265,12 @@ class HalfSums:
                 "1/(Abs(nu) + Gamma) - 1/Abs(nu)"
             )
         mean_sign = sp.Rational(sum(convergence), len(convergence))
-        found = [((highest.tail + lowest.tail) * mean_sign / 4, sp.S.One)]
-        if logarithms:
-            sums = LogarithmSums(self._variables, convergence, False)
-            found += sums.over_stretches(logarithms, tail)
-        return combined(*((weight, {function: sp.S.One}) for weight, function in found))
+        both = highest.tail + lowest.tail
+        total = {sp.S.One: both * mean_sign / 4}
+        if not any(piece.logarithms for piece in pieces.values()):
+            return total
+        sums = LogarithmSums(self._variables, convergence, skip_zero_mode=False)
+        return combined((1, total), *_of_logarithms(sums, pieces, tail, both / self._z))
 
     def _check_exponentials(self, lowest: _Piece, highest: _Piece) -> None:
         """Refuse one that grows, and note the condition if that depends on a symbol."""
@@ -336,6 +337,31 @@ class HalfSums:
                 else:
                     numerator /= line
             yield slope, numerator, poles
+
+
+def _of_logarithms(
+    sums: LogarithmSums, pieces: dict[_Stretch, _Piece], tail: sp.Expr, rest: sp.Expr
+) -> Iterator[tuple[sp.Expr, Combination]]:
+    """T Σ of the logarithms of all stretches, beside a ``rest`` that falls off as 1/z."""
+    # A positive symbol for the length of a stretch shows which branch a logarithm is on.
+    gaps = (x.upper - x.lower for x in pieces if x.lower is not None and x.upper is not None)
+    gap, length = next(filter(is_homogeneous, gaps), None), sp.Dummy("length", positive=True)
+    there, back = ({}, {}) if gap is None else (solved(gap, sp.I * length), {length: gap / sp.I})
+    stretches = [
+        (
+            {x.xreplace(there): c.xreplace(there) for x, c in piece.logarithms.items()},
+            *(None if end is None else end.xreplace(there) for end in (first, last)),
+        )
+        for (_, _, first, last), piece in pieces.items()
+        if piece.logarithms
+    ]
+    for weight, function in sums.over_stretches(stretches, tail.xreplace(there), rest):
+        is_constant = isinstance(function, sp.log) and function.free_symbols <= {beta}
+        for term in sp.Add.make_args(
+            sp.expand_log(function, factor=True) if is_constant else function
+        ):
+            number, term = term.xreplace(back).as_coeff_Mul()
+            yield number * weight.xreplace(back), {term: sp.S.One}
 
 
 def _half_lines(stretch: _Stretch, direction: int) -> list[tuple[int, HalfLine]]:

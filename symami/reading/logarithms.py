@@ -18,20 +18,18 @@ import sympy as sp
 
 from symami.errors import SymamiError, warn
 from symami.reading import free_energies, log_gammas
-from symami.reading.axis import SPACING, NoClosedFormError, first_beyond
+from symami.reading.axis import NoClosedFormError
 from symami.reading.branches import Factorised, RealReading, Weighted, without_shift
 from symami.reading.log_gammas import LogarithmStretch
 from symami.reading.lowest_terms import lowest_terms
 from symami.reading.probes import Probe, digits_for, new_context
 from symami.reading.rational import linear_factors
-from symami.reading.signs import has_signs, on_one_side
 from symami.reading.sizes import can_expand, distributed
 from symami.reading.weights import simplest
 from symami.reading.zeros import is_numerically_zero
 from symami.symbols.fermi_bose import beta
 from symami.symbols.frequencies import Frequency
 from symami.symbols.notation import Notation
-from symami.symbols.real_frequencies import FrequencySign
 from symami.symbols.variables import Variables
 
 Logarithms = dict[sp.Expr, sp.Expr]
@@ -70,31 +68,11 @@ class LogarithmSums(NamedTuple):
 
     def terms(self, logarithms: Logarithms, rest: sp.Expr = sp.S.Zero) -> list[sp.Expr]:
         """The terms of T Σ Σ_j coefficient_j · log(argument_j), which stand beside ``rest``."""
-        signed = {x: c for x, c in logarithms.items() if has_signs(x, self.variables)}
-        found = self._over_the_axis({x: c for x, c in logarithms.items() if x not in signed}, rest)
-        if signed:
-            found += self._with_signs(signed, rest)
+        found = self._over_the_axis(logarithms, rest)
         weights: defaultdict[sp.Expr, sp.Expr] = defaultdict(lambda: sp.S.Zero)
         for weight, function in found:
             weights[function] += weight
         return [term for x, weight in weights.items() if (term := _shortened(weight) * x) != 0]
-
-    def _with_signs(self, logarithms: Logarithms, rest: sp.Expr) -> list[Weighted]:
-        z, zero = self._z, sp.S.Zero
-        if any(x.has(z) and x.args[0] != z for x in sp.Tuple(*logarithms).atoms(FrequencySign)):
-            raise NoClosedFormError("a logarithm with a step cannot hold an external frequency")
-        halves = defaultdict(lambda: defaultdict(lambda: zero))
-        for x, c in logarithms.items():
-            for side in (1, -1):
-                halves[side][on_one_side(x, z, [zero], [side])] += c
-        first = first_beyond(zero, z) * SPACING
-        found = self.over_stretches([(halves[-1], None, -first), (halves[1], first, None)], 0, rest)
-        if self.variables.bosonic[0] and not self.skip_zero_mode:
-            for x, c in logarithms.items():
-                if (at_zero := on_one_side(x, z, [zero], [0], zero)) == 0:
-                    raise free_energies.infinite_at(self.variables.as_typed(z))
-                found.append((c / beta, sp.log(at_zero)))
-        return found
 
     def over_stretches(
         self,
@@ -310,10 +288,7 @@ def _is_shifted_square(x: sp.Expr, z: sp.Symbol) -> bool:
 
 
 def _shortened(weight: sp.Expr) -> sp.Expr:
-    """A short form of ``weight``. `simplest` takes no root that stands inside a function."""
-    names = {x: sp.Dummy() for x in sp.ordered(weight.atoms(sp.Function))}
-    simple = simplest(weight.xreplace(names)).xreplace({v: k for k, v in names.items()})
-    return min(weight, simple, key=sp.count_ops)
+    return min(weight, simplest(weight), key=sp.count_ops)
 
 
 def _root_of_unknown_phase() -> NoClosedFormError:

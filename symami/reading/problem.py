@@ -177,15 +177,18 @@ def read_summand(
         raise SymamiError("skip_zero_mode needs a bosonic summed frequency: no other can be zero")
     rest = with_exponentials(with_signs(with_fractions(summand), variables), variables)
     options = variables, convergence, skip_zero_mode
-    closed, closed_by = [], None
+    logarithms = {x for x in rest.atoms(sp.log) if x.has(*variables.internal)}
+    closed, closed_by = [], "a logarithm" if logarithms else None
 
     try:
-        logarithms, rest = logarithms_apart(rest, variables)
-        if logarithms:
-            closed, closed_by = LogarithmSums(*options).terms(logarithms), "a logarithm"
+        # Logarithms that no step touches have their shorter form as free energies.
+        terms = [term for term in sp.Add.make_args(rest) if term.has(*logarithms)]
+        if terms and not has_signs(sp.Add(*terms), variables):
+            coefficients, rest = logarithms_apart(rest, variables)
+            closed = LogarithmSums(*options).terms(coefficients, rest)
         if has_signs(rest, variables):
             closed += HalfSums(*options).terms(rest)
-            rest, closed_by = sp.S.Zero, "sign, Abs or Heaviside"
+            rest, closed_by = sp.S.Zero, closed_by or "sign, Abs or Heaviside"
     except InfiniteTermError as error:
         return Problem(summand, [], *options, infinite_term=str(error))
 

@@ -26,7 +26,10 @@ def simplest(weight: sp.Expr) -> sp.Expr:
         return weight
     if (number := _as_number(weight)) is not None:
         return number
-    roots = [x for x in weight.atoms(sp.Pow) if not x.exp.is_Integer and not x.is_number]
+    functions = (x for x in weight.atoms(sp.Function) if not isinstance(x, Root))
+    if inside := {x: sp.Dummy() for x in sp.ordered(functions) if _roots_in(x)}:
+        return simplest(weight.xreplace(inside)).xreplace({v: k for k, v in inside.items()})
+    roots = _roots_in(weight)
     radicands = list(sp.ordered({root.base for root in roots}))
     is_plain = all(root.exp.is_Rational and root.exp.q == 2 for root in roots)
     is_nested = any(radicand.has(*roots) for radicand in radicands)
@@ -37,6 +40,10 @@ def simplest(weight: sp.Expr) -> sp.Expr:
     above, below = sp.together(masked).as_numer_denom()
     terms = _rationalised(above, below, names)
     return weight if terms is None else terms
+
+
+def _roots_in(expr: sp.Expr) -> list[sp.Expr]:
+    return [x for x in expr.atoms(sp.Pow) if not x.exp.is_Integer and not x.is_number]
 
 
 def _as_number(weight: sp.Expr) -> sp.Rational | None:

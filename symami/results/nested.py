@@ -15,6 +15,7 @@ from symami.results.summation import finite_expr
 from symami.symbols.decimals import with_fractions
 from symami.symbols.real_frequencies import FrequencySign, typed_symbol
 from symami.symbols.variables import Variables
+from symami.symbols.winding import Winding
 
 
 def last_problem(
@@ -44,7 +45,7 @@ def last_problem(
     for stage in stages[1:]:
         inner = with_fractions(finite_expr(problem))
         name = typed_symbol(stage[0])
-        if any(x.has(*stage) for x in inner.atoms(sp.polygamma, sp.loggamma, sp.lerchphi)):
+        if any(x.has(*stage) for x in inner.atoms(sp.polygamma, sp.loggamma, sp.lerchphi, Winding)):
             raise NoClosedFormError(
                 f"the nested sum cannot be closed: the inner sum leaves digamma functions of "
                 f"{name}. Do the inner sum alone"

@@ -28,6 +28,7 @@ from symami.reading.half_lines import Combination, HalfLine, as_terms, combined,
 from symami.reading.logarithms import Logarithms, LogarithmSums, logarithms_apart
 from symami.reading.ordering import (
     Ordering,
+    in_lowest_terms,
     is_between_frequencies,
     is_homogeneous,
     is_position,
@@ -345,8 +346,11 @@ def _of_logarithms(
     """T Σ of the logarithms of all stretches, beside a ``rest`` that falls off as 1/z."""
     # A positive symbol for the length of a stretch shows which branch a logarithm is on.
     gaps = (x.upper - x.lower for x in pieces if x.lower is not None and x.upper is not None)
-    gap, length = next(filter(is_homogeneous, gaps), None), sp.Dummy("length", positive=True)
-    there, back = ({}, {}) if gap is None else (solved(gap, sp.I * length), {length: gap / sp.I})
+    there, back = {}, {}
+    if (gap := next(filter(is_homogeneous, gaps), None)) is not None:
+        (unit, can_vanish), count = in_lowest_terms(gap), sp.Dummy(integer=True, positive=True)
+        unit, start = unit * sp.sign(sp.cancel(gap / unit)), 0 if can_vanish else sp.S.Half
+        there, back = solved(unit, (count - start) * SPACING), {count: unit / SPACING + start}
     stretches = [
         (
             {x.xreplace(there): c.xreplace(there) for x, c in piece.logarithms.items()},
@@ -356,12 +360,13 @@ def _of_logarithms(
         if piece.logarithms
     ]
     for weight, function in sums.over_stretches(stretches, tail.xreplace(there), rest):
-        is_constant = isinstance(function, sp.log) and function.free_symbols <= {beta}
-        for term in sp.Add.make_args(
-            sp.expand_log(function, factor=True) if is_constant else function
-        ):
+        if isinstance(function, sp.log) and function.free_symbols <= {beta}:
+            function = sp.expand_log(function, factor=True)
+        elif isinstance(function, sp.log) and isinstance(function.args[0], sp.gamma):
+            function = sp.loggamma(*function.args[0].args, evaluate=False)
+        for term in sp.Add.make_args(function):
             number, term = term.xreplace(back).as_coeff_Mul()
-            yield number * weight.xreplace(back), {term: sp.S.One}
+            yield number * distributed(weight.xreplace(back)), {term: sp.S.One}
 
 
 def _half_lines(stretch: _Stretch, direction: int) -> list[tuple[int, HalfLine]]:

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, overload
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from symami.algebra.forms import Monomial
+from symami.algebra.forms import Monomial, Vector
 from symami.algebra.textbook import factors_of
 from symami.errors import SymamiError, check_limit, one_of
 from symami.printing.latex import (
@@ -29,8 +29,10 @@ from symami.printing.latex import (
 from symami.printing.pieces import counted
 from symami.printing.text import term_text, terms_text
 from symami.reading.symbols import exact
+from symami.results.compact import by_denominator
 from symami.results.formula import one_formula, with_pieces_gathered
 from symami.results.real_forms import real_form, real_terms
+from symami.results.static import case_by_case
 from symami.results.zero_temperature import Quotient, zero_temperature_limit
 from symami.symbols.cases import at_zero, nowhere_zero, only_where, with_cases
 from symami.symbols.decimals import is_long, with_decimals
@@ -298,8 +300,13 @@ class Terms(Sequence[Term]):
         (f(epsilon_1) - f(epsilon_2))/(Omega + epsilon_1 - epsilon_2)
         """
         self._check_size()
-        terms = ((term._nonzero, term._value) for term in self)
-        return with_hooks(one_formula(terms, shorten=self._notation.is_textbook))
+
+        def formula(terms: Sequence[Term]) -> sp.Expr:
+            values = ((term._nonzero, term._value) for term in terms)
+            return one_formula(values, shorten=self._notation.is_textbook)
+
+        cases = self._crossing_cases or [(sp.true, self)]
+        return with_hooks(sp.Piecewise(*((formula(terms), where) for where, terms in cases)))
 
     @cached_property
     def denominators(self) -> tuple[sp.Expr, ...]:
@@ -558,11 +565,12 @@ class Terms(Sequence[Term]):
     def _cases(self) -> list[tuple[Boolean, Sequence[Term]]]:
         """The whole sum under each condition, of which the first that holds counts.
 
-        With several frequencies that can vanish there is one case, whose terms keep their own
-        conditions.
+        If the cases would be too long there is one, whose terms keep their own conditions.
         """
         if len(self) > _MAX_BY_CASES:
             return [(sp.true, self)]
+        if self._crossing_cases:
+            return [(where, self._joined(terms)) for where, terms in self._crossing_cases]
         terms = list(self)
         frequencies = {frequency for term in terms for frequency in term._nonzero}
         if len(frequencies) != 1:
@@ -581,6 +589,27 @@ class Terms(Sequence[Term]):
             (where, self._joined([_WrittenTerm(x) for x in found if 0 not in x[:2]]))
             for where, found in ((sp.Eq(frequency, 0), static), (sp.true, generic))
         ]
+
+    @cached_property
+    def _crossing_cases(self) -> list[tuple[Boolean, list[Term]]]:
+        """The cases of a short textbook form in which several frequencies can vanish, or none."""
+        notation = self._notation
+        if not notation.is_textbook or isinstance(self, _ZeroTemperatureTerms):
+            return []
+        forms = {form for group in self._groups for form in group[0][1].denominators}
+        if sum(map(notation.can_vanish, forms)) < 2:
+            return []
+
+        def is_zero(alpha: Vector) -> Boolean:
+            return sp.Eq(without_i(notation.variables.as_typed(notation.frequency(alpha))), 0)
+
+        def shown(terms: list[Weighted]) -> list[Term]:
+            # Within its case, a term counts without any further condition.
+            quotients = (Term(group, notation)._quotient for group in by_denominator(terms))
+            return list(map(_WrittenTerm, quotients))
+
+        cases = case_by_case([term for group in self._groups for term in group], notation) or []
+        return [(sp.And(*map(is_zero, zero)), shown(value)) for zero, value in cases]
 
     def _joined(self, terms: list[Term]) -> list[Term]:
         """The terms, with each pair of conjugates as one if this is the textbook form."""

@@ -72,7 +72,7 @@ def _functions_of_beta(expr: sp.Expr) -> dict[sp.Expr, tuple[sp.Expr, sp.Expr]]:
     """The functions g(kβx) in ``expr``, each with its number k and its energy x."""
     found = {}
     for function in expr.atoms(sp.Function):
-        if len(function.args) == 1:
+        if len(function.args) == 1 and not function.is_Piecewise:
             rate, energy = sp.expand_mul(function.args[0] / beta).primitive()
             sign = -1 if energy.could_extract_minus_sign() else 1
             if not energy.has(beta):

@@ -101,6 +101,7 @@ def _limit_of_cases(term: Quotient) -> Quotient:
         terms = (Quotient(sp.S.One, x, term.denominators) for x in parts)
         limit = sp.Add(*(x.expr for x in zero_temperature_limit(terms)))
         condition = condition.replace(FrequencySign, _limit_of_sign)
+        condition = condition.replace(lambda x: x.is_Relational, _limit_of_relation)
         if condition.has(beta):
             raise NoLimitError(
                 f"no limit at zero temperature can be found, as the formula depends on whether "
@@ -116,6 +117,16 @@ def _limit_of_sign(z: sp.Expr) -> sp.Expr:
     if (beta * moving).has(beta):
         return FrequencySign(z)
     return FrequencySign(fixed) + (1 - FrequencySign(fixed) ** 2) * FrequencySign(beta * moving)
+
+
+def _limit_of_relation(relation: sp.Rel) -> sp.Basic:
+    """The same for an inequality such as Ω + c/β > 0."""
+    if isinstance(relation, sp.Eq | sp.Ne):
+        return relation
+    fixed, moving = sp.expand_mul(relation.gts - relation.lts).as_independent(beta, as_Add=True)
+    if not (beta * moving).is_number or moving == 0:
+        return relation
+    return fixed >= 0 if moving.is_positive else fixed > 0
 
 
 def _with_stirling_series(terms: list[Quotient]) -> list[Quotient]:

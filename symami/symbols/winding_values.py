@@ -64,11 +64,14 @@ def winding_mpmath(context: Any, *arguments: Any) -> Any:
     if not all(map(context.isfinite, numbers)):
         return context.nan
     # At zero temperature, a β that puts the spacing below the last bit of every pole will do.
-    poles = [abs(x) for stretch in stretches for x in stretch[4::2] if x]
-    large = beta.real or context.ldexp(1 / min(poles, default=context.one), context.prec)
-    phases = (_phases(x, 2 * context.pi / large) for x in stretches)
+    poles = [abs(x) for stretch in stretches for x in stretch[4::2] if x] or [context.one]
+    large = beta.real or context.ldexp(1 / min(poles), context.prec)
+    noise = context.ldexp(1, _NOISE_BITS - context.prec)
+    doubt = max(noise, any(external) * _ROUNDED_FREQUENCY)
     try:
-        total = sum(_sum_of_phases(context, x, any(external)) for x in phases)
+        with context.extraprec(max(0, context.mag(large * max(poles)))):
+            phases = (_phases(x, 2 * context.pi / large) for x in stretches)
+            total = sum(_sum_of_phases(context, x, noise, doubt) for x in phases)
     except ValueError:  # A term is infinite.
         return context.nan
     if not beta:
@@ -78,9 +81,10 @@ def winding_mpmath(context: Any, *arguments: Any) -> Any:
     return context.nint(turns) if is_whole else context.nan
 
 
-def _sum_of_phases(context: Any, phases: _Phases, has_external: bool) -> Any:
+def _sum_of_phases(context: Any, phases: _Phases, noise: Any, doubt: Any) -> Any:
+    """Σ Arg R. The poles have a relative ``noise``, and a phase within ``doubt`` of π is π."""
     constant, lines, count, is_finite = phases
-    count = context.nint(2 * count) / 2
+    count = int(context.nint(count)) if is_finite else context.nint(2 * count) / 2
     # Towards the far end of a stretch, a line is read as −(y + n′), where log Γ(y) has no pole.
     signs = [-1 if is_finite and x.real < -count / 2 else 1 for x, _ in lines]
     start = context.arg(constant) + context.pi * sum(
@@ -91,20 +95,18 @@ def _sum_of_phases(context: Any, phases: _Phases, has_external: bool) -> Any:
         y = x if sign > 0 else 1 - count - x
         total += m * ((context.loggamma(y + count) if is_finite else 0) - context.loggamma(y)).imag
 
-    noise = context.ldexp(1, _NOISE_BITS - context.prec)
     imaginary = _imaginary_part(context, phases, noise)
-    noise = max(noise, has_external * _ROUNDED_FREQUENCY)
     edges = [-x.real for x, _ in lines]
     edges += [root_mpmath(context, k, *imaginary).real for k in range(len(imaginary) - 1)]
     starts = {0} | {int(context.floor(edge)) + k for edge in edges for k in (0, 1, 2)}
     ends = sorted(n for n in starts if n >= 0 and (n < count or not is_finite))
     for low, high in pairwise([*ends, count]):
-        n = (low + high) // 2 if high is not count or is_finite else 2 * low
+        n = (low + high) // 2 if isinstance(high, int) else 2 * low
         angles = (m * context.arg(s * (n + x)) for (x, m), s in zip(lines, signs, strict=True))
         turns = (start + context.fsum(angles)) / (2 * context.pi)
-        if abs(turns - context.floor(turns) - 0.5) < noise:  # R is on the cut, or next to it.
+        if abs(turns - context.floor(turns) - 0.5) < doubt:  # R is on the cut, or next to it.
             size = context.polyval([abs(c) for c in imaginary], n)
-            turns += 0.25 if context.polyval(imaginary, n) < -noise * size else -0.25
+            turns += 0.25 if context.polyval(imaginary, n) < -doubt * size else -0.25
         total -= 2 * context.pi * context.nint(turns) * (high - low)
     return total
 

@@ -186,7 +186,16 @@ def _complex_polygamma(k: int, x: Array) -> Array:
     return np.asarray((-1) ** (k + 1) * factorial(k) * (total + tail * inverse**k))
 
 
-_SCIPY_CLASSES = sp.polygamma, sp.gamma, sp.loggamma, sp.erf, sp.erfc, sp.lerchphi, sp.polylog
+_SCIPY_CLASSES = (
+    sp.polygamma,
+    sp.gamma,
+    sp.loggamma,
+    sp.erf,
+    sp.erfc,
+    sp.lerchphi,
+    sp.polylog,
+    sp.besselk,
+)
 """SciPy takes a while to import, so only these make us look for it."""
 
 
@@ -241,6 +250,12 @@ def _scipy_functions() -> dict[type, ArrayFunction]:
         ),
         sp.erfc: ArrayFunction(
             special.erfc, error=lambda y, x: _SPECIAL * y * (1 + x * x), real_only=True
+        ),
+        sp.besselk: ArrayFunction(
+            special.kv,
+            lambda order, x: (x > 0) & (x < 600) & (abs(order) <= 8),
+            lambda y, _, x: 4 * _SPECIAL * y * (1 + x + abs(np.log(abs(x)))),
+            real_only=True,
         ),
         sp.erf: ArrayFunction(special.erf, real_only=True),
         sp.loggamma: ArrayFunction(

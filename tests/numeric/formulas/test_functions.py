@@ -88,6 +88,7 @@ OTHER_CALLS = {
     sp.Pow: [b**c, sp.sqrt(b)],
     sp.lerchphi: [],  # These two are in test_lerch.py.
     sp.polylog: [],
+    sp.besselk: [sp.besselk(sp.S(5) / 8, b)],
     sp.polygamma: [sp.digamma(b), sp.polygamma(2, b)],
     sa.Fermi: [sa.Fermi(b, 3, order) for order in range(3)],
     sa.Bose: [sa.Bose(b, 3, order) for order in range(3)],

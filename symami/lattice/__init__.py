@@ -7,7 +7,7 @@
 | `one_band`, `bands/` | The two models, which turn diagrams into the parts of a sum. |
 | `grid` | The exact sum on a finite lattice. |
 | `zone`, `fourier` | What `symami.momenta` needs to sample the infinite one. |
-| `survey`, `fermi_surface`, `searches` | Where the integrand is large: peaks, pockets and shells. |
+| `survey`, `fermi_surface`, `peaks`, `searches` | Where the integrand is large. |
 """
 
 from symami.lattice.integration import integrate

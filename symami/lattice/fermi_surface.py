@@ -10,7 +10,7 @@
 Each band is looked at by itself, so that no other band can hide its regions.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, cached_property
 
 import numpy as np
@@ -70,8 +70,7 @@ class Bands:
             is_small = filled.mean(axis=1) <= SMALL_SHARE * filled.max(axis=1)
             bands = np.flatnonzero(is_small & (self._fermi(bottoms) > _NOTHING))[::sign]
             for band in bands[:_MOST_BANDS]:
-                level = self._level(band, lambda x, sign=sign: sign * x)
-                pocket = self._region(f"the pocket of {name} states", level, self._fermi)
+                pocket = self._region(f"the pocket of {name} states", band, sign, self._fermi)
                 found += [pocket] if pocket and pocket.share < SMALL_SHARE else []
         return found
 
@@ -130,7 +129,7 @@ class Bands:
         n_filled, dimension = (self._probed < 0).sum(axis=0), self._legs.dimension
         if np.ptp(n_filled):
             return True
-        beside = [(n_filled[0], np.positive), (n_filled[0] - 1, np.negative)]
+        beside = [(n_filled[0], 1), (n_filled[0] - 1, -1)]
         levels = [self._level(b, sign) for b, sign in beside if 0 <= b < len(self._probed)]
         return any(searches.minimum(x, dimension) <= _GAPLESS * self.width for x in levels)
 
@@ -166,38 +165,52 @@ class Bands:
             core = reach + ROUNDING * self.width
             return np.maximum(_FAR * self.width / (np.maximum(distance, 0) + core) - 1, 0)
 
-        shell = self._region(name, self._level(band, np.positive), profile, is_even=True)
+        shell = self._region(name, band, 1, profile, is_even=True)
         return shell if shell and shell.occupation == 1 else None  # a faint one is a pocket
 
     def _share_within(self, band: int, reach: float) -> float:
         """The share of the zone with |ε| < reach, from the density of states near μ."""
-        window = max(reach, _NEAR * np.ptp(self._probed[band]))
-        return float(np.mean(abs(self._probed[band]) < window) * reach / window)
+        energies = self._probed[band]
+        if reach >= (window := _NEAR * np.ptp(energies)):
+            return float(np.mean(abs(energies) < reach))
+        # The emptier side counts, as a flat level just beside μ is not on the Fermi surface.
+        sides = (np.mean((x > 0) & (x < window)) for x in (energies, -energies))
+        return float(2 * min(sides) * reach / window)
 
     def _region(
-        self, name: str, level: OfPoints, profile: OfPoints, is_even: bool = False
+        self, name: str, band: int, sign: int, profile: OfPoints, is_even: bool = False
     ) -> Region | None:
-        """The region of a profile that falls with the level, or with its modulus."""
-
-        def bounds(low: Floats, high: Floats) -> tuple[Floats, Floats]:
-            if is_even:
-                low, high = np.maximum(np.maximum(low, -high), 0), np.maximum(high, -low)
-            return profile(high), profile(low)
-
+        """The region of a profile that falls with sign · ε, or with |ε|."""
         if not self.can_chart:
+            level = self._level(band, sign)
             measure = (lambda p: abs(level(p))) if is_even else level
             highest = float(profile(np.array(searches.minimum(measure, self._legs.dimension))))
             share = profile(measure(self._points)).mean() / (highest or 1)
             return Region(name, share, occupation=_if_faint(highest, highest)) if highest else None
-        chart = cell_tree.chart(lambda p: level(p)[None], bounds, self._points, FINEST_CELL)
-        # A band that only touches μ has no pocket, although no bound can tell so.
-        if chart is None or not (chart.integral or (is_even and chart.highest > _FAINT)):
+
+        # Within a cell a band may cross a neighbour, and go on as that one would have.
+        rows = np.clip([band, band - sign, band + sign], 0, len(self._probed) - 1)
+
+        def bounds(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+            low, high = np.minimum(low[:1], low[2:]), np.maximum(high[:1], high[1:2])
+            if is_even:
+                low, high = np.maximum(np.maximum(low, -high), 0), np.maximum(high, -low)
+            return profile(high), profile(low)
+
+        chart = cell_tree.chart(
+            lambda p: sign * self._energies(p)[rows], bounds, self._points, FINEST_CELL
+        )
+        if chart is None or not (chart.integral or chart.highest > _FAINT):
             return None
+        if not (chart.integral or is_even):  # a pocket too thin to find, or a band that touches μ
+            bottom = searches.minimum(self._level(band, sign), self._legs.dimension)
+            if not profile(np.array(bottom + ROUNDING * self.width)):
+                return None
         region = Region.charted(name, chart)
         return region._replace(occupation=_if_faint(chart.highest, chart.integral))
 
-    def _level(self, band: int, sign: Callable[..., Floats]) -> OfPoints:
-        return lambda p: sign(self._energies(p)[band])
+    def _level(self, band: int, sign: int) -> OfPoints:
+        return lambda p: sign * self._energies(p)[band]
 
     def _fermi(self, energies: Floats) -> Floats:
         if self._beta == np.inf:

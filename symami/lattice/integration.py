@@ -123,9 +123,10 @@ def integrate(
     Warns
     -----
     AccuracyWarning
-        If the error cannot be trusted: too few samples meet the Fermi surface, the contour is
-        pinched, or a real z meets a pole on real momenta. Also after Ctrl-C, or if the executor
-        loses its work midway: the estimate so far then comes back, with ``complete=False``.
+        If the error cannot be trusted: too few samples meet a small region, the contour is
+        pinched, z meets a pole on real momenta, or a peak of V(q) is not integrable. Also after
+        Ctrl-C, or if the executor loses its work midway: the estimate so far then comes back, with
+        ``complete=False``.
     DivergenceWarning
         If the sum has no finite value.
 

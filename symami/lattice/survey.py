@@ -1,18 +1,17 @@
 """Where the integrands of a lattice are large, as a `symami.momenta.regions.Survey`.
 
-It serves one band and several alike. `symami.lattice.fermi_surface` finds the regions of the bands.
-Any other function, such as V(q), has a *peak* where it departs from its smooth backdrop by several
-times as much as it does in most of the zone.
+It serves one band and several alike. `symami.lattice.fermi_surface` finds the regions of the bands,
+and `symami.lattice.peaks` those of any other function, such as V(q).
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from symami.lattice import fourier, searches
+from symami.lattice import searches
 from symami.lattice.fermi_surface import FINEST_CELL, Bands
 from symami.lattice.functions import MomentumFunction
+from symami.lattice.peaks import Peaks
 from symami.lattice.searches import of_points
 from symami.lattice.zone import Zone
 from symami.momenta import cell_tree
@@ -22,9 +21,6 @@ from symami.momenta.regions import Region
 from symami.momenta.summands import BAND
 from symami.sampling.array_types import Floats
 
-_PROMINENCE, _ROUNDING = 4.0, 1e-10
-"""A peak is this many times the upper quartile of the departure, and this share of the function."""
-_WITNESSES = 1024
 _MOST_LEVELS = 128
 """The poles of more choices of bands are not charted."""
 _FAR, _NARROWEST = 0.1, 1e-12
@@ -39,14 +35,6 @@ class Uniform:
 
     def at(self, p: Floats) -> Floats:
         return np.ones(p.shape[1])
-
-
-class _Features(NamedTuple):
-    """What has been found of a function that is no band."""
-
-    peaks: tuple[Region, ...]
-    summits: Floats
-    has_jump: bool
 
 
 class ZoneSurvey:
@@ -72,26 +60,28 @@ class ZoneSurvey:
         self._dimension = legs.dimension
         self.bands = Bands(lambda p: self.energies(BAND, p), legs, beta, samples)
         self.width = self.bands.width
-        self._features = {number: _features(size, samples) for number, size in sizes.items()}
+        self._peaks = {number: Peaks(size, samples) for number, size in sizes.items()}
 
     @property
     def summits(self) -> dict[int, Floats]:
         """The highest points of each function that has peaks."""
-        return {number: own.summits for number, own in self._features.items()}
+        return {number: own.summits for number, own in self._peaks.items()}
 
     def energies(self, function: int, p: Floats) -> Floats:
         values = np.atleast_2d(of_points(self._lines[function])(p))
         return np.sort(values, axis=0) if len(values) > 1 else values
 
-    def regions(self, function: int, k: Floats, is_repeated: bool) -> Sequence[Region]:
+    def regions(self, function: int, k: Floats, power: int) -> Sequence[Region]:
         if function == BAND:
-            return [*self.bands.pockets, *self.bands.shells(k, is_repeated)]
-        return self._features[function].peaks if function in self._features else ()
+            return [*self.bands.pockets, *self.bands.shells(k, is_repeated=power > 1)]
+        if function not in self._peaks:
+            return ()
+        return [x for n in sorted({1, power}) for x in self._peaks[function].regions(n)]
 
     def edge(self, function: int) -> float:
         if function == BAND:
             return self.bands.edge
-        return 0.0 if function in self._features and self._features[function].has_jump else 1.0
+        return 0.0 if function in self._peaks and self._peaks[function].has_jump else 1.0
 
     def near_poles(self, levels: Levels, omega: Floats, gamma: float) -> Region | None:
         points = searches.random_points(self._dimension)
@@ -111,31 +101,3 @@ class ZoneSurvey:
         if chart is None or (gamma < core and chart.highest > far / core / 2):
             return None
         return Region.charted("the neighbourhood of a pole", chart)
-
-
-def _features(function: MomentumFunction, samples: int) -> _Features:
-    dimension, values = function.dimension, of_points(function)
-    backdrop, points = fourier.backdrop(values, dimension), searches.random_points(dimension)
-
-    def departure(p: Floats) -> Floats:
-        return np.asarray(abs(values(p) - backdrop(p)))
-
-    usual = np.sort(departure(points))[-searches.FIRST_PROBES // 4]
-    threshold = max(_PROMINENCE * usual, _ROUNDING * function.scale)
-    high = searches.highest(departure, dimension, fourier.n_probes(samples), _WITNESSES)
-    if not departure(high[:, :1]) > _ROUNDING * function.scale:
-        return _Features((), high[:, :0], has_jump=False)
-    witnesses = np.hstack([searches.climb(departure, high), high])
-    heights = departure(witnesses)
-    summits, name = witnesses[:, np.argsort(-heights)[:_WITNESSES]], f"the peak of {function.name}"
-
-    def bounds(low: Floats, high: Floats) -> tuple[Floats, Floats]:
-        return np.maximum(low - threshold, 0), np.maximum(high - threshold, 0)
-
-    peaks: tuple[Region, ...] = ()
-    if heights.max() > threshold and dimension > cell_tree.MAX_DIMENSION:
-        peaks = (Region(name, float(departure(points).mean() / heights.max())),)
-    elif heights.max() > threshold:
-        chart = cell_tree.chart(lambda p: departure(p)[None], bounds, witnesses, searches.FINEST)
-        peaks = () if chart is None else (Region.charted(name, chart)._replace(is_peak=True),)
-    return _Features(peaks, summits, searches.has_jump(values, dimension))

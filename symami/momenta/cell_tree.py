@@ -81,7 +81,7 @@ class Chart(NamedTuple):
 
     tree: CellTree
     integral: float
-    """∫h, from the centres of the cells."""
+    """∫h, from one point in each cell."""
     highest: float
     """The upper bound on h."""
     efficiency: float
@@ -108,6 +108,7 @@ class _Growth:
         self._levels, self._profile, self._finest = levels, profile, finest
         dimension, values = len(witnesses), levels(witnesses)
         self._witnesses, self._seen = witnesses, profile(values, values)[1].sum(axis=0)
+        self._rng = np.random.default_rng(0)
         self._homes = np.zeros(witnesses.shape[1], np.int64)
         # An axis on which nothing depends, as in a stack of layers, is never split.
         moved = ((witnesses[:, :64] + 0.37 * axis[:, None]) % 1 for axis in np.eye(dimension))
@@ -178,18 +179,20 @@ class _Growth:
         """Bound h in new cells, and choose their axes to split. Their witnesses have ``seen``."""
         sizes = self._tree.sizes[:, cells].astype(float)
         dimension, count = sizes.shape
-        steps = _REACH * np.hstack(
-            [np.zeros((dimension, 1)), np.eye(dimension), -np.eye(dimension)]
-        )
-        p = self._tree.corners[:, None, cells] + (0.5 + steps[..., None]) * sizes[:, None]
-        values = self._levels(p.reshape(dimension, -1)).reshape(-1, 1 + 2 * dimension, count)
-        centre = values[:, 0]
-        changes = abs(values[:, 1:] - centre[:, None]).reshape(-1, 2, dimension, count).max(axis=1)
+        axes, origin = np.eye(dimension), np.zeros((dimension, 2))
+        places = (0.5 + _REACH * np.hstack([origin, axes, -axes]))[..., None].repeat(count, axis=2)
+        # The centres may all lie on a straight Fermi surface, so ∫h comes from random points.
+        places[:, 1] = self._rng.uniform(0.5 - _REACH, 0.5 + _REACH, sizes.shape)
+        p = self._tree.corners[:, None, cells] + places * sizes[:, None]
+        values = self._levels(p.reshape(dimension, -1)).reshape(-1, 2 + 2 * dimension, count)
+        centre, anywhere, faces = values[:, 0], values[:, 1], values[:, 2:]
+        changes = abs(faces - centre[:, None]).reshape(-1, 2, dimension, count).max(axis=1)
         reach = changes.sum(axis=1) * (0.5 / _REACH) ** 2
         lower, upper = self._profile(centre - reach, centre + reach)
 
         self._volume[cells], self._lower[cells] = sizes.prod(axis=0), lower.sum(axis=0)
-        self._middle[cells] = self._profile(centre, centre)[1].sum(axis=0)
+        self._middle[cells] = self._profile(anywhere, anywhere)[1].sum(axis=0)
+        seen = np.maximum(seen, self._middle[cells])
         self._upper[cells] = np.maximum(upper.sum(axis=0), seen)
         change = changes[(upper - lower).argmax(axis=0), :, np.arange(count)].T
         is_split = (change >= _SPLIT_TOGETHER * change.max(axis=0)) | (seen > 2 * upper.sum(axis=0))

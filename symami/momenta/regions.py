@@ -11,7 +11,7 @@ neighbourhood of a pole. A model's `Survey` finds those before any sample is dra
 What may still be missed goes into the `Risks` of the part, for `symami.sampling.guard`.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from copy import copy
 from typing import NamedTuple, Protocol, TypeVar
@@ -24,6 +24,7 @@ from symami.momenta.channels import Channels, PointDensity, Portion
 from symami.momenta.legs import Outputs
 from symami.momenta.summands import BAND, FunctionAt, Summand
 from symami.sampling.array_types import Floats
+from symami.sampling.guard import ENOUGH_HITS
 from symami.sampling.parts import Sums
 from symami.sampling.risks import Hazard, Risks
 from symami.sampling.runs import MIN_REPLICAS, Effort
@@ -61,8 +62,8 @@ class Region(NamedTuple):
     """The share of that density's points which fall into it."""
     occupation: float = 1.0
     """Of a faint thermal pocket, which no state fills by much: the mean of f over all momenta."""
-    is_peak: bool = False
-    """Whether a function is far larger there than elsewhere."""
+    is_singular: bool = False
+    """Whether a function may be unbounded there."""
     is_integrable: bool = True
 
     @classmethod
@@ -75,8 +76,11 @@ class Region(NamedTuple):
 class Survey(poles.Spectrum, Protocol):
     """What a model knows of its functions, which have the numbers of `FunctionAt`."""
 
-    def regions(self, function: int, k: Floats, is_repeated: bool) -> Sequence[Region]:
-        """Those of a function, at the external momentum k. A repeated line brings f′(ε)."""
+    def regions(self, function: int, k: Floats, power: int) -> Sequence[Region]:
+        """Those of a function that stands up to ``power`` times at one momentum of a diagram.
+
+        k is the external momentum. The square of a line brings f′(ε).
+        """
 
     def edge(self, function: int) -> float:
         """The share of the momenta within its sharpest edge, which may be that of f(ε)."""
@@ -160,10 +164,13 @@ class _Plan:
 
     def add_regions(self) -> None:
         """Those of each function, at each momentum where it is taken."""
-        is_repeated = any(map(_repeats_a_line, self._summands))
+        powers = Counter[FunctionAt]()
+        for own in self._diagrams:
+            powers |= Counter(at._replace(copy=0) for at in own)
         for function in sorted({at.function for at in self.momenta}):
             momenta = [at for at in self.momenta if at.function == function and any(at.label[:-1])]
-            regions = self._survey.regions(function, self._part.k, is_repeated) if momenta else ()
+            power = max((powers[at] for at in momenta), default=0)
+            regions = self._survey.regions(function, self._part.k, power) if power else ()
             for region in regions:
                 self._add(region, momenta, n_rivals=len(regions))
 
@@ -182,7 +189,7 @@ class _Plan:
                 self._diagrams.append((loop,))
                 self.densities[loop].append(region.density)
                 share = _share_in_channel(region, n_rivals=int(is_rare.sum()))
-                self.of_channels.append(hazard._replace(share=np.where(is_rare, share, 1)))
+                self.of_channels.append(Hazard(np.where(is_rare, share, 1), np.inf, hazard.warning))
                 hazard = hazard._replace(share=np.where(is_rare, 1, hazard.share))
         self.of_plain.append(hazard)
 
@@ -217,9 +224,11 @@ class _Plan:
             for at in momenta:
                 self.densities[at].append(region.density)
             self.of_channels.append(Hazard(_share_in_channel(region, n_rivals), np.inf, missed))
-            self.is_unbounded |= region.is_peak
-        else:
+            self.is_unbounded |= region.is_singular
+        elif self._effort.tolerance is None or is_rare:
             self.of_plain.append(Hazard(region.share, np.inf, missed))
+        else:  # the run must go on until it has the many hits on which this plan counts
+            self.of_plain.append(Hazard(region.share * ENOUGH_HITS / MANY_HITS, np.inf, missed))
 
     def _has_background(self) -> bool:
         """Whether the integrand is of one size at most momenta, and not made by a pocket alone."""
@@ -241,8 +250,3 @@ class _Plan:
 def _share_in_channel(region: Region, n_rivals: int) -> float:
     """The probability that a point of the channels falls into a region, if that can be small."""
     return 1.0 if region.efficiency > _EFFICIENT else _CORE * region.efficiency / n_rivals
-
-
-def _repeats_a_line(summand: Summand) -> bool:
-    labels = [line.label for line in summand.lines if line.function == BAND]
-    return len(set(labels)) < len(labels)

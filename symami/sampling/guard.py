@@ -81,7 +81,8 @@ def missed_regions(
     for part in parts:
         outputs = part.sums.outputs
         for share, weight, warning in part.sums.risks.hazards:
-            matters = np.isinf(weight) | (weight * part.modulus > error[outputs])
+            with np.errstate(invalid="ignore"):  # ∞ · 0
+                matters = np.isinf(weight) | (weight * part.modulus > error[outputs])
             is_missed = matters & (share * growth * part.n_points < ENOUGH_HITS)
             if warning and is_missed.any():
                 found[warning][outputs] |= is_missed

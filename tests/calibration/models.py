@@ -8,6 +8,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 import symami as sa
 from tests.calibration.quadrature import mesh, over_chain, over_gamma
@@ -40,7 +41,7 @@ def log_uniform(rng, low, high):
 
 
 def fermi(energies, beta):
-    return np.heaviside(-energies, 0.5) if beta == np.inf else 1 / (np.exp(beta * energies) + 1)
+    return np.heaviside(-energies, 0.5) if beta == np.inf else expit(-beta * energies)
 
 
 def draw_beta(rng):

@@ -107,7 +107,7 @@ class GasSurvey(NamedTuple):
     def energies(self, function, p):
         return (2 * pi * p) ** 2 - MU
 
-    def regions(self, function, k, is_repeated):
+    def regions(self, function, k, power):
         return self.shells
 
     def edge(self, function):

@@ -5,6 +5,7 @@ all lines are summed at once. If those choices are too many, the bands of the fi
 *chosen* instead: a grid goes through their choices in turn, and a sample draws one.
 """
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -102,13 +103,11 @@ class BandPart:
         """The Matsubara sums, each with the functions of momentum that its weights hold."""
         found = []
         for term in self._terms:
-            factors = set[FunctionAt]()
-            for vertex in (vertex for weight in term.weights for vertex in weight.vertices):
-                if isinstance(vertex, ExternalVertex):
-                    factors.add(FunctionAt(FORM_FACTOR, term.fermions[vertex.lines[0]].label))
-                else:
-                    factors.update(at for exchange in vertex.terms for at in exchange.factors)
-            found += [x._replace(factors=tuple(sorted(factors))) for x in term.sum.summands]
+            factors = Counter[FunctionAt]()
+            for weight in term.weights:
+                factors |= Counter(at for x in weight.vertices for at in _factors_of(x, term))
+            own = tuple(sorted(factors.elements()))
+            found += [summand._replace(factors=own) for summand in term.sum.summands]
         return found
 
     def _on_grid(self, grid: Grid, block: Block) -> tuple[BandPoints, Integers, float]:
@@ -186,3 +185,9 @@ class BandPart:
             g = np.moveaxis(g, 0, -1) if form_factor.shape else np.eye(self._n)[..., None] * g
             form_factors = {label: g.take(rows, axis=-1) for label, rows in fermions.items()}
         return BandPoints(states, values, form_factors)
+
+
+def _factors_of(vertex: InteractionVertex | ExternalVertex, term: BandTerm) -> list[FunctionAt]:
+    if isinstance(vertex, ExternalVertex):
+        return [FunctionAt(FORM_FACTOR, term.fermions[vertex.lines[0]].label)]
+    return [at for exchange in vertex.terms for at in exchange.factors]

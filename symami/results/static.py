@@ -123,9 +123,10 @@ def _in_case(terms: Iterable[Weighted], case: Static, notation: Notation) -> Ite
             alpha = minus(alpha, alpha[column] * row[column], row)
         return alpha
 
-    for row in map(reduced, _independent(case)):
+    for alpha in _independent(case):
+        row = primitive_frequency(reduced(alpha))
         columns = [i for i, entry in enumerate(row) if abs(entry) == 1]
-        if not columns:
+        if not (columns and notation.can_vanish(Form(row, ()))):
             raise _NotPlainError
         pivots.append((columns[-1], row))
     values = {symbols[i]: notation.frequency(reduced(unit(i, len(symbols)))) for i, _ in pivots}

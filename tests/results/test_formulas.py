@@ -86,6 +86,18 @@ def test_two_loops():
     assert_true_as_printed(summand, [z, y], [solved(summand, z, y).expr], (0, 1))
 
 
+def test_simplify_makes_no_pole_where_a_delta_is_zero():
+    expr = sp.KroneckerDelta(2 * p + q, 0) * f(a) / (p - q)
+    assert sa.simplify(expr).subs(p, 0).subs(q, sp.I) == 0
+
+
+def test_frequencies_with_other_coefficients_than_one():
+    summand = 1 / ((z + p - a) ** 2 * (z + q - a) * (z - p - q - a))
+    expr = solved(summand).expr
+    assert expr.is_Piecewise
+    assert_true_as_printed(summand, [z], [expr], (0, 1, -2))
+
+
 def test_a_pole_that_cancels_needs_no_case():
     expr = solved(STATIC[0]).expr
     first, second = p + a - b, p - q + a - b  # the two ways to cut the triangle

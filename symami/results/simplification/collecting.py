@@ -24,6 +24,7 @@ from symami.results.simplification.budget import EXPRESSION_COST, Budget
 from symami.results.simplification.constants import constant_value
 from symami.results.simplification.spellings import is_reflected, reflected, spellings
 from symami.symbols.fermi_bose import Distribution, beta
+from symami.symbols.frequencies import Frequency
 
 # More fractions than these are no shorter over one denominator.
 _MAX_FRACTIONS = 4
@@ -122,9 +123,16 @@ def _under_deltas(product: sp.Expr) -> sp.Expr:
             rest, linear = difference.as_independent(symbol, as_Add=True)
             if (slope := linear / symbol).is_number and slope.is_zero is False:
                 others = [x.subs(symbol, -rest / slope) for x in factors if x != delta]
-                if not sp.Tuple(*others).has(sp.oo, -sp.oo, sp.zoo, sp.nan):
+                is_finite = not sp.Tuple(*others).has(sp.oo, -sp.oo, sp.zoo, sp.nan)
+                if is_finite and _poles_on_axis(sp.Tuple(*others)) <= _poles_on_axis(product):
                     return delta * _under_deltas(sp.Mul(*others))
     return product
+
+
+def _poles_on_axis(expr: sp.Basic) -> set[sp.Expr]:
+    """The denominators that are frequencies alone. A new one would give 0·∞ where δ is 0."""
+    below = (x.base for x in expr.atoms(sp.Pow) if x.exp.is_negative and x.base.has(Frequency))
+    return {x for x in below if all(isinstance(y, Frequency) for y in x.free_symbols - {beta})}
 
 
 def _apart(product: sp.Expr, belongs: Callable[[sp.Expr], bool]) -> tuple[sp.Expr, sp.Expr]:

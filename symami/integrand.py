@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from symami.errors import SymamiError, warn
 from symami.printing.latex import integrand_latex, integrand_preview
+from symami.printing.pieces import at_any_depth
 from symami.printing.text import integrand_text
 from symami.reading.integer_sums import (
     has_infinite_sum,
@@ -107,6 +108,7 @@ class Integrand:
         return cls(read_product(product, variables))
 
     @classmethod
+    @at_any_depth
     def from_expr(
         cls, expr: Any, frequencies: sp.Symbol | Sequence[sp.Symbol], *, convergence: str = "+"
     ) -> "Integrand":
@@ -163,6 +165,7 @@ class Integrand:
         """The symbols of the frequencies: the summed ones, and then the external ones."""
         return self._problem.summed + tuple(map(typed_symbol, self._problem.variables.external))
 
+    @at_any_depth
     def sum(self, *, skip_zero_mode: bool = False) -> Solution:
         """Do the sum T Σ over each summed frequency, with its convergence factor.
 
@@ -217,6 +220,7 @@ class Integrand:
         return integrand_preview(self.expr, self._problem.summed)
 
 
+@at_any_depth
 def matsubara_sum(
     expr: Any,
     *frequencies: sp.Symbol,
@@ -230,9 +234,9 @@ def matsubara_sum(
     ----------
     expr : sympy.Expr or sympy.Matrix
         The summand: a rational function of the frequencies, or the logarithm of one. It may hold
-        sign(ν), Abs(ν) and Heaviside(ν), or else factors such as exp(−z·τ) and cos(ν·τ), for
-        which 0 < τ < β is assumed. Each infinite `sympy.Sum` in it is done as written, with no
-        factor T of its own.
+        steps such as sign(ν), Abs(ν) and Heaviside(ν), and factors such as exp(−z·τ) and cos(ν·τ),
+        for which 0 < τ < β is assumed. Each infinite `sympy.Sum` in it is done as written, with no
+        factor T of its own. An end of a `sympy.Sum` may be a symbol.
     *frequencies : Symbol
         The summed frequencies, made with `fermionic` or `bosonic`. A `sympy.Sum` needs none.
     convergence : {"+", "-", "symmetric"}, optional
@@ -245,7 +249,8 @@ def matsubara_sum(
     Returns
     -------
     sympy.Expr or sympy.Matrix
-        The sum, in terms of `Fermi`, `Bose` and `beta`, logarithms, or polygamma functions.
+        The sum, in terms of `Fermi`, `Bose` and `beta`, logarithms, polygamma functions or
+        Lerch's Φ. Where the formula depends on an external frequency or an end, it is a Piecewise.
 
     Raises
     ------
@@ -257,6 +262,7 @@ def matsubara_sum(
     See Also
     --------
     Integrand.from_expr : The same sum, with its terms, its LaTeX and a fast callable.
+    MatsubaraSum : The value of a sum that has no closed form.
 
     Examples
     --------

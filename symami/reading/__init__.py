@@ -6,9 +6,11 @@ frequencies, and `misuse` warns where iν is used as a real ν.
 
 `problem.read_summand` then takes the summand through these steps, each a module of its own:
 
-1. `signs` reads sign(ν), |ν| and θ(ν), and `times` writes cos and cosh as exponentials.
-2. `logarithms` sums the logarithms, and `half_sums` whatever holds a sign. Their results are parts
-   with no lines, which the routes pass on as they are.
+1. `signs` brings every spelling of a step to one normal form, and `times` writes cos and cosh as
+   exponentials.
+2. `logarithms` sums the logarithms, and `half_sums` whatever holds a step. Their results are parts
+   with no lines, which the routes pass on as they are. `half_sums` has its formulas from
+   `half_lines`. It asks `ordering` where its steps lie, and `cases` tries each answer.
 3. `resolvents` writes an inverted matrix, or a denominator of high degree, as a sum over its poles.
    It uses `lowest_terms`, `partial_fractions` and `weights`.
 4. `rational` writes the summand as polynomials over products of lines 1/(alpha·z − energy), with
@@ -18,7 +20,8 @@ frequencies, and `misuse` warns where iν is used as a real ν.
 7. `summand` writes the energies as integer vectors, and `times` reads the factors exp(−zτ).
 
 A new kind of summand is a further step, which rewrites it into what the next step takes. The steps
-share `zeros` and `probes`, which find zeros in disguise, `shifts`, for Matsubara frequencies inside
-an energy, and `sizes`, which keeps SymPy from multiplying out too much. `vectors` reads the integer
-vectors of `Integrand.from_vectors`, which need none of these steps.
+share `axis`, with the spacing of the frequencies, `zeros` and `probes`, which find zeros in
+disguise, `shifts`, for Matsubara frequencies inside an energy, and `sizes`, which keeps SymPy from
+multiplying out too much. `vectors` reads the integer vectors of `Integrand.from_vectors`, which
+need none of these steps.
 """

@@ -30,6 +30,8 @@ _MAX_SHORTENED = 200
 _MAX_PERIOD = 4
 # So many terms are written out to move the argument of a ψ, and of a Φ that is elementary.
 _MAX_RECURRENCE, _MAX_ELEMENTARY = 24, 3
+# SymPy writes out ψ of a fraction, however long that takes. Beyond this size it is a float instead.
+_MAX_EXACT, _DIGITS = 1_000, 50
 
 
 class HalfLine(NamedTuple):
@@ -130,11 +132,11 @@ def as_terms(combination: Combination) -> list[sp.Expr]:
 
 
 def _elementary(function: sp.Expr) -> sp.Expr:
-    """ψ and Φ at small whole and half numbers, in simpler functions."""
+    """ψ and Φ at whole and half numbers, in simpler functions."""
     if not (function.args and (x := function.args[-1]).is_Rational):
         return function
-    if isinstance(function, sp.polygamma | sp.loggamma) and abs(x) <= _MAX_RECURRENCE:
-        return function.func(*function.args)
+    if isinstance(function, sp.polygamma | sp.loggamma):
+        return function.func(*function.args) if abs(x) <= _MAX_EXACT else function.evalf(_DIGITS)
     if not (isinstance(function, sp.lerchphi) and x.q <= 2 and abs(x) <= _MAX_ELEMENTARY):
         return function
     r, k, _ = function.args

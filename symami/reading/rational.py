@@ -147,7 +147,7 @@ def _not_rational(expr: sp.Expr, summed: Sequence[sp.Symbol]) -> SymamiError:
         )
     elif any(x.is_Pow and not x.exp.is_Integer and not x.exp.has(z) for x in parts):
         advice = (
-            "A root or a symbolic power has a branch cut, and its sum no closed form. If it comes "
+            "A root or a symbolic power has a branch cut in place of poles. If it comes "
             "from an integral over an energy, do the sum before that integral"
         )
     elif any(isinstance(x, AppliedUndef) for x in parts):

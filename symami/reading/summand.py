@@ -43,14 +43,28 @@ def read_parts(
     for shape, prefactor in fractions.items():
         lines = tuple(Form(line.alpha, vectors[line.energy]) for line in shape.lines)
         product = Product(lines, len(variables.internal), variables.bosonic)
-        part = SummandTerm(prefactor, product)
-        sides = convergence if shape.exponent != 0 and not part.converges else (None,)
-        readings = dict.fromkeys(read_times(shape.exponent, variables, side) for side in sides)
-        for sign, times in readings:
-            weight = sign * with_decimals(prefactor / len(readings))
-            parts.append(SummandTerm(weight, product, times))
+        part = SummandTerm(with_decimals(prefactor), product)
+        sides = convergence if shape.exponent != 0 and not part.converges else ()
+        for weight, times in read_times(shape.exponent, variables, sides):
+            parts.append(SummandTerm(weight * part.prefactor, product, times))
+    parts = _with_both_orders_joined(parts)
     assumed = dict.fromkeys(factor.time for part in parts for factor in part.times)
     return parts, variables._replace(basis=basis, times=tuple(assumed))
+
+
+def _with_both_orders_joined(parts: list[SummandTerm]) -> list[SummandTerm]:
+    """Add up θ(τ − τ′) + θ(τ′ − τ), as the two exponentials of a cosine leave it."""
+    joined: list[SummandTerm] = []
+    for part in parts:
+        for step in part.prefactor.atoms(sp.Heaviside) if len(part.times) == 1 else ():
+            t, at_zero = step.args
+            rest = part.prefactor / step
+            mirror = part._replace(prefactor=rest * sp.Heaviside(-t, 1 - at_zero))
+            if mirror in joined:
+                joined.remove(mirror)
+                part = part._replace(prefactor=rest)
+        joined.append(part)
+    return joined
 
 
 def closed_part(term: sp.Expr, variables: Variables) -> SummandTerm:

@@ -1,13 +1,14 @@
 """Read the exponential factors of a summand: exp(±z 0⁺) for convergence, and exp(±zτ).
 
 As exp(βz) is −1 for fermions and +1 for bosons, any exp(s·z) is a sign times exp(±zt) with
-0 ≤ t < β. The result depends on the multiple of β that this takes, so we assume a range: t is s or
-−s, whichever makes the first symbol positive, less the whole multiples of β that are written in it.
-So exp(−z(τ − τ′)) assumes 0 < τ − τ′ < β, and cosh(z(τ − β/2)) assumes 0 < τ + β/2 < β.
-A time that is a number needs no assumption: it is reduced to t − β⌊t/β⌋.
+0 ≤ t < β. The result depends on the multiple of β that this takes. A number is reduced to
+t − β⌊t/β⌋. For any other time we assume a range: t is s or −s, whichever makes its symbols
+positive, less the whole multiples of β that are written in it. So cosh(z(τ − β/2)) assumes
+0 < τ + β/2 < β. A difference such as τ − τ′ may have either sign, and gives a term for each.
 """
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -29,6 +30,14 @@ class TimeFactor(NamedTuple):
     alpha: Vector
 
 
+class _Reading(NamedTuple):
+    """``weight · exp(direction · time · z)``."""
+
+    weight: sp.Expr
+    direction: int
+    time: sp.Expr
+
+
 def read_convergence(convergence: Any) -> tuple[int, ...]:
     """The signs s of the factors exp(s·z 0⁺) over which each sum is averaged."""
     return _CONVERGENCE_SIGNS[one_of(convergence, "convergence", _CONVERGENCE_SIGNS)]
@@ -44,16 +53,14 @@ def with_exponentials(expr: sp.Expr, variables: Variables) -> sp.Expr:
 
 
 def read_times(
-    exponent: sp.Expr, variables: Variables, side: int | None = None
-) -> tuple[sp.Expr, tuple[TimeFactor, ...]]:
-    """Write ``exp(exponent)`` as a sign times one factor for each imaginary time.
-
-    If a number is a whole multiple of β, the convergence factor exp(side·z 0⁺) tells its period.
-    """
+    exponent: sp.Expr, variables: Variables, convergence: tuple[int, ...]
+) -> list[tuple[sp.Expr, tuple[TimeFactor, ...]]]:
+    """Write ``exp(exponent)`` as a sum of weights times one factor for each imaginary time."""
     frequencies = variables.internal + variables.external
-    sign = sp.S.One
-    alphas: dict[sp.Expr, list[int]] = {}
-    for i, z in enumerate(variables.internal if exponent != 0 else ()):
+    each = []
+    for z, is_boson in zip(
+        variables.internal if exponent != 0 else (), variables.bosonic, strict=False
+    ):
         slope = exponent.diff(z).expand()
         if slope.has(sp.I, *frequencies):
             raise SymamiError(
@@ -61,26 +68,43 @@ def read_times(
                 "a real time τ: write exp(-z*tau) or cosh(z*tau) for the complex frequency z = iν, "
                 "or exp(-I*nu*tau) or cos(nu*tau) for a frequency that was made with real=True"
             )
-        periods = sp.Add(*(x for x in sp.Add.make_args(slope.coeff(beta)) if x.is_number))
-        rest = slope - periods * beta
-        direction = _direction(slope if rest == 0 else rest)
-        whole_periods = sp.floor(direction * periods)
-        if rest.is_number and rest != 0:
-            count = sp.expand(direction * slope / beta)
-            whole_periods = sp.ceiling(count) - 1 if side == -direction else sp.floor(count)
-        if not variables.bosonic[i]:
-            sign *= sp.S.NegativeOne**whole_periods
-        if (time := direction * slope - whole_periods * beta) != 0:
-            alphas.setdefault(time, [0] * len(frequencies))[i] = direction
-    return sign, tuple(TimeFactor(with_decimals(t), tuple(alpha)) for t, alpha in alphas.items())
+        each.append(_readings(slope, sp.Integer(1 if is_boson else -1), convergence))
+    terms = []
+    for readings in product(*each):
+        alphas: dict[sp.Expr, list[int]] = {}
+        for i, (_, direction, time) in enumerate(readings):
+            if time != 0:
+                alphas.setdefault(time, [0] * len(frequencies))[i] = direction
+        times = tuple(TimeFactor(with_decimals(t), tuple(alpha)) for t, alpha in alphas.items())
+        terms.append((sp.Mul(*(reading.weight for reading in readings)), times))
+    return terms
+
+
+def _readings(slope: sp.Expr, sign: sp.Expr, convergence: tuple[int, ...]) -> list[_Reading]:
+    """exp(slope·z), where exp(βz) = ``sign``. At the edge of a period, ``convergence`` decides."""
+    periods = sp.Add(*(x for x in sp.Add.make_args(slope.coeff(beta)) if x.is_number))
+    rest = slope - periods * beta
+    if _is_difference(rest):
+        whole, mean = sp.floor(periods), sp.Rational(sum(convergence), len(convergence) or 1)
+        time = slope - whole * beta
+        steps = {side: sp.Heaviside(side * time, (1 + side * mean) / 2) for side in (1, -1)}
+        return [_Reading(sign**whole * step, side, abs(time)) for side, step in steps.items()]
+    direction = _direction(slope if rest == 0 else rest)
+    wholes = [sp.floor(direction * periods)]
+    if rest.is_number and rest != 0:
+        count = sp.expand(direction * slope / beta)
+        sides = convergence or [direction]
+        wholes = [sp.floor(count) if s == direction else sp.ceiling(count) - 1 for s in sides]
+    return [
+        _Reading(sign**k / len(wholes), direction, direction * slope - k * beta) for k in wholes
+    ]
 
 
 def is_plain_time(time: sp.Expr) -> bool:
     """Whether 0 < ``time`` < β goes without saying: it is reduced, a time, or a gap of two."""
-    if _is_reduced(time):
-        return True
-    weights = time.as_coefficients_dict()
-    return all(x.is_Symbol for x in weights) and sorted(weights.values()) in ([1], [-1], [-1, 1])
+    weights = (time.args[0] if isinstance(time, sp.Abs) else time).as_coefficients_dict()
+    is_plain = sorted(weights.values()) in ([1], [-1], [-1, 1])
+    return _is_reduced(time) or (is_plain and all(x.is_Symbol for x in weights))
 
 
 def range_note(times: Sequence[sp.Expr]) -> str:
@@ -90,15 +114,20 @@ def range_note(times: Sequence[sp.Expr]) -> str:
 
 
 def _is_reduced(time: sp.Expr) -> bool:
-    """Whether ``time`` was a number or a multiple of β, which now lies in the first period."""
-    has_period = time.has(sp.floor, sp.ceiling) and time.free_symbols == {beta}
+    """Whether ``time`` lies in the first period for all values of its symbols."""
+    has_period = any(x.has(beta) for x in time.atoms(sp.floor, sp.ceiling))
     return bool(has_period or sp.expand(time / beta).is_number)
+
+
+def _is_difference(time: sp.Expr) -> bool:
+    """Whether ``time`` has symbols of both signs, so that neither sign of it is more natural."""
+    weights = (c for term, c in time.as_coefficients_dict().items() if not term.is_number)
+    return len({c > 0 for c in weights}) == 2 and not (time.is_positive or time.is_negative)
 
 
 def _direction(slope: sp.Expr) -> int:
     """The sign that ``slope`` has, or is assumed to have."""
     if slope.is_positive or slope.is_negative or slope == 0:
         return -1 if slope.is_negative else 1
-    terms = slope.as_coefficients_dict()
-    first = min(terms, key=lambda term: (term.is_number, str(term)))
-    return 1 if terms[first] > 0 else -1
+    weights = slope.as_coefficients_dict()
+    return 1 if weights[min(weights, key=lambda term: term.is_number)] > 0 else -1

@@ -165,4 +165,11 @@ def _shortened(coefficient: sp.Expr) -> sp.Expr:
             del factors[second]
     below = (sp.factor_terms(x) ** -power for x, power in factors.items())
     lowest = sp.Mul(sp.factor_terms(numerator), *below)
-    return min(masked, lowest, key=sp.count_ops).xreplace({v: k for k, v in names.items()})
+    meanings = {name: _as_power(x) for x, name in names.items()}
+    return min(masked, lowest, key=sp.count_ops).xreplace(meanings)
+
+
+def _as_power(x: sp.Expr) -> sp.Expr:
+    """xᴺ for exp(N log x), as the user wrote it."""
+    is_power = isinstance(x, sp.exp) and x.has(sp.log)
+    return sp.exp(sp.factor_terms(x.exp)).rewrite(sp.Pow, deep=False) if is_power else x

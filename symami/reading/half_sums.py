@@ -116,7 +116,7 @@ class HalfSums:
     def _total(self, summand: sp.Expr, ordering: Ordering) -> Combination:
         """T Σ ``summand`` in one case."""
         z, summand = self._z, self._with_external_signs(summand, ordering)
-        cuts = sorted(self._cuts(summand), key=cmp_to_key(lambda a, b: ordering.sign(a - b)))
+        cuts = sorted(self._cuts(summand), key=cmp_to_key(ordering.compare))
         offsets = [ordering.offset(cut, z) for cut in cuts]
         firsts = [cut + (1 - x) * SPACING for cut, x in zip(cuts, offsets, strict=True)]
         lasts = [cut - (x or 1) * SPACING for cut, x in zip(cuts, offsets, strict=True)]
@@ -208,8 +208,8 @@ class HalfSums:
             if (
                 is_position(pole)
                 and not is_between_frequencies(pole, self._z)
-                and (stretch.lower is None or ordering.sign(pole - stretch.lower) > 0)
-                and (stretch.upper is None or ordering.sign(stretch.upper - pole) > 0)
+                and (stretch.lower is None or ordering.compare(pole, stretch.lower) > 0)
+                and (stretch.upper is None or ordering.compare(pole, stretch.upper) < 0)
                 and ordering.offset(pole, self._z) == 0
             ):
                 raise self._infinite_term(pole)
@@ -354,7 +354,8 @@ def _of_logarithms(
     stretches = [
         (
             {x.xreplace(there): c.xreplace(there) for x, c in piece.logarithms.items()},
-            *(None if end is None else end.xreplace(there) for end in (first, last)),
+            None if first is None else first.xreplace(there),
+            None if last is None else last.xreplace(there),
         )
         for (_, _, first, last), piece in pieces.items()
         if piece.logarithms

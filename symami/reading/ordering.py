@@ -51,6 +51,10 @@ class Ordering(NamedTuple):
             raise OpenSignError(gap)
         return signs[0]
 
+    def compare(self, first: sp.Expr, second: sp.Expr) -> int:
+        """1 if the ``first`` position lies above the ``second``, −1 if below, and 0 if on it."""
+        return self.sign(first - second)
+
     def with_sign(self, gap: sp.Expr, sign: int) -> "Ordering":
         """The case in which ``gap`` has this sign."""
         form = _form(gap)

@@ -103,7 +103,7 @@ class Probe:
             real, imaginary = (sp.Float(x._mpf_, digits) for x in (value.real, value.imag))
             values[part] = real + sp.I * imaginary
         parts = expr.xreplace(values).evalf(digits).as_real_imag()
-        if not all(part.is_Number for part in parts):
+        if not all(part.is_Number and part.is_finite for part in parts):
             raise ValueError(f"{expr} has no numerical value")
         real, imaginary = (self._context.make_mpf(sp.Float(x, digits)._mpf_) for x in parts)
         return self._context.mpc(real, imaginary) if imaginary else real

@@ -49,7 +49,7 @@ def with_exponentials(expr: sp.Expr, variables: Variables) -> sp.Expr:
     waves = [wave for wave in expr.atoms(*_WAVES) if wave.has(*summed)]
     expr = expr.xreplace({wave: wave.rewrite(sp.exp, deep=False) for wave in waves})
     powers = [x for x in expr.atoms(sp.Pow) if x.exp.has(*summed) and not x.base.has(*summed)]
-    return expr.xreplace({x: sp.exp(x.exp * sp.log(x.base)) for x in powers})
+    return expr.xreplace({x: sp.exp(x.exp * sp.log(x.base)) for x in powers if x.base != 0})
 
 
 def read_times(

@@ -18,16 +18,12 @@ from functools import lru_cache
 import sympy as sp
 
 from symami.reading.sizes import can_expand
-from symami.symbols.fermi_bose import Distribution, Fermi
-from symami.symbols.frequencies import Frequency
+from symami.symbols.conjugates import as_conjugate_pair, mirrored, mirrors_to_conjugate
+from symami.symbols.fermi_bose import Bose, Distribution, Fermi, beta
 
 # Longer formulas are not read by eye, so no shorter form is sought.
 _MAX_TERMS = 200
 _MAX_MONOMIALS = 200
-
-# These have no branch cut and are real on the real axis, so that g(x̄) is the conjugate of g(x).
-_MEROMORPHIC = Distribution, sp.polygamma, sp.exp, sp.sin, sp.cos, sp.tan, sp.cot, sp.tanh, sp.coth
-_REAL_VALUED = sp.Abs, sp.KroneckerDelta, sp.re, sp.im
 
 Merged = dict[tuple[int, ...], sp.Expr]
 """The places of one term or of a few, and what stands for their sum."""
@@ -89,22 +85,17 @@ def _with_tangents(term: sp.Expr) -> sp.Expr:
     """``term`` with tan and cot for the occupations of imaginary energies."""
     values = {}
     for occupation in term.atoms(Distribution):
-        x, beta, order = occupation.args
+        x, own_beta, order = occupation.args
         y = sp.expand_mul(x / sp.I, deep=False)
         if x.has(sp.I) and not y.has(sp.I):
             angle = sp.Dummy()
             function = sp.tan if isinstance(occupation, Fermi) else sp.cot
-            value = (occupation._sign - sp.I * function(beta * angle / 2)) / 2
+            value = (occupation._sign - sp.I * function(own_beta * angle / 2)) / 2
             values[occupation] = (value.diff(angle, order) / sp.I**order).xreplace({angle: y})
     if not values:
         return term
     factors = (x.xreplace(values) for x in sp.Mul.make_args(term))
     return sp.Mul(*map(_i_in_front, factors))
-
-
-def _mirrored(expr: sp.Expr) -> sp.Expr:
-    """``expr`` with −i for i."""
-    return expr.xreplace({sp.I: -sp.I})
 
 
 def _with_moduli(term: sp.Expr) -> sp.Expr:
@@ -115,7 +106,7 @@ def _with_moduli(term: sp.Expr) -> sp.Expr:
             if (modulus := _modulus(base)) is None:
                 continue
             for sign in (1, -1):
-                partner = (sign * _mirrored(base)) ** power
+                partner = (sign * mirrored(base)) ** power
                 if partner != factor and partner in term.args:
                     rest = (x for x in term.args if x not in (factor, partner))
                     return _with_moduli(sp.Mul(sp.S(sign) ** power, modulus**power, *rest))
@@ -139,7 +130,7 @@ def _in_pairs(terms: Sequence[sp.Expr]) -> Merged:
         g, c = sp.Mul(*inside), sp.Mul(*outside)
         if g == 1 or not can_expand(g, _MAX_MONOMIALS):
             continue
-        (scale, rest), (unit, own), (other_unit, other) = map(_spelled, (c, g, _mirrored(g)))
+        (scale, rest), (unit, own), (other_unit, other) = map(_spelled, (c, g, mirrored(g)))
         first, weight = waiting.get((rest, other), (None, sp.S.Zero))
         sign = weight / (scale * other_unit)
         if first is not None and sign in (1, -1) and (total := _sum_of_pair(g, sign)) is not None:
@@ -173,10 +164,10 @@ def _sum_of_pair(g: sp.Expr, sign: sp.Expr) -> sp.Expr | None:
     """g + sign·ḡ without an i inside, if it can be written so."""
     if not any(x.has(sp.I) for x in g.atoms(sp.Function, sp.Pow) if not _is_whole_power(x)):
         return _over_one_denominator(g, sign)
-    if not _conjugates_with_i(g):
+    if not mirrors_to_conjugate(g):
         return None
     # Of the two, show the one that has ε + iΓ, and not ε − iΓ.
-    if _count_minus_i(g) > _count_minus_i(other := _mirrored(g)):
+    if _count_minus_i(g) > _count_minus_i(other := mirrored(g)):
         return sign * _part(other, sign)
     return _part(g, sign)
 
@@ -206,7 +197,7 @@ def _over_one_denominator(g: sp.Expr, sign: sp.Expr) -> sp.Expr | None:
         elif (modulus := _modulus(base)) is None:
             return None
         else:
-            above, below = above * _mirrored(base) ** -power, below * modulus**-power
+            above, below = above * mirrored(base) ** -power, below * modulus**-power
     # Each sum without an i is a symbol meanwhile, so that it stays in one piece.
     masks: dict[sp.Expr, sp.Dummy] = {}
 
@@ -221,26 +212,22 @@ def _over_one_denominator(g: sp.Expr, sign: sp.Expr) -> sp.Expr | None:
     above = above.xreplace(whole).replace(lambda x: x.is_Add and x.has(sp.I), masked)
     if not can_expand(above, _MAX_MONOMIALS):
         return None
-    total = sp.factor_terms((above + sign * _mirrored(above)).expand(basic=False))
+    total = sp.factor_terms((above + sign * mirrored(above)).expand(basic=False))
     meanings = [{name: x for x, name in names.items()} for names in (masks, whole)]
     factors = (x.xreplace(meanings[0]).xreplace(meanings[1]) for x in sp.Mul.make_args(total))
     return sp.Mul(*factors, 1 / below)
 
 
-def _conjugates_with_i(expr: sp.Expr) -> bool:
-    """Whether putting −i for i is sure to give the complex conjugate of ``expr``."""
-    if isinstance(expr, Frequency):
-        return False  # A function of iΩ stays analytic, so that it can be continued and summed.
-    if expr.is_Atom:
-        return expr is sp.I or bool(expr.is_real)
-    if isinstance(expr, _REAL_VALUED) or (isinstance(expr, sp.sign) and expr.args[0].is_real):
-        return not expr.has(sp.I)
-    if expr.is_Add or expr.is_Mul or _is_whole_power(expr) or isinstance(expr, _MEROMORPHIC):
-        return all(map(_conjugates_with_i, expr.args))
-    if expr.is_Pow or isinstance(expr, sp.log | sp.loggamma):
-        # The argument must stay off the branch cut, which is the negative real axis.
-        real, imaginary = sp.expand_mul(expr.args[0]).as_independent(sp.I, as_Add=True)
-        imaginary = sp.expand_mul(imaginary / sp.I)
-        is_off_cut = not imaginary.has(sp.I) and (real.is_nonnegative or imaginary.is_nonzero)
-        return bool(is_off_cut) and all(map(_conjugates_with_i, expr.args))
-    return bool(expr.is_real) and not expr.has(sp.I, Frequency)
+def analytic_form(expr: sp.Expr) -> sp.Expr:
+    """Undo the real forms, so that the identities of f and n apply again."""
+
+    def undone(function: sp.Expr) -> sp.Expr:
+        (x,) = function.args
+        if isinstance(function, sp.tan):
+            return sp.I * (2 * Fermi(2 * sp.I * x / beta) - 1)
+        if isinstance(function, sp.cot):
+            return sp.I * (2 * Bose(2 * sp.I * x / beta) + 1)
+        return as_conjugate_pair(function)
+
+    functions = expr.atoms(sp.tan, sp.cot, sp.re, sp.im)
+    return expr.xreplace({x: undone(x) for x in functions if x.has(beta)})

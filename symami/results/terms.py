@@ -194,6 +194,8 @@ class Term:
 
 def _shown(factor: sp.Expr) -> sp.Expr:
     """A coefficient or a numerator, with its static cases apart and as real as it can be."""
+    if not factor.has(sp.I, sp.KroneckerDelta, sp.Piecewise):
+        return factor
     return with_hooks(with_pieces_gathered(real_form(with_cases(factor))))
 
 

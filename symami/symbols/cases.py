@@ -30,11 +30,15 @@ def is_by_cases(expr: sp.Basic) -> bool:
     """Whether ``expr`` is a `Piecewise` that asks only which frequencies or integers are equal."""
     if not isinstance(expr, sp.Piecewise) or expr.args[-1].cond is not sp.true:
         return False
-    conditions = sp.Tuple(*(piece.cond for piece in expr.args))
-    return not conditions.has(sp.Not) and all(
-        isinstance(x, sp.Eq) and (x.has(Frequency) or (x.lhs - x.rhs).is_integer)
-        for x in conditions.atoms(sp.Rel)
-    )
+    return all(_is_equality(piece.cond) for piece in expr.args[:-1])
+
+
+def _is_equality(condition: Boolean) -> bool:
+    if isinstance(condition, sp.And | sp.Or):
+        return all(map(_is_equality, condition.args))
+    if not isinstance(condition, sp.Eq):
+        return False
+    return bool(condition.has(Frequency) or (condition.lhs.is_integer and condition.rhs.is_integer))
 
 
 def with_deltas(expr: sp.Expr) -> sp.Expr:
@@ -47,8 +51,9 @@ def with_deltas(expr: sp.Expr) -> sp.Expr:
 def for_every_piece(cases: sp.Piecewise) -> sp.Expr:
     """The same value, for code that evaluates all pieces before it chooses one."""
     symbols = sp.Tuple(*(piece.cond for piece in cases.args)).free_symbols
-    functions = cases.atoms(sp.log, sp.polygamma, sp.loggamma)
-    if not any(function.has(*symbols) for function in functions):
+    values = sp.Tuple(*(piece.expr for piece in cases.args))
+    functions = values.atoms(sp.Function) - values.atoms(sp.KroneckerDelta, sp.Abs, sp.sign)
+    if not (values.has(sp.oo, -sp.oo, sp.zoo, sp.nan) or any(x.has(*symbols) for x in functions)):
         return with_deltas(cases)
     # Such a function may be infinite where it does not count, and 0·∞ would be NaN.
     pieces = zip(_finite(cases), cases.args, strict=True)

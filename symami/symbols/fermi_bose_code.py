@@ -24,6 +24,7 @@ from sympy.printing.pycode import SymPyPrinter
 from symami.algebra.derivatives import derivative_coefficients
 from symami.errors import TooLargeError
 from symami.symbols.cases import for_every_piece, is_by_cases
+from symami.symbols.conjugates import as_conjugate_pair
 from symami.symbols.fermi_bose_values import MAX_ORDER, check_order, is_distribution
 from symami.symbols.frequencies import is_bosonic
 from symami.symbols.verbatim import Verbatim
@@ -70,6 +71,9 @@ _DELTAS = {
     # An integer tensor would turn the Python floats that multiply it into single precision.
     "_torchcode": "(1*(({0}) == 0) + 0*abs({0}))",
 }
+
+# These printers do not know re and im.
+_WITHOUT_PARTS = "_ccode", "_cxxcode", "_mcode", "_pythoncode"
 
 # SymPy's Fortran has no re and im, and its steps mix kinds in merge, which compilers refuse.
 _FORTRAN_FUNCTIONS = {
@@ -122,6 +126,8 @@ def prepared(expr: Any, printer: Any) -> Any:
     language, own = printer.printmethod, printer.known_functions
     if language in _COMPILED and _needs_a_literal(expr, printer):
         return _literal(expr, language)
+    if isinstance(expr, sp.re | sp.im) and language in _WITHOUT_PARTS:
+        expr = as_conjugate_pair(expr)
     if is_by_cases(expr):
         expr = for_every_piece(expr)
     if not isinstance(expr, sp.Add | sp.Mul | sp.Pow | Application | sp.Tuple | sp.Rel):

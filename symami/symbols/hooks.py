@@ -168,7 +168,8 @@ def _stand_in(plain: type, methods: type = _StandIn) -> type:
 
 
 _STAND_INS = {
-    **{kind: _stand_in(kind) for kind in (sp.Add, sp.Mul, sp.Pow, sp.Piecewise, *_FUNCTIONS)},
+    **{kind: _stand_in(kind) for kind in (sp.Add, sp.Mul, sp.Pow, *_FUNCTIONS)},
+    **{kind: _stand_in(kind) for kind in (sp.Piecewise, sp.re, sp.im)},
     sp.Integral: _stand_in(sp.Integral, _IntegralStandIn),
 }
 sp.Basic._constructor_postprocessor_mapping[Hooked] = {

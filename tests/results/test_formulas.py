@@ -144,6 +144,12 @@ def test_code_takes_zero_frequency(summand):
         assert "Piecewise" not in printer(solution.expr)
 
 
+def test_code_keeps_other_conditions():
+    flag, m = sp.Symbol("flag"), sp.Symbol("m", integer=True)
+    expr = f(a) * sp.Piecewise((2, flag), (3, True)) * sp.Piecewise((1, sp.Eq(m, 1)), (sp.oo, True))
+    assert sp.lambdify([a, flag, m, beta], expr)(0.0, False, 1, 2.0) == 1.5
+
+
 def test_cases_can_be_integrated():
     integral = sp.integrate(solved(STATIC[1]).expr, (a, 0, sp.oo))
     assert (integral.subs(q, 0), integral.subs(q, sp.I)) == (beta / 8, sp.I / 2)
@@ -201,7 +207,24 @@ def test_real_forms_hold_for_all_values_that_the_symbols_allow(x, kind):
         expected = pytest.approx(literal_sum(summand, [x], values), abs=1e-7)
         for form in solution.expr, sum(term.expr for term in solution.compact):
             assert complex(form.subs(values)) == expected, summand
+        assert sa.simplify(solution.expr - solution.terms.expr) == 0
         assert kind == "real" or not solution.expr.has(sp.re, sp.im)
+
+
+def test_code_takes_real_forms():
+    expr = solved(Gamma / ((z - a) ** 2 + Gamma**2)).expr
+    expected = pytest.approx(complex(expr.subs(VALUES)))
+    for modules in "numpy", "math", "mpmath":
+        assert sp.lambdify(list(VALUES), expr, modules)(*map(float, VALUES.values())) == expected
+    assert "im[" not in sp.mathematica_code(expr)
+
+
+def test_conjugate_logarithms():
+    summand = sp.log(Gamma**2 + (nu - a) ** 2) - sp.log(nu**2 + b**2)
+    solution = sa.Integrand.from_expr(summand, [nu], convergence="symmetric").sum()
+    expected = solution.lambdify()([float(VALUES[x]) for x in solution.energies], beta=2)
+    assert len(solution.expr.atoms(sp.re)) == 1
+    assert complex(solution.expr.subs(VALUES)) == pytest.approx(expected)
 
 
 def test_coherence_factors_are_written_once():

@@ -19,6 +19,7 @@ import sympy as sp
 
 from symami.algebra.linear import rank
 from symami.errors import SymamiError
+from symami.results.real_forms import analytic_form
 from symami.results.simplification.boltzmann import Generators, exponent
 from symami.results.simplification.budget import EXPRESSION_COST, Budget, OutOfReach
 from symami.results.simplification.collecting import (
@@ -134,7 +135,7 @@ def _as_number(expr: sp.Basic) -> sp.Expr | None:
         return None
     # Two forms of a sum may differ in which terms they leave to the static cases.
     numbers = set()
-    for count, case in enumerate(in_each_case(expr)):
+    for count, case in enumerate(in_each_case(analytic_form(expr))):
         if count == _MAX_CASES or case.has(sp.zoo, sp.nan):
             return None
         numbers.add(constant_value(case))

@@ -163,7 +163,8 @@ def _reduced_beside(monomials: list[Monomial], pole: Form) -> list[Monomial]:
     if column is None:
         return monomials
     first: dict[Form, tuple[int, int, Form]] = {}
-    pending, done = monomials[::-1], []
+    pending = monomials[::-1]
+    done: list[Monomial] = []
     while pending and len(done) <= _MAX_PARTIAL_FRACTIONS * len(monomials):
         monomial = pending.pop()
         others = [form for form in monomial.denominators if form != pole]
@@ -225,5 +226,5 @@ def _two_factors(
         return None
     return (
         [Monomial(x, 0, row, ()) for row, x in left.items()],
-        [Monomial(table[rows[0], column], *column, ()) for column in columns],
+        [Monomial(table[rows[0], (power, own)], power, own, ()) for power, own in columns],
     )

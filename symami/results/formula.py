@@ -35,7 +35,7 @@ def one_formula(terms: Iterable[Conditional], *, shorten: bool) -> sp.Expr:
 
     always, cases = by_condition.pop(frozenset(), []), []
     for frequencies, values in by_condition.items():
-        static = []
+        static: list[sp.Expr] = []
         if len(frequencies) == 1:
             always, static = _static_apart(always, *frequencies)
         cases.append(only_where(sp.ordered(frequencies), total(values), total(static)))

@@ -62,7 +62,9 @@ def _read_pairs(arguments: Sequence[Any], variables: Variables) -> Any:
     is_unordered = isinstance(given, Mapping | sp.Dict | set | frozenset)
     if isinstance(given, Mapping | sp.Dict):
         given = given.items()
-    pairs = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [None]
+    pairs: list[Any] = (
+        list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [None]
+    )
     if not all(isinstance(pair, tuple | list | sp.Tuple) and len(pair) == 2 for pair in pairs):
         raise SymamiError("subs takes a symbol and its value, a dict, or a list of such pairs")
     own = variables.energies + tuple(map(typed_symbol, variables.external)) + (beta,)

@@ -1,41 +1,37 @@
 """A closed form as a sequence of terms, which can be read, selected, rewritten and evaluated.
 
-Each term is ``coefficient · numerator / denominator``. `Terms` holds only the exact monomials of
-the algebra, and makes the SymPy expressions of a `Term` when that term is asked for. So a sum of
-a million terms can be sliced and shown at no cost.
+`Terms` holds only the exact monomials of the algebra, and makes a `Term` when it is asked for. So
+a sum of a million terms can be sliced and shown at no cost.
 """
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from fractions import Fraction
 from functools import cached_property
-from math import gcd, lcm
 from typing import TYPE_CHECKING, Any, overload
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from symami.algebra.forms import Monomial, Vector
-from symami.algebra.textbook import factors_of
+from symami.algebra.forms import Vector
 from symami.errors import SymamiError, check_limit, one_of
 from symami.printing.latex import (
     sum_preview,
-    term_preview,
     terms_inline,
     terms_latex,
     terms_preview,
 )
 from symami.printing.pieces import counted
-from symami.printing.text import term_text, terms_text
+from symami.printing.text import terms_text
 from symami.reading.symbols import exact
 from symami.results.compact import by_denominator
-from symami.results.formula import one_formula, with_pieces_gathered
-from symami.results.real_forms import real_form, real_terms
+from symami.results.formula import one_formula
+from symami.results.real_forms import real_terms
 from symami.results.static import case_by_case
+from symami.results.term import Term, WrittenTerm, factored
 from symami.results.zero_temperature import Quotient, zero_temperature_limit
-from symami.symbols.cases import at_zero, nowhere_zero, only_where, with_cases
-from symami.symbols.decimals import is_long, with_decimals
+from symami.symbols.cases import at_zero, nowhere_zero
+from symami.symbols.decimals import with_decimals
 from symami.symbols.fermi_bose import beta
 from symami.symbols.hooks import with_hooks
 from symami.symbols.notation import (
@@ -71,160 +67,6 @@ def check_written(count: int) -> None:
     """Refuse to make more SymPy objects than anyone can use."""
     advice = "take a slice of the terms, use the compact form, or call lambdify() for numbers"
     check_limit(count, MAX_WRITTEN, "this expression would hold {} products", advice)
-
-
-class Term:
-    """One term of a closed form: ``coefficient · numerator / denominator``.
-
-    Terms come from indexing a `Terms`. Two are equal if their expressions are.
-
-    Examples
-    --------
-    >>> import symami as sa
-    >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
-    >>> term = bubble.compact[0]
-    >>> term.coefficient, term.numerator, term.denominator
-    (1, f(epsilon_1) - f(epsilon_2), Omega + epsilon_1 - epsilon_2)
-    >>> term.expr
-    (f(epsilon_1) - f(epsilon_2))/(Omega + epsilon_1 - epsilon_2)
-    """
-
-    def __init__(self, group: ShownTerm, notation: Notation) -> None:
-        self._common, self._rest = _factored(group)
-        self._forms = group[0][1].denominators
-        self._notation = notation
-
-    @cached_property
-    def coefficient(self) -> sp.Expr:
-        """The rational number, power of β and prefactor that the whole term has.
-
-        Examples
-        --------
-        >>> import sympy as sp, symami as sa
-        >>> z, (a, g) = sa.fermionic("z"), sp.symbols("a g")
-        >>> sa.Integrand.from_expr(g**2 / (z - a) ** 3, [z]).sum().compact[0].coefficient
-        g**2/2
-        """
-        return _shown(self._quotient.coefficient)
-
-    @cached_property
-    def numerator(self) -> sp.Expr:
-        """The Fermi and Bose functions, with any factors that they do not all share."""
-        return _shown(self._quotient.numerator)
-
-    @cached_property
-    def denominator(self) -> sp.Expr:
-        """A product of factors that are linear in the frequencies and the energies."""
-        return sp.Mul(*self._denominators)
-
-    @cached_property
-    def expr(self) -> sp.Expr:
-        """The term as one SymPy expression. One over a bosonic frequency is 0 where that is."""
-        return with_hooks(only_where(self._nonzero, self._value))
-
-    def latex(self, *, document: bool = False, width: str = "page") -> str:
-        r"""Write the term in LaTeX.
-
-        Parameters
-        ----------
-        document : bool, default False
-            Whether to give a whole file for ``pdflatex``.
-        width : {"page", "column"}, default "page"
-            Whether the rows fit a page of text, or one column of a two-column journal.
-
-        Returns
-        -------
-        str
-            A displayed equation that needs only amsmath, or the file.
-
-        Examples
-        --------
-        >>> import symami as sa
-        >>> bubble = sa.Integrand.from_vectors([[1, 0], [1, 1]], statistics="FB").sum()
-        >>> print(bubble.compact[0].latex())
-        \begin{align*}
-        & \frac{f(\epsilon_1) - f(\epsilon_2)}{i\Omega + \epsilon_1 - \epsilon_2}
-        \end{align*}
-        """
-        return terms_latex([self], document=document, width=width)
-
-    @cached_property
-    def _denominators(self) -> tuple[sp.Expr, ...]:
-        return tuple(map(self._notation.variables.as_typed, map(self._notation.form, self._forms)))
-
-    @cached_property
-    def _nonzero(self) -> tuple[sp.Expr, ...]:
-        """The frequencies that must not be zero for the term to count."""
-        return self._notation.nonzero(self._forms)
-
-    @cached_property
-    def _value(self) -> sp.Expr:
-        """The term where it counts."""
-        weight = self.coefficient.primitive() if self.coefficient.is_Add else [self.coefficient]
-        return sp.Mul(*weight, self.numerator, *(1 / factor for factor in self._denominators))
-
-    @cached_property
-    def _quotient(self) -> Quotient:
-        """The term as an analytic function, before any of it is rewritten for a reader."""
-        notation, prefactors = self._notation, {prefactor for prefactor, _ in self._rest}
-        sums: list[list[Weighted]] = [self._rest]
-        if notation.is_textbook and prefactors == {sp.S.One}:
-            factors = factors_of([monomial for _, monomial in self._rest])
-            sums = [[(sp.S.One, monomial) for monomial in factor] for factor in factors]
-        coefficient = notation.numerator(*self._common)
-        numerator = sp.Mul(*(sp.Add(*(notation.numerator(*x) for x in terms)) for terms in sums))
-        as_typed = notation.variables.as_typed
-        return Quotient(as_typed(coefficient), as_typed(numerator), self._denominators)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Term) and self.expr == other.expr
-
-    def __hash__(self) -> int:
-        return hash(self.expr)
-
-    def __repr__(self) -> str:
-        return term_text(self)
-
-    def _repr_latex_(self) -> str:
-        return term_preview(self)
-
-    def _latex(self, printer: Any) -> str:
-        return terms_inline([self])
-
-
-def _shown(factor: sp.Expr) -> sp.Expr:
-    """A coefficient or a numerator, with its static cases apart and as real as it can be."""
-    if not factor.has(sp.I, sp.KroneckerDelta, sp.Piecewise):
-        return factor
-    return with_hooks(with_pieces_gathered(real_form(with_cases(factor))))
-
-
-def _factored(group: ShownTerm) -> tuple[Weighted, list[Weighted]]:
-    """What the monomials of a group have in common, and their numerators without it."""
-    numbers = [monomial.coefficient for _, monomial in group]
-    content = Fraction(gcd(*(x.numerator for x in numbers)), lcm(*(x.denominator for x in numbers)))
-    if is_long(*content.as_integer_ratio()) and len(set(map(abs, numbers))) > 1:
-        content = Fraction(1)  # Taking it out would turn the user's decimals into long integers.
-    if max(numbers) < 0:
-        content = -content
-    beta_power = min(monomial.beta_power for _, monomial in group)
-    shared = _shared_prefactor([prefactor for prefactor, _ in group])
-    rest = [
-        (
-            sp.S.One if prefactor == shared else prefactor / shared,
-            Monomial(m.coefficient / content, m.beta_power - beta_power, m.occupations, ()),
-        )
-        for prefactor, m in group
-    ]
-    return (shared, Monomial(content, beta_power, (), ())), rest
-
-
-def _shared_prefactor(prefactors: Sequence[sp.Expr]) -> sp.Expr:
-    """The prefactor if all are the same, and otherwise just the δ functions that all have."""
-    if len(set(prefactors)) == 1:
-        return prefactors[0]
-    factors = set.intersection(*(set(sp.Mul.make_args(prefactor)) for prefactor in prefactors))
-    return sp.Mul(*(factor for factor in factors if isinstance(factor, sp.DiracDelta)))
 
 
 class Terms(Sequence[Term]):
@@ -470,7 +312,7 @@ class Terms(Sequence[Term]):
             )
         advice = "lambdify a slice, the compact form, or the solution itself"
         check_limit(len(self), MAX_STACKED, "the callable would hold {} terms", advice)
-        groups = self._groups if part == "term" else [_factored(g)[1] for g in self._groups]
+        groups = self._groups if part == "term" else [factored(g)[1] for g in self._groups]
         variables = self._notation.variables
         guard = in_range(variables.times)
         numerical = [[(guard * for_arrays(p), m) for p, m in group] for group in groups]
@@ -588,12 +430,12 @@ class Terms(Sequence[Term]):
                 numerators[denominators].append(coefficient * numerator)
         static = [Quotient(sp.S.One, sp.Add(*x), below) for below, x in numerators.items()]
         return [
-            (where, self._joined([_WrittenTerm(x) for x in found if 0 not in x[:2]]))
+            (where, self._joined([WrittenTerm(x) for x in found if 0 not in x[:2]]))
             for where, found in ((sp.Eq(frequency, 0), static), (sp.true, generic))
         ]
 
     @cached_property
-    def _crossing_cases(self) -> list[tuple[Boolean, list[Term]]]:
+    def _crossing_cases(self) -> list[tuple[Boolean, Sequence[Term]]]:
         """The cases of a short textbook form in which several frequencies can vanish, or none."""
         notation = self._notation
         if not notation.is_textbook or isinstance(self, _ZeroTemperatureTerms):
@@ -608,19 +450,19 @@ class Terms(Sequence[Term]):
         def shown(terms: list[Weighted]) -> list[Term]:
             # Within its case, a term counts without any further condition.
             quotients = (Term(group, notation)._quotient for group in by_denominator(terms))
-            return list(map(_WrittenTerm, quotients))
+            return list(map(WrittenTerm, quotients))
 
         cases = case_by_case([term for group in self._groups for term in group], notation) or []
         return [(sp.And(*map(is_zero, zero)), shown(value)) for zero, value in cases]
 
-    def _joined(self, terms: list[Term]) -> list[Term]:
+    def _joined(self, terms: Sequence[Term]) -> Sequence[Term]:
         """The terms, with each pair of conjugates as one if this is the textbook form."""
         if not self._notation.is_textbook or any(term._nonzero for term in terms):
             return terms
         return [
             terms[places[0]]
             if len(places) == 1 and value == terms[places[0]]._value
-            else _WrittenTerm(Quotient(sp.S.One, value, ()))
+            else WrittenTerm(Quotient(sp.S.One, value, ()))
             for places, value in real_terms([term._value for term in terms]).items()
         ]
 
@@ -640,13 +482,6 @@ class Terms(Sequence[Term]):
         return terms_inline(self)
 
 
-class _WrittenTerm(Term):
-    """A term that is written out in SymPy already."""
-
-    def __init__(self, quotient: Quotient, nonzero: tuple[sp.Expr, ...] = ()) -> None:
-        self._quotient, self._denominators, self._nonzero = quotient, quotient.denominators, nonzero
-
-
 class _ZeroTemperatureTerms(Terms):
     """Terms at β → ∞. A limit is no monomial of the algebra, so each is held as a `Quotient`."""
 
@@ -659,7 +494,7 @@ class _ZeroTemperatureTerms(Terms):
         notation = self._notation
         own = {notation.variables.as_typed(notation.form(form)) for form in notation.own_poles}
         below = (x for x in quotient.denominators if x not in own and is_bosonic_frequency(x))
-        return _WrittenTerm(quotient, tuple(dict.fromkeys(map(without_i, below))))
+        return WrittenTerm(quotient, tuple(dict.fromkeys(map(without_i, below))))
 
     def _check_size(self) -> None:
         """The size was checked before the limit was taken."""

@@ -41,20 +41,13 @@ def _is_equality(condition: Boolean) -> bool:
     return bool(condition.has(Frequency) or (condition.lhs.is_integer and condition.rhs.is_integer))
 
 
-def with_deltas(expr: sp.Expr) -> sp.Expr:
-    """``expr`` with Kronecker deltas in the place of its cases."""
-    if not expr.has(sp.Piecewise):
-        return expr
-    return expr.replace(is_by_cases, lambda cases: sp.Add(*(w * x for w, x in _finite(cases))))
-
-
 def for_every_piece(cases: sp.Piecewise) -> sp.Expr:
     """The same value, for code that evaluates all pieces before it chooses one."""
     symbols = sp.Tuple(*(piece.cond for piece in cases.args)).free_symbols
     values = sp.Tuple(*(piece.expr for piece in cases.args))
     functions = values.atoms(sp.Function) - values.atoms(sp.KroneckerDelta, sp.Abs, sp.sign)
     if not (values.has(sp.oo, -sp.oo, sp.zoo, sp.nan) or any(x.has(*symbols) for x in functions)):
-        return with_deltas(cases)
+        return sp.Add(*(weight * value for weight, value in _finite(cases)))
     # Such a function may be infinite where it does not count, and 0·∞ would be NaN.
     pieces = zip(_finite(cases), cases.args, strict=True)
     return sp.Piecewise(*((value, piece.cond) for (_, value), piece in pieces))

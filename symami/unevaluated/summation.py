@@ -1,6 +1,6 @@
 """The value of a Matsubara sum from its terms, with a check of its own error.
 
-The terms at ±ν are paired, and counted by m = 0, 1, 2, … For each wave of `terms`:
+The terms at ±ν are paired, and counted by m = 0, 1, 2, … For each wave of `amplitudes`:
 
 1. The first terms are added one by one, and the others in blocks that double in length. A block is
    split until its amplitude is a polynomial and no guard comes near zero in it. So steps and
@@ -29,11 +29,12 @@ import sympy as sp
 
 from symami.errors import AccuracyWarning, SymamiError, warn
 from symami.numeric.points import Array
+from symami.unevaluated.amplitudes import landmarks, summand_formulas
 from symami.unevaluated.blocks import BITS_IN_DOUBLES, BlockRule, block_rule
-from symami.unevaluated.terms import TermsAtPoint, Wave, landmarks, summand_formulas
+from symami.unevaluated.terms import TermsAtPoint, Wave
 
 _HALF = Fraction(1, 2)
-_TEN_DIGITS = 34
+_TEN_DIGITS, _BATCH = 34, 64
 _UNDERFLOW, _NEGLIGIBLE = 1e-300, 1e-290
 _SPARE_BITS = 10
 """The errors of the blocks add up, and the sum is smaller than its terms."""
@@ -71,25 +72,25 @@ def matsubara_sum_numpy(pickled: bytes, *values: Any) -> Any:
     """The sum to ten digits, for arrays of its parameters. Generated code calls this."""
     formulas = summand_formulas(*_unpickled(pickled))
     try:
-        points = np.broadcast_arrays(*(np.asarray(x, complex) for x in values), 0)
+        arrays = np.broadcast_arrays(*(np.asarray(x, complex) for x in values), 0)
     except TypeError:
         raise SymamiError(
             f"the sum needs numbers for {formulas.parameters}: list them all in lambdify, and do "
             "not use cse=True, which takes terms out of a sum"
         ) from None
-    sums = np.full(points[0].shape, np.nan, complex)
-    for place in np.ndindex(sums.shape):
-        point = [x[place].item() for x in points[:-1]]
-        point = [x if x.imag else x.real for x in point]
-        if not np.isnan(point).any():
+    sums = np.full(arrays[0].shape, np.nan, complex)
+    table = np.reshape(arrays, (len(arrays), sums.size))[:-1].T
+    rows = np.flatnonzero(~np.isnan(table).any(axis=1))
+    for start in range(0, len(rows), _BATCH):
+        batch = rows[start : start + _BATCH]
+        points = [[x if x.imag else x.real for x in table[row].tolist()] for row in batch]
+        terms = [TermsAtPoint(formulas, point, True) for point in points]
+        TermsAtPoint.share_work(terms)
+        for row, point, at_point in zip(batch, points, terms, strict=True):
             try:
-                if not np.isfinite(point).all():
-                    raise SymamiError("a parameter of the sum is infinite")
-                sums[place] = _value(TermsAtPoint(formulas, point, True), _TEN_DIGITS, _NEGLIGIBLE)
+                sums.flat[row] = _value(at_point, _TEN_DIGITS, _NEGLIGIBLE)
             except SymamiError as error:
-                where = ", ".join(
-                    f"{s} = {x}" for s, x in zip(formulas.parameters, point, strict=True)
-                )
+                where = ", ".join(map("{} = {}".format, formulas.parameters, point))
                 raise SymamiError(f"at {where}, {error}" if where else str(error)) from None
     return (sums if sums.imag.any() else sums.real.copy())[()]
 
@@ -288,7 +289,8 @@ class Attempt:
         pending = [Block(owner, *block) for owner, block in enumerate(ranges)]
         while pending:
             short, long = self._without_guards_near_zero(wave.amplitude, pending)
-            found, pending = [], []
+            found: list[tuple[Block, Any, Any]] = []
+            pending = []
             if short:
                 terms = [term for block in short for term in block.split(block.level)]
                 n = [2 * term.start for term in terms]
@@ -347,7 +349,7 @@ class Attempt:
             noise = np.sort(errors / moduli)[..., len(rule.points) // 2]
             is_rough = (rule.roughness(logarithms) > _SMOOTH_GUARD + 20 * noise).any(axis=0)
             blocks = []
-            for block, rough in zip(long, is_rough, strict=True):
+            for block, rough in zip(long, np.ravel(is_rough), strict=True):
                 if rough:
                     blocks += block.split(
                         min(block.level - _FIRST_LEVEL, 1 + 2 * self.rule.in_doubles)

@@ -138,6 +138,7 @@ def test_lambdify_broadcasts():
     found = sp.lambdify([E, beta], 1 + E * LORENTZIAN)(energies, betas)
     assert found.dtype == float
     np.testing.assert_allclose(found, 1 + np.tanh(betas * energies / 2) / 2, rtol=1e-11)
+    assert sp.lambdify([E, beta], LORENTZIAN)(np.ones((0, 2)), 1).shape == (0, 2)
     assert np.isnan(sp.lambdify([E, beta], LORENTZIAN)(np.nan, 1))
 
 

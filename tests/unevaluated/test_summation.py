@@ -106,9 +106,7 @@ def test_ten_digits_over_all_scales(name):
         assert function(*point) == pytest.approx(expected, rel=1e-10, abs=0), point
 
 
-@pytest.mark.parametrize(
-    "name", FORMULAS if STRESS else ["pair breaking", "imaginary time"]
-)
+@pytest.mark.parametrize("name", FORMULAS if STRESS else ["pair breaking", "imaginary time"])
 def test_thirty_digits(name):
     summand, formula = FORMULAS[name]
     found = MatsubaraSum(summand, nu).subs({E: 0.375, W: 2, beta: 7}).evalf(30)
@@ -151,6 +149,11 @@ def test_lifshitz_sum():
     with mp.workdps(30):
         expected = mp.fsum(term(2 * mp.pi * m / 40, mp) for m in range(-150, 151)) / 40
     assert found == pytest.approx(float(expected), rel=1e-10, abs=0)
+
+
+def test_terms_that_overflow_are_not_singular():
+    found = sp.lambdify(beta, MatsubaraSum(1 / (exp(Abs(nu)) - 1), nu))(0.1)
+    assert found == pytest.approx(20 / np.expm1(10 * np.pi), rel=1e-10, abs=0)
 
 
 def test_alternating_terms():

@@ -79,7 +79,7 @@ class Contour:
         if not len(cuts.y):
             return None
         shared = windows(z, cuts, is_response=group.summands[0].bosonic[-1])
-        poles = poles_of(group, cuts, space, [z.real[window] for window in shared])
+        poles = poles_of(group, cuts, space, [z.real[window] for window in shared], beta)
         return None if poles is None else cls(group, space, k, z, beta, poles, shared)
 
     def values(self, drawn: Drawn, block: Block) -> Complexes:

@@ -18,6 +18,8 @@ _SHIFT = 0.6
 """σ, times the wave number of its function."""
 _CUT_CURVATURE, _FERMI_CURVATURE = 1.2, 4.0
 """c, times the amplitude of the energies."""
+_USUAL_BETA = 20.0
+"""The second holds at this β times the amplitude. In the cold, a line needs more help from c."""
 _QUADRATIC, _WIDE_QUADRATIC = 0.04, 0.4
 """α, over the amplitude and the squared wave number.
 
@@ -90,7 +92,7 @@ class Cuts(NamedTuple):
 
 
 def poles_of(
-    group: Group, cuts: Cuts, space: MomentumSpace, windows: Sequence[Floats]
+    group: Group, cuts: Cuts, space: MomentumSpace, windows: Sequence[Floats], beta: float
 ) -> Poles | None:
     """The poles of one diagram, or None if a boson's frequency goes down to the pole of n at 0."""
     n_cuts, n_lines = len(cuts.y), len(group.lines)
@@ -115,9 +117,10 @@ def poles_of(
     lengths[lengths == 0] = lengths.max()  # a constant sets no limit of its own
 
     _, amplitude, wave_number = cuts.outline
-    fermions = np.eye(len(moves))[(group.functions == BAND) & is_line & moves]
+    fermions = np.eye(len(is_line))[(group.functions == BAND) & is_line & moves]
     n_fermi_poles = 2 * len(fermions)
-    curvatures = np.repeat([_CUT_CURVATURE, _FERMI_CURVATURE], [n_cuts, n_fermi_poles]) / amplitude
+    of_fermions = _FERMI_CURVATURE * (beta * amplitude / _USUAL_BETA) ** (1 / 3)
+    curvatures = np.repeat([_CUT_CURVATURE, of_fermions], [n_cuts, n_fermi_poles]) / amplitude
     quadratic = np.append(_cut_quadratic(cuts, windows), np.full(n_fermi_poles, _QUADRATIC))
     return Poles(
         n_cuts=n_cuts,

@@ -8,8 +8,8 @@ import pytest
 from symami.diagrams import polarization, self_energy
 from symami.lattice.functions import MomentumFunction
 from symami.lattice.zone import Zone
-from symami.momenta.contour import roulette
 from symami.momenta.contour.integrand import Contour
+from symami.momenta.contour.roulette import Survivors
 from symami.momenta.summands import BAND, FunctionAt, Group, Summand
 from symami.sampling.line_sums import LambdifyOptions, statistics
 
@@ -104,17 +104,29 @@ def test_the_weights_leave_the_integral_of_an_entire_function_unchanged():
     assert (weights * energies**2).mean(axis=1) == pytest.approx(2.16, abs=1e-9)
 
 
-def test_roulette_keeps_the_mean_even_if_its_guess_is_wrong():
+def after_roulette(values, guess, n_replicas, rng):
+    """The sum that each replica counts, and the number of points that were kept."""
+    survivors = Survivors.of(guess, 0.05, rng)
+    rows = survivors.counted(values[survivors.kept, None], np.array([0.9]), n_replicas)
+    return [own.sum() for own in rows], len(survivors.kept)
+
+
+@pytest.mark.parametrize("n_replicas", [2, 128])  # with many, some keep no point
+def test_roulette_keeps_the_mean_even_if_its_guess_is_wrong(n_replicas):
     rng = np.random.default_rng(0)
-    values = rng.exponential(size=4096) ** 3
-    guess = np.where(np.arange(len(values)) % 4, values, 0)
-    draws = [roulette.survivors(guess, 0.05, rng) for _ in range(2000)]
-    totals = np.array([(values[kept] / probability).sum() for kept, probability in draws])
-    assert abs(totals.mean() - values.sum()) < 3 * totals.std() / np.sqrt(len(totals))
-    assert np.mean([len(kept) for kept, _ in draws]) < 0.1 * len(values)
+    values = rng.exponential(size=4096) ** 3 + 0j
+    guess = np.where(np.arange(len(values)) % 4, (1 + 1j) * values, 0)
+    sums, counts = zip(
+        *(after_roulette(values, guess, n_replicas, rng) for _ in range(500)), strict=True
+    )
+    for chosen in slice(None), slice(n_replicas // 2):
+        totals = np.array(sums)[:, chosen].sum(axis=1)
+        expected = values.reshape(n_replicas, -1)[chosen].sum()
+        assert abs(totals.mean() - expected) < 3 * totals.std() / np.sqrt(len(totals))
+    assert np.mean(counts) < 0.1 * len(values)
 
 
 @pytest.mark.parametrize("size", [0, np.inf, np.nan])
 def test_roulette_drops_nothing_without_a_guess(size):
-    kept, probability = roulette.survivors(np.full(1000, size), 0.05, np.random.default_rng(0))
-    assert len(kept) == 1000 and (probability == 1).all()
+    guess, rng = np.full(1000, size, complex), np.random.default_rng(0)
+    assert after_roulette(np.ones(1000), guess, 2, rng) == ([500, 500], 1000)

@@ -1,13 +1,13 @@
 """The values of one diagram on its contour, given real points."""
 
 from functools import lru_cache
-from itertools import pairwise
 
 import numpy as np
 
-from symami.momenta.contour import roulette, shift
+from symami.momenta.contour import shift
 from symami.momenta.contour.barrier import Barrier
 from symami.momenta.contour.poles import Cuts, Poles, poles_of
+from symami.momenta.contour.roulette import Survivors
 from symami.momenta.contour.windows import windows
 from symami.momenta.legs import BLOCK_POINTS, BLOCK_VALUES
 from symami.momenta.sampler.draws import Drawn
@@ -19,8 +19,10 @@ from symami.sampling.sequences import Block
 
 _ROULETTE_COORDINATES = 5
 """With fewer and one window, roulette loses more by spoiling the lattice rule than it gains."""
-_BROADENING = 0.1
+_BROADENING = 0.2
 """The least Γ of a guess, as a share of the amplitude. It blurs the poles as the shift does."""
+_LIKENESS = 0.9
+"""In the middle of a window, a value is about this multiple of its guess."""
 _NUMPY_POINTS = 1024
 """The points in one array: enough to hide the cost of a call, and few enough for the cache."""
 _NUMPY_KEPT = 2**23
@@ -52,6 +54,7 @@ class Contour:
     ) -> None:
         self._group, self._formulas, self._external = group, space.formulas, space.coordinates(k)
         self._z, self._beta, self._poles, self._windows = z, beta, poles, windows
+        self._above = np.array([_above(z[window], poles.amplitude) for window in windows])
         n_coordinates = group.n_loops * len(k)
         self._plays_roulette = n_coordinates >= _ROULETTE_COORDINATES or len(windows) > 1
 
@@ -83,44 +86,35 @@ class Contour:
         return None if poles is None else cls(group, space, k, z, beta, poles, shared)
 
     def values(self, drawn: Drawn, block: Block) -> Complexes:
-        """The values of the real points of a block, with the axes (replica, any, z).
+        """Rows of values, replica after replica, that add up to the sums over a block's points."""
+        if not self._plays_roulette:  # there is one window then
+            return self._at(drawn, np.arange(len(drawn.energies)), self._z)
 
-        The points that roulette drops are left out, so only the sum over the second axis counts.
-        """
-        survivors = self._survivors(drawn, block)
-        edges = np.arange(block.n_replicas + 1) * block.count
-        starts = [np.searchsorted(kept, edges) for kept, _ in survivors]
-        values = np.zeros((block.n_replicas, np.diff(starts).max(), len(self._z)), complex)
-        for window, (kept, probability), start in zip(
-            self._windows, survivors, starts, strict=True
-        ):
-            z = self._z[window]
-            moved, is_pinched = self.moved(drawn.loops.take(kept, axis=-1), z)
-            if is_pinched.any():  # there the contour has κ = 0, and the samples show the pole
-                real = np.vstack([drawn.energies.T, drawn.factors[:-1]])
-                moved[:-1, is_pinched], moved[-1, is_pinched] = real[:, kept[is_pinched]], 1
-            moved[-1] *= drawn.factors[-1, kept] / probability
-            energies, factors = np.split(moved, [len(self._group.lines)])
-            found = self._group.values(energies.T, factors, z, self._beta)
-            # Slices are much quicker than lists of indices, and a spectrum is usually in order.
-            is_run = (np.diff(window) == 1).all()
-            columns = slice(window[0], window[-1] + 1) if is_run else window
-            for replica, (first, last) in enumerate(pairwise(start)):
-                values[replica][: last - first, columns] = found[first:last]
-        return values
-
-    def _survivors(self, drawn: Drawn, block: Block) -> list[tuple[Integers, Floats]]:
-        """For each window, the points to move, and the probability with which they were kept."""
-        if not self._plays_roulette:
-            return [roulette.everyone(len(drawn.energies))] * len(self._windows)
-        # The guess is the modulus on the real momenta, some way above the middle of the window.
-        above = []
-        for z in (self._z[window] for window in self._windows):
-            height = max(_BROADENING * self._poles.amplitude, np.ptp(z.real) / 2)
-            above.append((z.real.min() + z.real.max()) / 2 + 1j * (height + abs(z.imag).min()))
-        guesses = self._group.values(drawn.energies, drawn.factors, np.array(above), self._beta)
+        guesses = self._group.values(drawn.energies, drawn.factors, self._above, self._beta)
         rng = np.random.default_rng((*block.seed, 1 + block.start))  # with 0, that of the shifts
-        return [roulette.survivors(abs(guess), self._relative_cost, rng) for guess in guesses.T]
+        found = []
+        for window, guess, above in zip(self._windows, guesses.T, self._above, strict=True):
+            z, survivors = self._z[window], Survivors.of(guess, self._relative_cost, rng)
+            likeness = _LIKENESS / (1 + ((z.real - above.real) / above.imag) ** 2)
+            values = self._at(drawn, survivors.kept, z)
+            found.append(survivors.counted(values, likeness, block.n_replicas))
+
+        longest = max(len(rows) for of_window in found for rows in of_window)
+        padded = np.zeros((len(self._z), block.n_replicas, longest), complex)
+        for window, of_window in zip(self._windows, found, strict=True):
+            for replica, rows in enumerate(of_window):
+                padded[window, replica, : len(rows)] = rows.T
+        return np.moveaxis(padded, 0, -1)
+
+    def _at(self, drawn: Drawn, points: Integers, z: Complexes) -> Complexes:
+        """The values of some points on the contour of one window, with the axes (point, z)."""
+        moved, is_pinched = self.moved(drawn.loops.take(points, axis=-1), z)
+        if is_pinched.any():  # there the contour has κ = 0, and the samples show the pole
+            real = np.vstack([drawn.energies.T, drawn.factors[:-1]])
+            moved[:-1, is_pinched], moved[-1, is_pinched] = real[:, points[is_pinched]], 1
+        moved[-1] *= drawn.factors[-1, points]
+        energies, factors = np.split(moved, [len(self._group.lines)])
+        return self._group.values(energies.T, factors, z, self._beta)
 
     def moved(self, loops: Floats, z: Complexes) -> tuple[Complexes, Booleans]:
         """The values on the contour for a window z, and the points at which it is pinched.
@@ -145,6 +139,12 @@ class Contour:
         # Below the real axis, the contour is the mirror image.
         unit = -1j if z.imag.min() < 0 else 1j
         return out[:-1:2] + unit * out[1::2], ~(out[-1] < _UNSOLVED)
+
+
+def _above(z: Complexes, amplitude: float) -> complex:
+    """The frequency above a window at which real momenta give the guess for roulette."""
+    height = max(_BROADENING * amplitude, np.ptp(z.real) / 2) + abs(z.imag).min()
+    return complex((z.real.min() + z.real.max()) / 2, -height if z.imag.min() < 0 else height)
 
 
 @lru_cache(maxsize=256)

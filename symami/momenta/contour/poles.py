@@ -14,7 +14,7 @@ from symami.momenta.space import MomentumSpace, Outline, probes
 from symami.momenta.summands import BAND, Group
 from symami.sampling.array_types import Floats
 
-_SHIFT = 0.6
+_SHIFT = 0.7
 """σ, times the wave number of its function."""
 _CUT_CURVATURE, _FERMI_CURVATURE = 1.2, 4.0
 """c, times the amplitude of the energies."""

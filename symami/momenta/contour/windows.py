@@ -43,7 +43,7 @@ def windows(z: Complexes, cuts: Cuts, is_response: bool) -> list[Integers]:
             if is_response:
                 end = min(end, max(omega * _LARGEST_RATIO, omega / _LARGEST_RATIO))
         found[-1].append(index)
-    return [np.array(window) for window in found]
+    return [np.sort(window) for window in found]
 
 
 def _is_in_range(x: Floats, slopes: Floats) -> bool:

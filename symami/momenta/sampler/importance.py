@@ -24,10 +24,10 @@ from symami.momenta.space import Density, Focus
 from symami.momenta.summands import BAND, FunctionAt, Group
 from symami.sampling.array_types import Booleans, Floats, Integers
 
-# These four were tuned on the square lattice. The variance changes little within a factor of two.
+# These five were tuned on the square lattice. The variance changes little within a factor of two.
 _THERMAL_WIDTH, _NARROWEST = 3.5, 0.04
 """The width is this many T, but at least this share of the width of the band."""
-_LOWEST_FLOOR, _FLOOR_PER_FREQUENCY = 0.1, 1.5
+_LOWEST_FLOOR, _FLOOR_PER_FREQUENCY, _WIDTH_PER_FREQUENCY = 0.1, 1.5, 0.6
 
 _MOST_CHANNELS = 256
 """Each channel costs a product per point. Beyond this many, a random choice does as well."""
@@ -50,10 +50,13 @@ class Importance(NamedTuple):
 def focus(band_width: float, beta: float, z: NDArray) -> Focus:
     """The shape that suits a temperature and some frequencies.
 
-    A large |z| takes the lines far from the Fermi level, and then the floor rises.
+    The lines of a cut share the energy Re z, which widens the peak. A large Im z takes them far
+    from the Fermi level, and then the floor rises.
     """
-    width = max(_THERMAL_WIDTH / beta, _NARROWEST * band_width)
-    return Focus(width, _LOWEST_FLOOR + (_FLOOR_PER_FREQUENCY * abs(z).max() / band_width) ** 2)
+    shared = _WIDTH_PER_FREQUENCY * abs(z.real).max()
+    width = max(_THERMAL_WIDTH / beta, _NARROWEST * band_width, shared)
+    rise = (_FLOOR_PER_FREQUENCY * abs(z.imag).max() / band_width) ** 2
+    return Focus(width, _LOWEST_FLOOR + rise)
 
 
 def none() -> Importance:

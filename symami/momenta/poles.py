@@ -55,6 +55,11 @@ def is_near_axis(z: Complexes, width: float) -> Booleans:
     return abs(z.imag) <= _NEAR * width
 
 
+def has_cuts(summand: Summand) -> bool:
+    """Whether any denominator holds both z and a loop momentum. Fock's term has none."""
+    return len(_lines_and_cuts(summand)[1]) > 0
+
+
 def plain_probes(spectrum: Spectrum, n_loops: int, dimension: int) -> Floats:
     """Plain loop momenta, the same in every run, with the axes (loop, axis, probe)."""
     numbers = np.random.default_rng(0).random((n_loops, 1 + dimension, N_PROBES))

@@ -30,7 +30,7 @@ from symami.sampling.risks import Hazard, Risks
 from symami.sampling.runs import MIN_REPLICAS, Effort
 from symami.sampling.sequences import Block
 
-SMALL_SHARE = 0.03
+SMALL_SHARE = 0.06
 """A region that is larger than this share of all momenta needs no care."""
 MANY_HITS = 256
 """Plain samples resolve a region if so many of them fall into it."""
@@ -160,6 +160,7 @@ class _Plan:
         self.of_channels: list[Hazard] = []
         z = part.outputs.z
         self._is_near = poles.is_near_axis(z, survey.width) & ~summands[0].is_static(z)
+        self._is_near &= bool(self._is_near.any()) and any(map(poles.has_cuts, summands))
         self.is_unbounded = self._is_near.copy()
 
     def add_regions(self) -> None:

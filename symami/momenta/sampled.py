@@ -15,6 +15,10 @@ from symami.sampling.parts import Sums
 from symami.sampling.risks import Risks
 from symami.sampling.sequences import Block
 
+_PRECISION_OF_CONTOUR = 1e-7
+"""Newton's method ends just short of the shift whose Jacobian is taken. Where a lattice rule
+converges fully, as in a chain, that was seen to leave a fifth of this."""
+
 # Rough times per point with Numba, in nanoseconds. Only their ratios matter.
 _PER_POINT, _PER_COSINE, _PER_CALL_OF_USER = 30.0, 2.0, 60.0
 _PER_SUBSET, _SHARED = 4.0, 0.4
@@ -63,6 +67,8 @@ class SampledGroup:
         self._contour, self.is_deformed = contour, contour is not None
         self.portion: Portion | None = None
         self.risks = Risks() if self._calls_user else Risks(precision=space.precision)
+        if self.is_deformed:
+            self.risks = Risks(precision=max(space.precision, _PRECISION_OF_CONTOUR))
         self.n_diagrams, self.order = len(group.summands), group.order
         self.block_size, self.cost = (contour or outputs).block_size, self._cost(space)
 

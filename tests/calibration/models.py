@@ -135,7 +135,7 @@ def self_energy_of_first_order(rng):
     def pieces(gamma):
         """s, the energies at k − q, and the weight of each band in the entry."""
         s, (energies, vectors) = 2 * (d + gamma[:, None]), bands.states(side * gamma)
-        return np.maximum(s, 1e-300), energies, vectors[:, entry[0]] * vectors[:, entry[1]]
+        return np.maximum(s, 1e-16), energies, vectors[:, entry[0]] * vectors[:, entry[1]]
 
     def integrand(gamma, z):
         s, e, weights = pieces(gamma)
@@ -166,8 +166,10 @@ def self_energy_of_first_order(rng):
 def _bubble(first, second, beta, z):
     """(f(ε′) − f(ε))/(z + ε − ε′), whose limit at ε′ = ε and z = 0 is −f′."""
     f = fermi(first, beta)
+    difference = fermi(second, beta) - f
+    quotient = np.where(difference == 0, 0, difference / (z + first - second))
     is_limit = (z == 0) & (beta * abs(second - first) < 1e-6)
-    return np.where(is_limit, beta * f * (1 - f), (fermi(second, beta) - f) / (z + first - second))
+    return np.where(is_limit, beta * f * (1 - f), quotient)
 
 
 def response_at_a_symmetric_momentum(rng):

@@ -211,3 +211,10 @@ def test_the_regions_assume_no_unit_of_energy(unit):
         return integrate(*arguments, samples=2**10, **options).value / unit
 
     assert sigma(unit) == pytest.approx(sigma(1), rel=1e-6)
+
+
+def test_the_error_holds_the_precision_of_the_contour():
+    """A chain's bubble converges so fully that nothing else is left of the error."""
+    arguments = polarization(0), band(0.3), [2 * np.pi / 128], 0.04 + 0.003j
+    exact = integrate(*arguments, beta=0.5, grid=2**12).value
+    assert_right(exact, 1e-5, *arguments, beta=0.5, samples=2**15)

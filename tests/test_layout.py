@@ -25,7 +25,7 @@ LAYERS = {
         ["lattice", "compat"],
     ],
     "symami.numeric": [
-        ["points", "specification"],
+        ["points", "specification", "thermal"],
         ["arithmetic"],
         ["formulas"],
         ["inputs", "derivatives", "real_values"],

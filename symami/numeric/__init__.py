@@ -5,8 +5,9 @@ arithmetic/     what each operation computes, and its error bound, for any kind 
 formulas/       energies and prefactors that are formulas, such as −2 cos k
 inputs/         the caller's arguments, checked and cut into blocks
 derivatives     the derivatives of a sum, as a specification of their own
+thermal         a program without its part at zero temperature, for sums in which that cancels
 programs        the programs of a specification, one for each stage of the error control
-backends/       what runs a program: NumPy, Numba, JAX, PyTorch and C source
+backends/       what runs a program: NumPy, plain Python, Numba, JAX, PyTorch and C source
 accuracy/       the stages that bring each value within the tolerance
 real_values     the check that a value is real, for ``real=True``
 evaluator       the callable, which ties these together
@@ -45,7 +46,8 @@ def lambdify_products(
     """A callable for Σ prefactor · (the Matsubara sum of the product).
 
     The coefficients of the lines refer to ``variables``, and the options are those of
-    ``Solution.lambdify``. The sum of 2/(z − a) over a fermionic z is 2·f(a):
+    ``Solution.lambdify``. It is meant for the large batches of an integral, and so never takes the
+    time to set up the shortcut for a few points. The sum of 2/(z − a) over a fermionic z is 2·f(a):
 
     >>> from symami.algebra.forms import Form
     >>> a, z = sp.symbols("a z")
@@ -54,7 +56,8 @@ def lambdify_products(
     >>> print(lambdify_products([(sp.S(2), line)], variables)([0.0], beta=1).real)
     1.0
     """
-    return Evaluator(Specification([list(parts)], variables, stacked=False), backend, rtol, threads)
+    specification = Specification([list(parts)], variables, stacked=False)
+    return Evaluator(specification, backend, rtol, threads, in_bulk=True)
 
 
 def lambdify_monomials(

@@ -7,6 +7,7 @@
    for inputs with more digits, and ``accuracy.working_precision`` for results with more.
 5. Warn of the points that have no accurate value (``accuracy.diagnosis``).
 
+A single point or a small batch first takes a shortcut through step 4 (``accuracy.few_points``).
 With JAX and PyTorch, all points first run on their device (``backends.device``), and only those
 that fail there take these steps. ``backends/__init__.py`` says how to add a back end.
 """
@@ -26,17 +27,24 @@ from mpmath.libmp import prec_to_dps
 from symami.errors import AccuracyWarning, SymamiError, one_of, warn
 from symami.extras import require
 from symami.numeric.accuracy import components, diagnosis, zero_temperature
+from symami.numeric.accuracy.few_points import FewPoints
 from symami.numeric.accuracy.stages import ErrorControl
 from symami.numeric.accuracy.wide_inputs import WideInputs
 from symami.numeric.accuracy.working_precision import WorkingPrecision, for_the_user
 from symami.numeric.backends.numpy.runner import NumpyRunner
 from symami.numeric.derivatives import Derivatives
 from symami.numeric.inputs import snapping
-from symami.numeric.inputs.arguments import checked_arguments, checked_rtol, is_wide
+from symami.numeric.inputs.arguments import (
+    checked_arguments,
+    checked_rtol,
+    complex_frequencies,
+    is_wide,
+    plain_numbers,
+)
 from symami.numeric.inputs.blocks import Batch, assemble
 from symami.numeric.points import BEST_RTOL, DOUBLE_BITS, DOUBLE_ROUNDOFF, Arguments, Array, Values
 from symami.numeric.programs import Programs
-from symami.numeric.real_values import real_parts
+from symami.numeric.real_values import is_not_real, real_parts
 from symami.numeric.specification import Specification
 
 if TYPE_CHECKING:
@@ -79,6 +87,7 @@ class Evaluator:
         rtol: float | None,
         threads: int | None,
         real: bool = False,
+        in_bulk: bool = False,
     ) -> None:
         one_of(backend, "backend", BACKENDS)
         if not isinstance(real, bool | np.bool_):
@@ -86,8 +95,9 @@ class Evaluator:
         self._rtol = None if rtol is None else checked_rtol(rtol)
         if threads is not None and not (isinstance(threads, Integral) and threads > 0):
             raise SymamiError(f"threads must be a positive integer or None, not {threads!r}")
-        self._options = specification, backend, rtol, threads, real
+        self._options = specification, backend, rtol, threads, real, in_bulk
         self._specification, self._backend, self._real = specification, backend, bool(real)
+        self._is_too_strict = (self._rtol or 1) < BEST_RTOL and backend != "mpmath"
         self._threads = 1 if backend == "mpmath" else int(threads or 1)
         runner: Callable[..., Any] = NumpyRunner
         if backend == "numba":
@@ -109,6 +119,13 @@ class Evaluator:
         self._by_types: dict[tuple[Any, ...], BlockEvaluator] = {}
         self._derivatives: dict[tuple[tuple[sp.Symbol, ...], bool], Evaluator] = {}
         self._on_device = self._device_function()
+        self._few_points: FewPoints | None = None
+        # Numba's kernels are quick on a few points too, but its formulas are those of NumPy.
+        gains = backend == "numpy" or (backend == "numba" and not programs.formulas.are_plain)
+        if gains and not in_bulk:
+            self._few_points = FewPoints(programs, self._rtol, self._in_doubles.exact_zeros)
+        self._takes_real = any(specification.variables.takes_real)
+        self._n_arguments = programs.formulas.n_energies, programs.formulas.n_frequencies + 1
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Evaluator, self._options
@@ -186,11 +203,13 @@ class Evaluator:
     def _evaluate(
         self, energies: Any, frequencies: Sequence[Any], beta: Any, return_error: bool
     ) -> Any:
+        if (results := self._at_point(energies, frequencies, beta, return_error)) is not None:
+            return results
         if self._on_device is not None:
             results = self._on_device([energies, *frequencies, beta], return_error, self._real)
         else:
             results = self._on_host(energies, frequencies, beta, return_error, self._real)
-        if self._rtol is not None and self._rtol < BEST_RTOL and self._backend != "mpmath":
+        if self._is_too_strict:
             message = (
                 f"rtol={self._rtol:g} cannot be met in double precision, whose limit is "
                 f'{BEST_RTOL:g}; backend="mpmath" gives more digits'
@@ -201,6 +220,37 @@ class Evaluator:
         else:
             results = [x[..., 0][()] for x in results]
         return tuple(results) if return_error else results[0]
+
+    def _at_point(
+        self, energies: Any, frequencies: Sequence[Any], beta: Any, return_error: bool
+    ) -> Any:
+        """The result for one point of plain numbers, or None if the call must take all steps."""
+        if self._few_points is None or self._is_too_strict:
+            return None
+        energies, others = plain_numbers(energies), plain_numbers((*frequencies, beta))
+        if energies is None or others is None or (len(energies), len(others)) != self._n_arguments:
+            return None
+        if type(beta := others.pop()) is not float or not beta > 0:
+            return None
+        if self._takes_real:
+            others = complex_frequencies(self._specification.variables, others)
+        are_complex: tuple[bool, ...] = ()
+        if complex in map(type, energies):
+            are_complex = tuple(type(x) is complex for x in energies)
+        point = energies, others, beta
+        numbers = self._few_points.point(point, are_complex, return_error or self._real)
+        if numbers is None:
+            return None
+        if self._shape:
+            table = np.array(numbers).reshape(*self._shape, 3)
+            value, error = table[..., :2].copy().view(complex)[..., 0], table[..., 2].copy()
+            value = real_parts(value, error) if self._real else value
+        else:
+            re, im, error = numbers
+            if self._real and is_not_real(re, im, error):
+                return None
+            value = np.float64(re) if self._real else np.complex128(complex(re, im))
+        return (value, np.asarray(error)[()]) if return_error else value
 
     @property
     def gradient(self) -> Evaluator:
@@ -303,21 +353,14 @@ class Evaluator:
         want_error = return_error or real
         with np.errstate(all="ignore"):
             energies, zs, beta = checked_arguments(variables, energies, frequencies, beta, digits)
-            types = bits, energies.dtype, beta.dtype, *[z.dtype for z in zs]
-            if (evaluate := self._by_types.get(types)) is None:
-                evaluate = self._by_types[types] = self._block_evaluator(energies, zs, beta, bits)
-            n_outputs, dtype = prod(self._shape), object if bits else complex
-            if n_outputs and energies.ndim == 1 and not any(x.ndim for x in (beta, *zs)):
-                out = Values.around(np.empty((1, 1, n_outputs), dtype))
-                point = assemble(energies[None], beta[None], np.array([[[z[()] for z in zs]]]))
-                failures = evaluate(point, out, want_error)
-                results = [out.value[0, 0], out.error[0, 0]]
+            found = self._few_points and self._few_points.batch(energies, zs, beta, want_error)
+            if not found:
+                results, failures = self._in_blocks(energies, zs, beta, bits, want_error)
             else:
-                batch = Batch(energies, zs, beta)
-                tables = [np.empty((batch.n_sets, batch.n_scan, n_outputs), dtype)]
-                tables += [Values.around(tables[0]).error] if want_error else []
-                failures = self._fill(batch, evaluate, *tables) if tables[0].size else None
-                results = [batch.restore(table) for table in tables]
+                *results, missing = found
+                failures = None
+                if np.count_nonzero(missing):
+                    failures = self._fill_in(results, missing, energies, zs, beta)
             if real:
                 roundoff = mpmath.ldexp(1, -bits) if bits else DOUBLE_ROUNDOFF
                 results[0] = real_parts(results[0], results[1], roundoff)
@@ -327,6 +370,36 @@ class Evaluator:
         if failures is not None:
             diagnosis.report(failures)
         return results
+
+    def _fill_in(
+        self, results: list[Array], missing: Array, energies: Array, zs: list[Array], beta: Array
+    ) -> Array | None:
+        """Complete the values and errors of a small batch, and count the points that fail."""
+        shape = missing.shape
+        energies = np.broadcast_to(energies, (*shape, energies.shape[-1]))[missing]
+        *zs, beta = (np.broadcast_to(x, shape)[missing] if x.ndim else x for x in (*zs, beta))
+        (value, error), failures = self._in_blocks(energies, zs, beta, None, want_error=True)
+        results[0][missing], results[1][missing] = value, error
+        return failures
+
+    def _in_blocks(
+        self, energies: Array, zs: list[Array], beta: Array, bits: int | None, want_error: bool
+    ) -> tuple[list[Array], Array | None]:
+        """The values and, if wanted, their errors; and the counts of the points that fail."""
+        types = bits, energies.dtype, beta.dtype, *[z.dtype for z in zs]
+        if (evaluate := self._by_types.get(types)) is None:
+            evaluate = self._by_types[types] = self._block_evaluator(energies, zs, beta, bits)
+        n_outputs, dtype = prod(self._shape), object if bits else complex
+        if n_outputs and energies.ndim == 1 and not any(x.ndim for x in (beta, *zs)):
+            out = Values.around(np.empty((1, 1, n_outputs), dtype))
+            point = assemble(energies[None], beta[None], np.array([[[z[()] for z in zs]]]))
+            failures = evaluate(point, out, want_error)
+            return [out.value[0, 0], out.error[0, 0]], failures
+        batch = Batch(energies, zs, beta)
+        tables = [np.empty((batch.n_sets, batch.n_scan, n_outputs), dtype)]
+        tables += [Values.around(tables[0]).error] if want_error else []
+        failures = self._fill(batch, evaluate, *tables) if tables[0].size else None
+        return [batch.restore(table) for table in tables], failures
 
     def _block_evaluator(
         self, energies: Array, frequencies: list[Array], beta: Array, bits: int | None

@@ -122,6 +122,8 @@ class Stage(NamedTuple):
     """The order of the confluent recursion, or None for the quickest."""
     checked: bool = True
     """Whether an error bound is carried along."""
+    signs: tuple[bool, ...] | None = None
+    """If given, only the thermal part is computed, for these signs of the occupations' energies."""
 
 
 Fill = Callable[[Arguments, Values, bool], None]

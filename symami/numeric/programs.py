@@ -5,6 +5,7 @@ Every stage runs one of these variants of ``Specification.program``:
 - the plain program, which is the quickest, and divides by every denominator;
 - a confluent program, which stays finite where denominators vanish;
 - either of them with inputs of several words, for formulas that are evaluated to more digits;
+- the thermal part of any of these, for sums that vanish at zero temperature;
 - the plain program with a step for each line, with which the last stage takes limits.
 
 A confluent program visits all 2^V subsets of a graph's V vertices, so writing it can take far
@@ -25,6 +26,7 @@ from symami.numeric.formulas.program_inputs import Formulas
 from symami.numeric.inputs import snapping
 from symami.numeric.points import DOUBLE_ROUNDOFF, Arguments, Array, Stage
 from symami.numeric.specification import Specification
+from symami.numeric.thermal import ThermalSplit
 
 CONFLUENT = Stage(gap_order=0)
 """The confluent recursion for denominators that are zero, or zero but for rounding."""
@@ -32,9 +34,9 @@ CONFLUENT = Stage(gap_order=0)
 _CHEAP_TO_WRITE = 10_000
 """A confluent program with this many steps takes about a second to write, and always pays."""
 
-Variant = tuple[int | None, int, bool]
-"""The order in the gaps, the low words of an input, and whether lines have steps."""
-_PLAIN: Variant = None, 0, False
+Variant = tuple[int | None, int, bool, tuple[bool, ...] | None]
+"""The order in the gaps, the low words of an input, whether lines have steps, and the signs."""
+_PLAIN: Variant = None, 0, False, None
 
 
 class Programs:
@@ -63,7 +65,7 @@ class Programs:
     def program_for(self, stage: Stage, n_points: int = 1) -> Program | None:
         """The program of a stage, unless it has none, or none worth writing for so few points."""
         variant = self._variant(stage)
-        if variant not in self._programs and stage.gap_order is not None:
+        if (*variant[:3], None) not in self._programs and stage.gap_order is not None:
             # A step of writing takes about as long as an instruction of the last stage per point.
             steps = sum(2**v * v for v in self._vertex_counts) * (1 + stage.gap_order)
             if not 0 < steps <= _CHEAP_TO_WRITE + n_points * len(self.program.instructions):
@@ -96,16 +98,19 @@ class Programs:
 
     def _variant(self, stage: Stage, line_steps: bool = False) -> Variant:
         low_words = 0 if self.formulas.are_plain else stage.n_words - 1
-        return stage.gap_order, low_words, line_steps and self.n_line_steps > 0
+        return stage.gap_order, low_words, line_steps and self.n_line_steps > 0, stage.signs
 
     def _program(self, variant: Variant) -> Program | None:
         """None if it is too large, or if it is to be confluent and no denominator can cluster."""
         if variant not in self._programs:
-            gap_order, low_words, line_steps = variant
+            gap_order, low_words, line_steps, signs = variant
             specification = self._with_line_steps if line_steps else self._specification
             program = None
             with suppress(TooLargeError):
-                program = specification.program(gap_order, low_words)
+                if signs is None:
+                    program = specification.program(gap_order, low_words)
+                elif whole := self._program((gap_order, low_words, line_steps, None)):
+                    program = self.split(whole, signs).thermal_part()
             is_useless = program and gap_order is not None and not program.longest_chain
             self._programs[variant] = None if is_useless else program
         return self._programs[variant]
@@ -119,6 +124,16 @@ class Programs:
         return self._specification.vertex_counts()
 
     # The energies at which the program takes occupations
+
+    @property
+    def may_be_activated(self) -> bool:
+        """Whether prefactors could cancel the part at zero temperature. See ``thermal``."""
+        return bool(self.formulas.factors and self.program.occupied)
+
+    def split(self, program: Program, signs: tuple[bool, ...]) -> ThermalSplit:
+        """One of the programs, split for a sign of each energy in ``self.program.occupied``."""
+        forms = (form for form, _ in self.program.occupied)
+        return ThermalSplit(program, dict(zip(forms, signs, strict=True)))
 
     def occupied_energies(self, arguments: Arguments) -> tuple[Array, Array]:
         """For each set of energies: each occupation's argument, and the error of its real part."""

@@ -15,6 +15,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import symami as sa
+from symami.numeric.accuracy import few_points
 from symami.numeric.accuracy.arbitrary_precision import ArbitraryPrecision
 from tests.references.random_sums import NO_GRAPH, Sum, random_point, random_sum
 from tests.references.symbolic import INTEGRANDS, literal_sum
@@ -59,7 +60,8 @@ def precise_points(monkeypatch):
     return counts
 
 
-def test_values_and_estimates_hold_at_random_awkward_points():
+def test_values_and_estimates_hold_at_random_awkward_points(monkeypatch):
+    monkeypatch.setattr(few_points, "_WRITTEN_AT_ONCE", 5000 if STRESS else 1000)
     errors, ratios = [], []
 
     @settings(
@@ -76,9 +78,17 @@ def test_values_and_estimates_hold_at_random_awkward_points():
         exact = [problem.exact(*point) for point in points]
         energies, frequencies, beta = (np.array(column) for column in zip(*points, strict=True))
         is_complex = energies.imag.any(axis=1)
-        for backend in "numpy", "numba":
-            f = problem.solution().lambdify(backend=backend)
-            for rows in map(np.flatnonzero, (is_complex, ~is_complex)):
+        batches = [*map(np.flatnonzero, (is_complex, ~is_complex))]
+        # The general path of each back end; and Python's functions, point by point and on arrays.
+        in_blocks, shortcut = problem.solution().lambdify(), problem.solution().lambdify()
+        in_blocks._few_points = None
+        for f, parts in (
+            (in_blocks, batches),
+            (problem.solution().lambdify(backend="numba"), batches),
+            (shortcut, np.arange(POINTS_PER_SUM)[:, None]),
+            (shortcut, [np.repeat(np.arange(POINTS_PER_SUM), 2)]),
+        ):
+            for rows in parts:
                 found = f(energies[rows], *frequencies[rows].T, beta=beta[rows], return_error=True)
                 for row, value, estimate in zip(rows, *found, strict=True):
                     error = float(abs(value - exact[row]))
@@ -88,7 +98,7 @@ def test_values_and_estimates_hold_at_random_awkward_points():
 
     check()
     print(
-        f"{len(errors) // 2} points, two back ends: largest relative error {max(errors):.1e}, "
+        f"{len(errors) // 5} points, four ways: largest relative error {max(errors):.1e}, "
         f"largest error over estimate {max(ratios):.2f}"
     )
 

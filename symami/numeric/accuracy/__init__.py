@@ -1,6 +1,7 @@
 """Error control: the stages that bring each value within the tolerance.
 
 - ``stages`` sends each point through more and more careful evaluations, until its bound is met.
+- ``few_points`` takes one point, or a small batch, through the quick ones in plain Python.
 - ``exact_zeros`` recognises sums that vanish identically, for which no precision is enough.
   ``modular`` is its arithmetic.
 - ``arbitrary_precision`` is the last stage, and takes the limit where a denominator vanishes.

@@ -53,6 +53,9 @@ _GROWTH = 10 ** (_STEP_RATIO_DIGITS - 2)
 _GAP_DIGITS = 20
 """Beside a vanishing denominator there may be others as small as the rounding of a double."""
 
+_FORMULA_DIGITS = 3
+"""Formulas have this many digits more than the program, so that only their conversion rounds."""
+
 _BYTES_OF_A_DECIMAL = 112
 """The object and a pointer to it. Its digits take about half a byte each."""
 _NAN, _ZERO = Decimal("nan"), Decimal(0)
@@ -109,9 +112,15 @@ class ArbitraryPrecision:
     def __init__(self, programs: Programs) -> None:
         self._programs, self._formulas = programs, programs.formulas
         self._tilers: dict[Plan, Tiler] = {}
-        # Lines that share energies are also moved one by one, by t to this power. A prefactor does
-        # not follow that move, and may have a pole of its own, up to 1/t³, that would magnify it.
-        self._line_step_power = 4 if programs.formulas.factors else 1
+
+    @property
+    def _line_step_power(self) -> int:
+        """Lines that share energies are also moved one by one, by t to this power.
+
+        A prefactor does not follow that move, and may have a pole of its own, up to 1/t³, that
+        would magnify it.
+        """
+        return 4 if self._formulas.factors and self._programs.n_line_steps else 1
 
     def solve(
         self, rows: Rows, digits: int, floor: float, frequency_bits: Array | None = None
@@ -187,7 +196,8 @@ class ArbitraryPrecision:
         if step_digits is not None:
             # Adding t to an input costs its digits, and so does each factor 1/t in a term.
             cost = step_digits * self._line_step_power + _GAP_DIGITS
-            working += 2 * cost
+            # Formulas are dear at many digits, so they start with the fewest that can do.
+            working += 2 * cost if self._formulas.are_plain else cost - _GAP_DIGITS
             most += (2 + self._programs.degree) * (cost + _decades_of_inputs(rows))
         result = self._run(rows, working, step_digits)
         first_error = result.error.copy()
@@ -267,7 +277,7 @@ def evaluate_formulas(
 ) -> Array:
     """The basis and the factors in decimals, with the axes (point, formula, real or imaginary).
 
-    They are evaluated with twice the ``digits``, as a formula may magnify the rounding of an input.
+    The inputs become binary with twice the ``digits``, as a formula may magnify their rounding.
     ``origins`` are the rows before they were perturbed, at which step functions are evaluated.
     """
     bits = mpmath.libmp.dps_to_prec(2 * digits)
@@ -281,7 +291,7 @@ def evaluate_formulas(
         return [*map(as_binary, table.re[index], table.im[index])]
 
     values = (
-        formulas.precise(point(rows, i), 2 * digits, origins and point(origins, i))
+        formulas.precise(point(rows, i), digits + _FORMULA_DIGITS, origins and point(origins, i))
         for i in range(len(rows.re))
     )
     return np.array([[[*map(from_mpf, x._mpc_)] for x in row] for row in values], object)

@@ -2,12 +2,21 @@
 
 Each block counts its points by their status, and the counts of all blocks are added. A divergence
 is put down to a zero mode if a bosonic occupation has zero energy there, and else to a pole.
+A call that is slow says why too.
 """
 
 import numpy as np
 
 from symami.errors import AccuracyWarning, DivergenceWarning, warn
-from symami.numeric.points import INACCURATE, NO_LIMIT, POLE, ZERO_MODE, Arguments, Array
+from symami.numeric.points import (
+    DEGENERATE,
+    INACCURATE,
+    NO_LIMIT,
+    POLE,
+    ZERO_MODE,
+    Arguments,
+    Array,
+)
 from symami.numeric.programs import Programs
 
 _CAUSES = {
@@ -42,3 +51,26 @@ def report(counts: Array) -> None:
             "too many digits cancel; return_error=True shows which"
         )
         warn(message, AccuracyWarning)
+
+
+def cause_of_slowness(programs: Programs, status: Array) -> str:
+    """Why most of the points that have not the status ACCURATE need arbitrary precision."""
+    if np.count_nonzero(status == DEGENERATE) > np.count_nonzero(status == INACCURATE):
+        return "energies coincide there, and the limit is not at hand; solution.limit may find it"
+    if not programs.formulas.are_plain:
+        return (
+            "the formulas of its energies or prefactors are singular there or cancel, as where "
+            "poles meet at critical damping; a point a little further off is quick"
+        )
+    return (
+        "too many digits cancel or underflow there, as at a very high temperature or in units that "
+        "put the energies far from 1"
+    )
+
+
+def explain_slowness(n_points: int, seconds: float, cause: str) -> None:
+    """The values are accurate all the same, so this is no `AccuracyWarning`."""
+    warn(
+        f"this call is slow: {n_points:,} point(s) of the sum need arbitrary precision, for about "
+        f"{seconds:,.0f} s, because {cause}"
+    )

@@ -27,6 +27,8 @@ from symami.symbols.modular import branches, radicands_of
 _EXPONENTIALS = (sp.sin, sp.cos, sp.tan, sp.cot, sp.sinh, sp.cosh, sp.tanh, sp.coth, Fermi, Bose)
 """These are written with exp, so that identities such as cos(−k) = cos(k) hold."""
 
+Signs = tuple[bool, ...] | None
+
 _REMEMBERED_PATTERNS = 1 << 14
 """A few megabytes, and more patterns than a lattice grid has."""
 
@@ -36,12 +38,13 @@ class ExactZeros:
 
     def __init__(self, programs: Programs) -> None:
         self._programs = programs
-        self._known: dict[tuple[Pattern, bool], bool] = {}
+        self._known: dict[tuple[Pattern, bool, Signs], bool] = {}
 
-    def among(self, table: Array, fewest: int = 1) -> Array:
+    def among(self, table: Array, fewest: int = 1, signs: Signs = None) -> Array:
         """Which rows of an ``Arguments.table`` of finite doubles have a pattern that vanishes.
 
-        A new pattern is tested only if at least ``fewest`` rows have it.
+        A new pattern is tested only if at least ``fewest`` rows have it. With the ``signs`` of the
+        occupations' energies, the test is of the part at zero temperature (see ``thermal``).
         """
         patterns = _patterns(table, self._programs.formulas.n_energies)
         # Whole rows are far quicker to sort as bytes. Adding 0 has turned any −0 into 0.
@@ -52,18 +55,20 @@ class ExactZeros:
             self._known.clear()
         vanishes = []
         for pattern, count in zip(map(tuple, patterns[first].tolist()), counts, strict=True):
-            known = self._known.get((pattern, confluent))
+            key = pattern, confluent, signs
+            known = self._known.get(key)
             if known is None and count >= fewest:
-                known = self._known[pattern, confluent] = self._test(pattern, confluent)
+                known = self._known[key] = self._test(*key)
             vanishes.append(known)
         return np.array(vanishes, bool)[members]
 
-    def _test(self, pattern: Pattern, confluent: bool) -> bool:
+    def _test(self, pattern: Pattern, confluent: bool, signs: Signs) -> bool:
         """Whether all outputs vanish, for every sign of the square roots in the formulas."""
         formulas, radicands = self._formulas
         draw = partial(RandomPoint, self._programs.variables, formulas, pattern)
         fallback = self._programs.confluent_program if confluent else None
-        for program in filter(None, [self._programs.program, fallback]):
+        for whole in filter(None, [self._programs.program, fallback]):
+            program = whole if signs is None else self._programs.split(whole, signs).ground_part()
             try:
                 return not any(any(point.run(program)) for point in branches(draw, radicands))
             except ZeroDivisionError:  # the confluent program may get past this denominator

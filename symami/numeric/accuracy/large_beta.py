@@ -31,8 +31,9 @@ from symami.numeric.points import DOUBLE_BITS, Arguments, Array
 from symami.numeric.programs import Programs
 from symami.symbols.decimals import with_fractions
 
-_SATURATION_DIGITS = log10(10 * Decimals.underflow)
-"""βε has this many digits, so that exp(−βε) is 0 in decimals too."""
+SATURATION = 10 * Decimals.underflow
+"""βε is this large, so that exp(−βε) is 0 in decimals too."""
+_SATURATION_DIGITS = log10(SATURATION)
 _GUARD_DIGITS = 20
 """Corrections in 1/β are put this far below the tolerance, as a gap may be one rounding wide."""
 _ORDINARY_DECADES = 18

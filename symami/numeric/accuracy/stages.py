@@ -7,19 +7,22 @@ pass, in doubles, sorts the points into three kinds, and each later stage takes 
     DEGENERATE   a denominator is about 0      the confluent recursion, in doubles
     INACCURATE   digits have cancelled         the same program, in double-doubles
 
-Degenerate points that fail again take that recursion in double-doubles. What is left of both kinds
-goes to the test for exact zeros, then through ``_COSTLY_STAGES``, and last to arbitrary precision.
+Degenerate points that fail again take that recursion in double-doubles. Where the part of a sum at
+zero temperature vanishes, these stages run on the rest alone (see ``thermal``). What is left goes
+to the test for exact zeros, then through ``_COSTLY_STAGES``, and last to arbitrary precision.
 A point leaves as soon as its own bound is met, so the other points of its batch can change the way
 that it takes, but its value only within rtol.
 """
 
 from collections.abc import Callable, Iterator
 from math import ceil, log10
+from time import thread_time
 
 import numpy as np
 
 from symami.numeric.accuracy.arbitrary_precision import ArbitraryPrecision, exact_rows
 from symami.numeric.accuracy.components import accept_gradients
+from symami.numeric.accuracy.diagnosis import cause_of_slowness, explain_slowness
 from symami.numeric.accuracy.exact_zeros import ExactZeros
 from symami.numeric.arithmetic.error_bound import FLOOR
 from symami.numeric.arithmetic.plan import Plan
@@ -43,20 +46,25 @@ Failures = tuple[int, ...]
 _BOTH = INACCURATE, DEGENERATE
 
 _FIRST_PASS, _UNCHECKED = Stage(), Stage(checked=False)
-_DOUBLE_DOUBLE = Stage(n_words=2)
-_CONFLUENT_DOUBLE_DOUBLE = Stage(n_words=2, gap_order=4)
+DOUBLE_DOUBLE = Stage(n_words=2)
+CONFLUENT_DOUBLE_DOUBLE = Stage(n_words=2, gap_order=4)
 """To fourth order in the gaps, it also covers denominators that are small but not zero."""
+
+_THERMAL_STAGES = {
+    INACCURATE: (_FIRST_PASS, DOUBLE_DOUBLE),
+    DEGENERATE: (CONFLUENT, CONFLUENT_DOUBLE_DOUBLE),
+}
 
 _USUAL_COSTLY_STAGES: list[tuple[Stage, Failures]] = [
     (Stage(n_words=3), (INACCURATE,)),
     (Stage(n_words=4), (INACCURATE,)),
-    (_CONFLUENT_DOUBLE_DOUBLE, (INACCURATE,)),
+    (CONFLUENT_DOUBLE_DOUBLE, (INACCURATE,)),
 ]
 _COSTLY_STAGES: list[tuple[Stage, Failures]] = [
     *_USUAL_COSTLY_STAGES,
     (Stage(n_words=5), _BOTH),
-    (_CONFLUENT_DOUBLE_DOUBLE._replace(n_words=3), (DEGENERATE,)),
-    (_CONFLUENT_DOUBLE_DOUBLE._replace(n_words=4), (DEGENERATE,)),
+    (CONFLUENT_DOUBLE_DOUBLE._replace(n_words=3), (DEGENERATE,)),
+    (CONFLUENT_DOUBLE_DOUBLE._replace(n_words=4), (DEGENERATE,)),
 ]
 """For high temperatures and flat bands, from the cheapest to the dearest.
 
@@ -71,6 +79,8 @@ _WORTH_CALLING_NUMPY = 5
 """Per extra word, the calls into NumPy cost as much as the last stage does for so many points."""
 _WORTH_A_ZERO_TEST = 16
 """The test of a pattern costs about as much as the costly stages do for this many points."""
+_MOST_ZERO_TESTS = 1024
+"""The cold points of a block get at most this many tests, for their commonest patterns."""
 _TRIAL_POINTS, _WORTH_A_TRIAL = 24, 256
 """With the second number of points left, a costly stage is tried on the first number of them."""
 _WORTHWHILE_SHARES = 0.4, 0
@@ -84,6 +94,8 @@ _FEWEST_DIGITS = 13
 """Fewer digits would not make the last stage any quicker."""
 _DECIMALS_AT_ONCE = 20_000
 """The inputs and outputs in one call of the last stage. This bounds its memory."""
+_FIRST_PIECE, _WORTH_A_WORD = 16, 2.0
+"""The points in its first call, and the seconds in it after which the user is told why."""
 _CALLS_OF_SCALAR = 1000
 """``scalar`` is for long loops, so it has the stages that pay for about this many hard points."""
 
@@ -126,12 +138,14 @@ class ErrorControl:
         self._digits, self._floor = max(_FEWEST_DIGITS, ceil(-log10(self._rtol)) + 1), FLOOR
         """The tolerance of the last stage."""
         self._runners: dict[tuple[Stage, bool, bool], Runner] = {}
-        self._exact_zeros = ExactZeros(programs)
+        self.exact_zeros = ExactZeros(programs)
         self._arbitrary_precision = ArbitraryPrecision(programs)
         self._n_slow_points = 0
         """How many points have taken the last stage, in all calls."""
         self._n_hard_points = 0
         """The same for the costly stages."""
+        self._has_explained = False
+        """Whether a slow call has said why. Once is enough."""
 
     def evaluate(
         self, frequency_bits: Array, arguments: Arguments, out: Values, want_error: bool
@@ -164,9 +178,9 @@ class ErrorControl:
         """The first stages that pay, each with its points. ``count`` says how many are left."""
         if self._pays(CONFLUENT, count((DEGENERATE,))):
             yield CONFLUENT, (DEGENERATE,)
-        elif self._pays(_DOUBLE_DOUBLE, count((DEGENERATE,))):
-            yield _DOUBLE_DOUBLE, (DEGENERATE,)
-        for stage, kind in (_DOUBLE_DOUBLE, INACCURATE), (_CONFLUENT_DOUBLE_DOUBLE, DEGENERATE):
+        elif self._pays(DOUBLE_DOUBLE, count((DEGENERATE,))):
+            yield DOUBLE_DOUBLE, (DEGENERATE,)
+        for stage, kind in (DOUBLE_DOUBLE, INACCURATE), (CONFLUENT_DOUBLE_DOUBLE, DEGENERATE):
             if self._pays(stage, count((kind,))):
                 yield stage, (kind,)
 
@@ -187,7 +201,7 @@ class ErrorControl:
         key = stage, complex_energies, scan
         if key not in self._runners:
             plan = self._programs.plan(complex_energies, stage)
-            self._runners[key] = self._backend(plan, stage, scan, self._rtol)
+            self._runners[key] = self._backend(plan, stage._replace(signs=None), scan, self._rtol)
         return self._runners[key]
 
     def _run(self, stage: Stage, arguments: Arguments, out: Values, want_error: bool) -> None:
@@ -200,9 +214,18 @@ class ErrorControl:
 
     def _refine(self, arguments: Arguments, out: Values) -> None:
         """Take the points that have failed the first pass through the later stages."""
+        if getattr(self._backend, "is_compiled", False):
+            # A complex 1/0 is NaN, which the kernels' quick maximum drops from their records.
+            failed = np.nonzero(out.status)
+            is_nan = np.isnan(out.value[failed]).any(axis=1)
+            out.status[failed] = np.where(is_nan, DEGENERATE, out.status[failed])
         left = _Left(out.status)
+        if self._pays(CONFLUENT, left.count((DEGENERATE,))):
+            self._retry(CONFLUENT, arguments, left.points((DEGENERATE,)), out)
+        self._retry_activated(arguments, left, out)
         for stage, kinds in self._quick_stages(left.count):
-            self._retry(stage, arguments, left.points(kinds), out)
+            if stage != CONFLUENT and left.count(kinds):
+                self._retry(stage, arguments, left.points(kinds), out)
         if not left.count(_BOTH):
             return
 
@@ -214,7 +237,7 @@ class ErrorControl:
         def set_zeros(fewest: int) -> None:
             is_zero = may_vanish & (out.status[cells] != ACCURATE)
             if is_zero.any():
-                is_zero[is_zero] = self._exact_zeros.among(table[is_zero], fewest)
+                is_zero[is_zero] = self.exact_zeros.among(table[is_zero], fewest)
                 zeros = cells[0][is_zero], cells[1][is_zero]
                 out.value[zeros], out.error[zeros], out.status[zeros] = 0, FLOOR, ACCURATE
 
@@ -225,6 +248,37 @@ class ErrorControl:
         set_zeros(fewest=1)
         if out.status.any():
             self._finish(arguments, out)
+
+    def _retry_activated(self, arguments: Arguments, left: _Left, out: Values) -> None:
+        """Compute the thermal part alone, at the cold points where the rest is exactly zero."""
+        if not self._programs.may_be_activated:
+            return
+        for kind, stages in _THERMAL_STAGES.items():
+            if kind == DEGENERATE and self._programs.confluent_program is None:
+                continue
+            for signs, points in self._activated(arguments, left.points((kind,))):
+                for stage in (stage._replace(signs=signs) for stage in stages):
+                    if self._pays(stage, len(points)):
+                        self._retry(stage, arguments, points, out)
+                        points = points[out.status.take(points) != ACCURATE]
+
+    def _activated(
+        self, arguments: Arguments, points: Array
+    ) -> Iterator[tuple[tuple[bool, ...], Array]]:
+        """Those of the points, in groups with the same signs of the occupations' energies."""
+        if not len(points):
+            return
+        some = arguments.pick(*divmod(points, arguments.shape[1]))
+        table, (energies, errors) = some.table(), self._programs.occupied_energies(some)
+        is_cold = (abs(energies.real) - 2 * errors) * some.beta[:, None] > 1
+        rows = np.flatnonzero(is_cold.all(axis=1) & np.isfinite(table).all(axis=1))
+        is_positive = np.ascontiguousarray(energies.real[rows] > 0)
+        codes = is_positive.view(f"V{is_positive.shape[1]}").ravel()
+        _, first, members, counts = np.unique(codes, True, True, True)
+        fewest = 1 + len(rows) // _MOST_ZERO_TESTS
+        for group in np.flatnonzero(counts >= fewest):
+            signs, own = tuple(is_positive[first[group]].tolist()), rows[members == group]
+            yield signs, points[own[self.exact_zeros.among(table[own], fewest, signs)]]
 
     def _run_costly_stages(self, arguments: Arguments, left: _Left, out: Values) -> None:
         """Run them in order, but put off to a second round any that does badly on a sample."""
@@ -268,9 +322,10 @@ class ErrorControl:
         """
         found = like.blank((len(table), 1))
         found.value[...], found.error[...] = _NAN, np.nan
-        size = max(1, _DECIMALS_AT_ONCE // (table.shape[1] + like.value.shape[2]))
-        for start in range(0, len(table), size):
-            rows = exact_rows(table[start : start + size])
+        most = max(1, _DECIMALS_AT_ONCE // (table.shape[1] + like.value.shape[2]))
+        began = thread_time()
+        for start, stop in _growing(len(table), most):
+            rows = exact_rows(table[start:stop])
             index = np.flatnonzero(rows.is_finite)
             if not len(index):
                 continue
@@ -284,4 +339,20 @@ class ErrorControl:
             error += DOUBLE_ROUNDOFF * abs(value) + max(self._floor, SMALLEST_DOUBLE)
             for target, part in zip(found, (value, error, status), strict=True):
                 target[start + index, 0] = part
+            if (seconds := thread_time() - began) > _WORTH_A_WORD and not self._has_explained:
+                self._has_explained = True
+                explain_slowness(len(table), seconds * len(table) / stop, self._cause(like))
         return found
+
+    def _cause(self, failed: Values) -> str:
+        """Why the points that have ``failed`` the other stages need the last."""
+        return cause_of_slowness(self._programs, failed.status)
+
+
+def _growing(length: int, most: int) -> Iterator[tuple[int, int]]:
+    """The ends of ever longer pieces, so that the clock is read early on."""
+    start = 0
+    while start < length:
+        stop = min(length, start + min(most, max(_FIRST_PIECE, start)))
+        yield start, stop
+        start = stop

@@ -65,6 +65,9 @@ class WideInputs(ErrorControl):
             cells = np.nonzero(out.status)
             out.put(cells, self._last_stage(arguments.pick(*cells).table(), out, frequency_bits))
 
+    def _cause(self, failed: Values) -> str:
+        return "their inputs have more digits than doubles, and those digits matter; pass floats"
+
 
 def _underflows(given: Array, rounded: Array) -> bool:
     """Whether rounding has changed a number by more than a relative roundoff."""

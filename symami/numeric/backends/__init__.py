@@ -24,8 +24,8 @@ all count on 53 bits. ``Reals.probe`` refuses them. To add a back end:
 3. Give it a name in ``evaluator.py``. The stages of ``accuracy`` then use the runner for the first
    pass and for the points that fail it, and the last resort in decimals is common to all.
 
-For C source, the reals are the names of variables, and each operator appends a line. The mpmath
-back end is the last resort alone. An array library such as JAX or PyTorch needs no runner: it
-subclasses ``device.function.DeviceFunction``, which runs the first pass on the library's arrays and
-leaves the points that fail to NumPy.
+For C source, and for the Python functions that serve a few points, the reals are the names of
+variables, and each operator appends a line. The mpmath back end is the last resort alone. An array
+library such as JAX or PyTorch needs no runner: it subclasses ``device.function.DeviceFunction``,
+which runs the first pass on the library's arrays and leaves the points that fail to NumPy.
 """

@@ -5,7 +5,7 @@ Numbers that a double holds exactly become a NumPy array of at most double preci
 otherwise become an array of mpmath numbers.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from functools import lru_cache
 from numbers import Number, Real
@@ -38,6 +38,9 @@ _SEPARATE_ARGUMENTS = (
 
 class Columns(list[Any]):
     """The energies as separate arguments, one for each symbol, which are still to be broadcast."""
+
+
+_VECTORS, _INTEGERS = (list, Columns, tuple), (int, np.int64)
 
 
 def is_wide(array: Array) -> bool:
@@ -93,24 +96,45 @@ def checked_columns(
     given = zip(names, (*energies, *frequencies, beta), strict=True)
     arrays = [_numbers(name, x, digits) for name, x in given]
     try:
-        common_shape(arrays)
+        common_shape(x.shape for x in arrays)
     except ValueError:
         shapes = (f"{name} {x.shape}" for name, x in zip(names, arrays, strict=True) if x.ndim)
         raise SymamiError(f"the shapes do not broadcast: {', '.join(shapes)}") from None
     return arrays[: len(energies)], arrays[len(energies) : -1], arrays[-1]
 
 
-def common_shape(arrays: Sequence[Any]) -> tuple[int, ...]:
-    """The shape that arrays broadcast to. Mostly they have one shape, which is quicker to see."""
-    shapes = {x.shape for x in arrays} - {()}
-    return np.broadcast_shapes(*shapes) if len(shapes) > 1 else next(iter(shapes), ())
+def common_shape(shapes: Iterable[tuple[int, ...]]) -> tuple[int, ...]:
+    """``np.broadcast_shapes``. Mostly there is only one shape, which is quicker to see."""
+    distinct = {*shapes} - {()}
+    return np.broadcast_shapes(*distinct) if len(distinct) > 1 else next(iter(distinct), ())
+
+
+def plain_numbers(given: Any) -> list[Any] | None:
+    """A vector of doubles as Python's floats and complex numbers, or None if it is anything else.
+
+    This is the quick way in for a single point. A complex number has an imaginary part.
+    """
+    if type(given) is np.ndarray and given.ndim == 1 and given.dtype.char in "dDl":
+        given = given.tolist()
+    elif type(given) not in _VECTORS:
+        return None
+    numbers = []
+    for x in given:
+        if (kind := type(x)) is float:
+            numbers.append(x)
+        elif kind is complex or kind is np.complex128:
+            numbers.append(complex(x) if x.imag else float(x.real))
+        elif kind is np.float64 or (kind in _INTEGERS and -_EXACT_INTEGERS <= x <= _EXACT_INTEGERS):
+            numbers.append(float(x))
+        else:
+            return None
+    return numbers
 
 
 def _side_by_side(columns: Sequence[Array]) -> Array:
     """One table of energies, of a type that holds every number of every column."""
-    table = np.empty(
-        (*common_shape(columns), len(columns)), np.result_type(float, *{x.dtype for x in columns})
-    )
+    dtype = np.result_type(float, *{x.dtype for x in columns})
+    table = np.empty((*common_shape(x.shape for x in columns), len(columns)), dtype)
     for index, column in enumerate(columns):
         table[..., index] = column
     return table

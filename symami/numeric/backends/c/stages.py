@@ -83,9 +83,6 @@ class _Columns:
 class _Steps(Sequential):
     """The steps, printed into one ``Code``."""
 
-    energies: Any
-    scanned: Any
-
     def __init__(self, run: Run) -> None:
         self.programs, self.code = run.programs, (code := Code())
         reals = reals_of(code, run.stage.n_words)

@@ -104,24 +104,11 @@ class FirstPass:
         layout = self._layouts[is_complex]
         constants = settings(reals, stage, cautious(layout.plan.counts), self._rtol or BEST_RTOL)
         operations = Operations(reals, stage, constants, State())
-
-        # The inputs are laid out as ``Formulas.points`` does.
-        basis, zero = evaluate.columns(formulas.basis), reals.constant(0)
-        parts = [x for z in evaluate.columns(variables.external) for x in z[:2]]
-        errors = [] if formulas.exact_energies else [error for _, _, error in basis]
-        executor: Any = _KeepingExecutor(layout, operations)
-        executor.energies = [x for energy in basis for x in energy[: 1 + is_complex]]
-        executor.scanned = parts + [
-            x for factor in evaluate.columns(formulas.factors) for x in factor
-        ]
-        largest_frequency = reduce(reals.maximum, map(abs, parts), zero)
-        executor.begin(beta, largest_frequency, reduce(reals.maximum, errors, zero))
+        executor = _KeepingExecutor(layout, operations)
+        executor.begin_with_formulas(self._programs, evaluate, beta)
         state = operations.state
         state.sigma, state.imaginary_sigma = map(reals.keep, (state.sigma, state.imaginary_sigma))
-        executor.run_phase(1)
-        error_terms = operations.error_terms()
-        outputs = (executor.values[layout.rows[value]] for value in layout.plan.program.outputs)
-        return [operations.finish(output, error_terms) for output in outputs]
+        return executor.results()
 
     def _may_snap(self, request: Request, frequencies: list[Any]) -> list[Mask]:
         """For each combination of frequencies, where it is near zero; with room for rounding."""

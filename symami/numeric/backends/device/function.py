@@ -141,7 +141,7 @@ class DeviceFunction:
             return []
         plain = [np.asarray(x) for x in columns]
         _refuse_wide(plain + checked)
-        xp, shape = self.xp, common_shape(checked)
+        xp, shape = self.xp, common_shape(x.shape for x in checked)
         dtype = xp.complex128 if any(x.dtype.kind == "c" for x in plain) else xp.float64
         doubles = (self._as_doubles(x, dtype, beside) for x in arguments[0])
         return xp.stack([xp.broadcast_to(x, shape) for x in doubles], -1)

@@ -6,16 +6,19 @@ and the devices take the same loop, on reals of their own.
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from symami.algebra.program import ONE, Op
 from symami.numeric.arithmetic.numbers import LinearForm, Number
-from symami.numeric.arithmetic.operations import Operations
+from symami.numeric.arithmetic.operations import Operations, Result
 from symami.numeric.arithmetic.plan import Kind, Plan
 from symami.numeric.arithmetic.reals import Real
 from symami.numeric.backends.numpy.executor import Executor
+from symami.numeric.formulas.bounded import Evaluation
+from symami.numeric.programs import Programs
 
 
 class SequentialLayout:
@@ -30,10 +33,32 @@ class SequentialLayout:
 class Sequential(Executor):
     """Keeps the values in a list, by their rows in the layout."""
 
+    energies: Any
+    scanned: Any
+
     def __init__(self, layout: SequentialLayout, operations: Operations) -> None:
         super().__init__(layout.plan, operations)
         self.phases, self.rows = layout.phases, layout.rows
         self.values: list[Any] = [None] * layout.n_rows
+
+    def begin_with_formulas(self, programs: Programs, evaluate: Evaluation, beta: Real) -> None:
+        """``begin``, with the inputs laid out as by ``Formulas.points``, on any plain reals."""
+        plain, formulas = self.operations.plain, programs.formulas
+        basis, factors = evaluate.columns(formulas.basis), evaluate.columns(formulas.factors)
+        external = programs.variables.external
+        parts = [x for z in evaluate.columns(external)[: len(external)] for x in z[:2]]
+        errors = [] if formulas.exact_energies else [error for _, _, error in basis]
+        self.energies = [x for energy in basis for x in energy[: 1 + self.plan.complex_energies]]
+        self.scanned = parts + [x for factor in factors for x in factor]
+        zero = plain.constant(0)
+        largest_frequency = reduce(plain.maximum, [*map(abs, parts)] or [zero])
+        self.begin(beta, largest_frequency, reduce(plain.maximum, errors or [zero]))
+
+    def results(self) -> list[Result]:
+        """Run a program that is no scan, and finish each of its outputs."""
+        self.run_phase(1)
+        error_terms, outputs = self.operations.error_terms(), self.plan.program.outputs
+        return [self.operations.finish(self.values[self.rows[x]], error_terms) for x in outputs]
 
     def run_phase(self, phase: int) -> None:
         values, rows, kinds = self.values, self.rows, self.plan.kinds

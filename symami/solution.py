@@ -251,10 +251,6 @@ class Solution:
         from symami.numeric.specification import Specification
 
         parts, variables = self._problem.parts, self._problem.variables
-        if variables.fixes_beta:
-            raise SymamiError(
-                "beta has a value here: leave it out of subs, and give it in the call"
-            )
         # The lines alone show neither the terms that are left out nor the static terms of shifts.
         has_static_shift = self._problem.has_meeting_shifts and any(
             prefactor.has(sp.KroneckerDelta)

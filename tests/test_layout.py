@@ -28,7 +28,7 @@ LAYERS = {
         ["points", "specification", "thermal"],
         ["arithmetic"],
         ["formulas"],
-        ["inputs", "derivatives", "real_values"],
+        ["inputs", "derivatives", "critical", "real_values"],
         ["programs"],
         ["backends"],
         ["accuracy"],

@@ -6,6 +6,7 @@ formulas/       energies and prefactors that are formulas, such as −2 cos k
 inputs/         the caller's arguments, checked and cut into blocks
 derivatives     the derivatives of a sum, as a specification of their own
 thermal         a program without its part at zero temperature, for sums in which that cancels
+critical        the limit of a sum where two poles meet in a square root, as a specification too
 programs        the programs of a specification, one for each stage of the error control
 backends/       what runs a program: NumPy, plain Python, Numba, JAX, PyTorch and C source
 accuracy/       the stages that bring each value within the tolerance

@@ -17,10 +17,10 @@ class EvaluatorBySymbols(Evaluator):
     """A Matsubara sum as a function of one argument for each symbol, as in ``sympy.lambdify``."""
 
     def __init__(self, arguments: Any, specification: Specification, *options: Any) -> None:
+        super().__init__(specification, *options)
         self._order = order = Order(arguments, specification.variables)
         self.__signature__ = order.signature
         self._n_energies = len(specification.variables.energies)
-        super().__init__(specification, *options)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return EvaluatorBySymbols, (self._order.arguments, *self._options)
@@ -33,7 +33,8 @@ class EvaluatorBySymbols(Evaluator):
         order, n = self._order, self._n_energies
         if keywords or order.is_nested or len(values) != len(order.places):
             values = tuple(order.flat(values, keywords))
-        *numbers, beta = [values[place] for place in order.places]
+        numbers = [values[place] for place in order.places]
+        beta = numbers.pop() if self._beta is None else self._beta
         energies = Columns(numbers[:n])
         return self._evaluate(energies, numbers[n:], beta, return_error)
 

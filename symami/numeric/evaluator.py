@@ -38,6 +38,7 @@ from symami.numeric.inputs.arguments import (
     checked_arguments,
     checked_rtol,
     complex_frequencies,
+    fixed_beta,
     is_wide,
     plain_numbers,
 )
@@ -97,6 +98,7 @@ class Evaluator:
             raise SymamiError(f"threads must be a positive integer or None, not {threads!r}")
         self._options = specification, backend, rtol, threads, real, in_bulk
         self._specification, self._backend, self._real = specification, backend, bool(real)
+        self._beta = fixed_beta(specification.variables)
         self._is_too_strict = (self._rtol or 1) < BEST_RTOL and backend != "mpmath"
         self._threads = 1 if backend == "mpmath" else int(threads or 1)
         runner: Callable[..., Any] = NumpyRunner
@@ -139,10 +141,11 @@ class Evaluator:
     def _shown_arguments(self) -> str:
         variables = self._specification.variables
         energies = f"[{', '.join(map(str, variables.energies))}]"
-        return ", ".join([energies, *(z.name for z in variables.external), "beta=..."])
+        beta = ["beta=..."] if self._beta is None else []
+        return ", ".join([energies, *(z.name for z in variables.external), *beta])
 
     def __call__(
-        self, energies: Any, *frequencies: Any, beta: Any, return_error: bool = False
+        self, energies: Any, *frequencies: Any, beta: Any = None, return_error: bool = False
     ) -> Any:
         """Evaluate the sum at each point.
 
@@ -159,6 +162,7 @@ class Evaluator:
             ``energies.shape[:-1]``.
         beta : array_like
             The inverse temperature, which is positive or ``numpy.inf``. It broadcasts likewise.
+            Leave it out only if `Solution.subs` has given it a value.
         return_error : bool, default False
             Whether to return the error bounds too.
 
@@ -198,6 +202,12 @@ class Evaluator:
         >>> bubble(energies, 2j * np.pi * np.arange(5) / 10, beta=10).shape
         (100, 5)
         """
+        if self._beta is not None:
+            if beta is not None:
+                raise SymamiError(f"beta has the value {self._beta} here: leave it out of the call")
+            beta = self._beta
+        elif beta is None:
+            raise TypeError("the callable needs the keyword argument 'beta'")
         return self._evaluate(energies, frequencies, beta, return_error)
 
     def _evaluate(
@@ -332,6 +342,8 @@ class Evaluator:
         """
         if self._backend != "numba" or self._shape or self._real:
             raise SymamiError('scalar needs solution.lambdify(backend="numba"), and is complex')
+        if self._beta is not None:
+            raise SymamiError("scalar takes beta in the call: leave it out of subs")
         from symami.numeric.backends.numba.scalar import scalar_entry
 
         n_inputs = self._programs.program.n_inputs[:2]

@@ -22,6 +22,8 @@ import sympy as sp
 from symami.algebra.program import Program
 from symami.errors import TooLargeError
 from symami.numeric.arithmetic.plan import Plan
+from symami.numeric.critical import Radicand, critical_limits
+from symami.numeric.derivatives import Derivatives
 from symami.numeric.formulas.program_inputs import Formulas
 from symami.numeric.inputs import snapping
 from symami.numeric.points import DOUBLE_ROUNDOFF, Arguments, Array, Stage
@@ -95,6 +97,13 @@ class Programs:
     def n_line_steps(self) -> int:
         """How many inputs ``Specification.with_line_steps`` adds."""
         return len(self._with_line_steps.variables.basis) - len(self.variables.basis)
+
+    @cached_property
+    def critical(self) -> list[tuple[Radicand, "Programs"]]:
+        """The sum where one of its square roots vanishes. Its derivatives do not follow from it."""
+        if isinstance(self._specification, Derivatives) or not self.formulas.factors:
+            return []
+        return [(radicand, Programs(x)) for radicand, x in critical_limits(self._specification)]
 
     def _variant(self, stage: Stage, line_steps: bool = False) -> Variant:
         low_words = 0 if self.formulas.are_plain else stage.n_words - 1

@@ -19,7 +19,7 @@ from symami.errors import SymamiError
 from symami.numeric.arithmetic.doubles import Doubles
 from symami.numeric.arithmetic.expansions import reals_of
 from symami.numeric.formulas.bounded import Evaluation
-from symami.numeric.formulas.precise import _PreciseEvaluation, _thread_context, precise_values
+from symami.numeric.formulas.precise import PreciseEvaluation, precise_values, thread_context
 from symami.numeric.inputs.snapping import ROUNDINGS
 from symami.numeric.points import DOUBLE_BITS, DOUBLE_ROUNDOFF, Array
 from symami.unevaluated.amplitudes import (
@@ -55,7 +55,7 @@ class Wave(NamedTuple):
     odd_part: sp.Expr
 
 
-class _FarEvaluation(_PreciseEvaluation):
+class _FarEvaluation(PreciseEvaluation):
     """Far out, exp(−exp ν) has an exponent beyond any memory."""
 
     def __call__(self, expr: sp.Basic) -> Any:
@@ -186,7 +186,7 @@ class TermsAtPoint:
 
     def _precisely(self, formula: sp.Expr, known: Mapping[sp.Expr, Any], bits: int) -> Any:
         """The value, and how far it moves if each step is rounded in another way."""
-        context, point = _thread_context(bits), {**self._point, **known}
+        context, point = thread_context(bits), {**self._point, **known}
         value, moved = (
             _FarEvaluation(context, point, x).or_nan(formula) for x in (None, Random(0))
         )
@@ -205,7 +205,7 @@ class TermsAtPoint:
         is_lost = ~np.isfinite(values)
         was_gentle = abs(np.diff(logarithms[:, :-1])) < slopes_to
         if is_lost[:, 0].any() or (is_lost[:, 2:] & was_gentle).any():
-            context = _thread_context(DOUBLE_BITS + GUARD_BITS)
+            context = thread_context(DOUBLE_BITS + GUARD_BITS)
             for place in np.flatnonzero(is_lost.any(axis=0)):
                 point = {**self._point, START: starts[place], OFFSET: first}
                 plain, moved = (_FarEvaluation(context, point, x) for x in (None, Random(0)))

@@ -167,3 +167,21 @@ def test_the_gap_equation_with_scipy():
     g = pair.lambdify([a, b, sa.beta], real=True)
     gap = optimize.brentq(lambda x: integrate.quad(g, -1, 1, (x, 500))[0] - 3, 0.01, 1)
     assert gap == pytest.approx(1 / np.sinh(3), rel=1e-8)
+
+
+def test_a_beta_that_subs_has_given_is_left_out():
+    for beta in 2, sp.Rational(1, 3):
+        fixed, expected = bubble().subs(sa.beta, beta), lindhard(0.3, 1, 1j, float(beta))
+        assert fixed.lambdify([a, b, q])(0.3, 1, 1j) == pytest.approx(expected)
+        assert fixed.terms.lambdify()([0.3, 1], 1j).sum() == pytest.approx(expected)
+    with pytest.raises(sa.SymamiError, match="beta has the value 1/3"):
+        fixed.lambdify()([0.3, 1], 1j, beta=5)
+    with pytest.raises(sa.SymamiError, match="beta is the formula 1/T"):
+        bubble().subs(sa.beta, 1 / sp.Symbol("T", positive=True)).lambdify()
+
+
+def test_indexed_energies():
+    e = sp.IndexedBase("e")
+    solution = sa.Integrand.from_expr(1 / ((z - e[0]) * (z - e[1])), [z]).sum()
+    value = solution.lambdify([e[1], e[0], sa.beta])([1.0], 0.3, 2)
+    assert value == pytest.approx([lindhard(0.3, 1, 0, 2)])

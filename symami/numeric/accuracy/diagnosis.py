@@ -60,7 +60,7 @@ def cause_of_slowness(programs: Programs, status: Array) -> str:
     if not programs.formulas.are_plain:
         return (
             "the formulas of its energies or prefactors are singular there or cancel, as where "
-            "poles meet at critical damping; a point a little further off is quick"
+            "poles meet near critical damping; a point a little further off is quick"
         )
     return (
         "too many digits cancel or underflow there, as at a very high temperature or in units that "

@@ -26,6 +26,7 @@ from symami.numeric.accuracy.stages import CONFLUENT_DOUBLE_DOUBLE, DOUBLE_DOUBL
 from symami.numeric.arithmetic.error_bound import FLOOR
 from symami.numeric.arithmetic.python_reals import FAILURES
 from symami.numeric.backends.python import Complexity, Traced, traced_occupied, traced_stage
+from symami.numeric.critical import Radicand
 from symami.numeric.inputs.arguments import common_shape
 from symami.numeric.points import BEST_RTOL, Array, Stage
 from symami.numeric.programs import CONFLUENT, Programs
@@ -144,6 +145,10 @@ class FewPoints:
 
     def _refined(self, point: Point, are_complex: Complexity, first: Any) -> Numbers | None:
         """A point that has failed the first pass."""
+        for radicand, limit in self._critical:
+            if radicand.vanishes(point[0]):
+                is_accurate, numbers = limit._run(_CHECKED, point, are_complex)
+                return numbers if is_accurate else None
         is_degenerate = not first[2] and self._programs.program_for(CONFLUENT) is not None
         numbers = first[3:]
         if is_degenerate:
@@ -168,6 +173,11 @@ class FewPoints:
             if is_accurate:
                 return numbers
         return None
+
+    @cached_property
+    def _critical(self) -> list[tuple[Radicand, "FewPoints"]]:
+        limits = self._programs.critical
+        return [(radicand, FewPoints(x, self._rtol, ExactZeros(x))) for radicand, x in limits]
 
     def _run(self, stage: Stage, point: Point, are_complex: Complexity) -> tuple[bool, Any]:
         if (function := self._function(stage, are_complex)) is None:

@@ -15,6 +15,7 @@ that it takes, but its value only within rtol.
 """
 
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from math import ceil, log10
 from time import thread_time
 
@@ -26,6 +27,7 @@ from symami.numeric.accuracy.diagnosis import cause_of_slowness, explain_slownes
 from symami.numeric.accuracy.exact_zeros import ExactZeros
 from symami.numeric.arithmetic.error_bound import FLOOR
 from symami.numeric.arithmetic.plan import Plan
+from symami.numeric.critical import Radicand
 from symami.numeric.points import (
     ACCURATE,
     BEST_RTOL,
@@ -220,6 +222,12 @@ class ErrorControl:
             is_nan = np.isnan(out.value[failed]).any(axis=1)
             out.status[failed] = np.where(is_nan, DEGENERATE, out.status[failed])
         left = _Left(out.status)
+        for radicand, control in self._critical:
+            points = left.points(_BOTH)
+            energies = arguments.energies[points // arguments.shape[1]].tolist()
+            points = points[np.array([*map(radicand.vanishes, energies)], bool)]
+            if len(points):
+                control._retry(_FIRST_PASS, arguments, points, out)
         if self._pays(CONFLUENT, left.count((DEGENERATE,))):
             self._retry(CONFLUENT, arguments, left.points((DEGENERATE,)), out)
         self._retry_activated(arguments, left, out)
@@ -248,6 +256,12 @@ class ErrorControl:
         set_zeros(fewest=1)
         if out.status.any():
             self._finish(arguments, out)
+
+    @cached_property
+    def _critical(self) -> list[tuple[Radicand, "ErrorControl"]]:
+        """The stages of the sum where a square root vanishes (see ``critical``)."""
+        options = self._backend, self._rtol, self._n_components
+        return [(radicand, ErrorControl(x, *options)) for radicand, x in self._programs.critical]
 
     def _retry_activated(self, arguments: Arguments, left: _Left, out: Values) -> None:
         """Compute the thermal part alone, at the cold points where the rest is exactly zero."""

@@ -45,7 +45,7 @@ def fixed_context(bits: int) -> Context:
     return context
 
 
-def _thread_context(bits: int) -> Context:
+def thread_context(bits: int) -> Context:
     """A context for functions, which raise its precision while they work."""
     if not hasattr(_per_thread, "context"):
         _per_thread.context = context = mpmath.MPContext()
@@ -62,7 +62,7 @@ def precise_values(
     factors = [formula.args if formula.is_Mul else (formula,) for formula in formulas]
     wanted = dps_to_prec(digits) + _BITS_FOR_PRODUCTS
     values = _settled(list(dict.fromkeys(chain(*factors))), point, wanted)
-    context = _thread_context(wanted + _GUARD_BITS)
+    context = thread_context(wanted + _GUARD_BITS)
     products = ([values[factor] for factor in found] for found in factors)
     return [x[0] if len(x) == 1 else context.mpc(context.fprod(x)) for x in products]
 
@@ -74,9 +74,9 @@ def _settled(
     values: dict[sp.Basic, Any] = {}
     extra = _GUARD_BITS
     while unsettled := [formula for formula in formulas if formula not in values]:
-        context = _thread_context(wanted + extra)
-        plain = _PreciseEvaluation(context, point)
-        moved = _PreciseEvaluation(context, point, Random(0))
+        context = thread_context(wanted + extra)
+        plain = PreciseEvaluation(context, point)
+        moved = PreciseEvaluation(context, point, Random(0))
         for formula in unsettled:
             value, other = plain.or_nan(formula), moved.or_nan(formula)
             agree = value == other or abs(value - other) <= context.ldexp(abs(value), -wanted)
@@ -91,11 +91,11 @@ def _settled(
 
 def double_value(call: sp.Basic, arguments: Mapping[sp.Basic, Any]) -> complex:
     """A single function of the given arguments, rounded to a double."""
-    context = _thread_context(DOUBLE_BITS + _GUARD_BITS)
-    return complex(_PreciseEvaluation(context, arguments).or_nan(call))
+    context = thread_context(DOUBLE_BITS + _GUARD_BITS)
+    return complex(PreciseEvaluation(context, arguments).or_nan(call))
 
 
-class _PreciseEvaluation:
+class PreciseEvaluation:
     """The values of expressions at one point. With ``random``, each inexact result is moved."""
 
     def __init__(

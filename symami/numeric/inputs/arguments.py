@@ -19,6 +19,7 @@ from symami.errors import SymamiError
 from symami.numeric.formulas.mpmath_functions import Context, evaluable
 from symami.numeric.formulas.precise import fixed_context, precise_values
 from symami.numeric.points import Array
+from symami.symbols.decimals import with_fractions
 from symami.symbols.fermi_bose import beta as beta_symbol
 from symami.symbols.real_frequencies import TimesI, typed_symbol
 from symami.symbols.variables import Variables
@@ -57,6 +58,19 @@ def checked_rtol(rtol: Any) -> float:
     if not (isinstance(rtol, Real) and 0 < float(rtol) < 1):
         raise SymamiError(f"rtol must lie between 0 and 1, or be None, not {rtol!r}")
     return float(rtol)
+
+
+def fixed_beta(variables: Variables) -> Any:
+    """The number that `Solution.subs` has put for β, or None if a call must give it."""
+    if not variables.fixes_beta:
+        return None
+    if not variables.beta.is_number:
+        raise SymamiError(
+            f"beta is the formula {variables.beta} here: leave it out of subs, and give its value "
+            "in the call"
+        )
+    exact = with_fractions(variables.beta)
+    return float(exact) if exact == sp.Rational(float(exact)) else exact
 
 
 def checked_arguments(

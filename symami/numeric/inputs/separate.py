@@ -17,18 +17,21 @@ from symami.symbols.fermi_bose import beta
 from symami.symbols.real_frequencies import typed_symbol
 from symami.symbols.variables import Variables
 
+_SYMBOLS = sp.Symbol, sp.Indexed
+
 
 class Order:
     """The caller's list of symbols, checked against those of a sum. It may hold lists itself."""
 
     def __init__(self, arguments: Any, variables: Variables) -> None:
-        self.arguments = (arguments,) if isinstance(arguments, sp.Symbol) else _nested(arguments)
+        self.arguments = (arguments,) if isinstance(arguments, _SYMBOLS) else _nested(arguments)
         self.symbols = tuple(_flattened(self.arguments))
         self.is_nested = self.symbols != self.arguments
-        self.wanted = (*variables.energies, *map(typed_symbol, variables.external), beta)
-        """The symbols in the order of the program."""
-        _check(self.symbols, self.wanted)
-        self.places = [self.symbols.index(symbol) for symbol in self.wanted]
+        wanted = [*variables.energies, *map(typed_symbol, variables.external)]
+        wanted += [] if variables.fixes_beta else [beta]
+        _check(self.symbols, wanted)
+        self.places = [self.symbols.index(symbol) for symbol in wanted]
+        """Where the caller has each energy, each frequency and β."""
         self.signature = _signature(self.arguments)
 
     def __str__(self) -> str:
@@ -45,12 +48,12 @@ class Order:
 
 def _nested(arguments: Any) -> tuple[Any, ...]:
     """The list as tuples of symbols."""
-    if isinstance(arguments, str | Set | Mapping) or not _is_iterable(arguments):
+    if isinstance(arguments, str | Set | Mapping | sp.IndexedBase) or not _is_iterable(arguments):
         raise SymamiError(
             "the arguments of lambdify must be SymPy symbols in a list, such as "
             f"[a, b, symami.beta], and {arguments!r:.60} is neither"
         )
-    return tuple(x if isinstance(x, sp.Symbol) else _nested(x) for x in arguments)
+    return tuple(x if isinstance(x, _SYMBOLS) else _nested(x) for x in arguments)
 
 
 def _is_iterable(x: Any) -> bool:
@@ -74,7 +77,7 @@ def _check(given: Sequence[sp.Symbol], wanted: Sequence[sp.Symbol]) -> None:
     missing = [symbol for symbol in wanted if symbol not in given]
     faults = []
     for symbol in dict.fromkeys(given):
-        namesake = next((other for other in missing if other.name == symbol.name), None)
+        namesake = next((other for other in missing if str(other) == str(symbol)), None)
         if symbol in wanted:
             faults += [f"{symbol} is repeated"] * (given.count(symbol) > 1)
         elif namesake is None:

@@ -74,6 +74,8 @@ def c_source(
             "calls it through iso_c_binding"
         )
     check_identifier(name)
+    if specification.variables.fixes_beta:
+        raise SymamiError("beta has a value here: leave it out of subs, and give it in the call")
     if rtol is None:
         raise SymamiError("rtol must be a number, as C source always bounds its error")
     programs = Programs(specification._replace(most_operands=_MOST_OPERANDS))

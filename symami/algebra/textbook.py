@@ -200,7 +200,8 @@ def factors_of(monomials: Sequence[Monomial]) -> list[list[Monomial]]:
             for m in monomials
         ]
         return [[Monomial(Fraction(1), 0, tuple(shared.elements()), ())], *factors_of(rests)]
-    if len(monomials) >= 4 and len(lines) <= _MAX_FACTORED_LINES:
+    is_composite = any(len(monomials) % k == 0 for k in range(2, len(monomials)))
+    if is_composite and len(lines) <= _MAX_FACTORED_LINES:
         for size in range(1, len(lines) // 2 + 1):
             for some in combinations(lines, size):
                 if halves := _two_factors(monomials, some):

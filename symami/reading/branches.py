@@ -42,8 +42,6 @@ from symami.symbols.winding import Vanishes, Winding
 
 _SPECIAL_VALUES = 0, 0, 0, 1, 1, 1, 2, 10
 _SPECIAL_POINTS = 24
-_NOISE = 1e-20
-"""Roots that meet lose digits, but keep more than these."""
 
 Weighted = tuple[sp.Expr, sp.Expr]
 """A function and its weight, as ``(weight, function)``."""
@@ -120,11 +118,13 @@ class RealReading:
             x for x in atoms if x.is_imaginary or (isinstance(x, Frequency) and not x.is_real)
         }
         self.undeclared = list(sp.ordered(x for x in atoms - imaginary if not x.is_real))
-        # The names say nothing, so that no verdict depends on those of the user.
+        # A space keeps these names apart from the user's.
         self._real = {x: sp.Symbol(f" {k}", real=True) for k, x in enumerate(self.undeclared)}
         for k, x in enumerate(sp.ordered(imaginary)):
             self._real[x] = sp.I * sp.Symbol(f" i{k}", real=True)
-        self._z, self._context = z, new_context(digits_for(exprs))
+        self._z, self._context = z, new_context(digits := digits_for(exprs))
+        # Roots that meet lose digits, but keep more than a third of them.
+        self._noise = self._context.mpf(10) ** -(digits // 3)
 
     def __call__(self, expr: sp.Expr) -> sp.Expr:
         return expr.xreplace(self._real)
@@ -146,7 +146,7 @@ class RealReading:
         nu = sp.Symbol(" nu", real=True)
         pair = self.on_axis(first, nu), self.on_axis(second, side * nu)
         values = ([Probe(self._context, k).value(x) for x in pair] for k in range(4))
-        return all(None not in (a, b) and _are_close(a, b.conjugate()) for a, b in values)
+        return all(None not in (a, b) and self._are_close(a, b.conjugate()) for a, b in values)
 
     def is_positive(self, expr: sp.Expr, nu: sp.Expr, or_zero: bool = False) -> bool:
         """Whether the numerator and the denominator plainly have one sign at z = iν."""
@@ -161,7 +161,7 @@ class RealReading:
         probe, left = Probe(self._context, 0), dict(lines)
         values = {x: value for x in lines if (value := probe.value(self(x))) is not None}
         for x, y in product(values, repeat=2):
-            if left[x] * left[y] > 0 and _are_close(values[x], side * values[y].conjugate()):
+            if left[x] * left[y] > 0 and self._are_close(values[x], side * values[y].conjugate()):
                 shared = min(left[x], left[y], key=abs)
                 left[x], left[y] = left[x] - shared, left[y] - shared
         return {x: power for x, power in left.items() if power}
@@ -182,7 +182,7 @@ class RealReading:
         """For cases 1 and 3. The energies ε meet the axis if imaginary, and the x if negative."""
         for x in self.at_special_values(roots):
             along, across = (abs(x.imag), x.real) if is_whole_axis else (-x.real, x.imag)
-            if along > _NOISE and abs(across) < _NOISE:
+            if along > self._noise > abs(across):
                 return Vanishes.NEARLY_ALWAYS
         return Vanishes.ALWAYS
 
@@ -198,9 +198,8 @@ class RealReading:
             found = found.xreplace({beta: sp.S.One})
         return sp.I * sp.pi / beta, found
 
-
-def _are_close(a: complex, b: complex) -> bool:
-    return abs(a - b) <= _NOISE * (abs(a) + abs(b))
+    def _are_close(self, a: complex, b: complex) -> bool:
+        return bool(abs(a - b) <= self._noise * (abs(a) + abs(b)))
 
 
 def _plain_sign(factor: sp.Expr, or_zero: bool) -> sp.Expr:

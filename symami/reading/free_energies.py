@@ -126,7 +126,7 @@ def _branch(
     loose_pairs = [line for line in loose if line.power != unpaired.get(line)]
     limit = reading(x.constant) * sp.I ** (x.degree % 4)
 
-    if not unpaired and limit.is_positive:
+    if not unpaired and limit.is_positive and x.is_real:
         if not loose or reading.is_positive(x.argument, sp.Dummy(real=True, nonzero=True)):
             return Vanishes.ALWAYS, "positive", {}
         is_square = [(line.shift, line.power) for line in loose] == 2 * [(loose[0].shift, 1)]

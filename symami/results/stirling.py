@@ -53,9 +53,9 @@ def stirling_limits(terms: Iterable[tuple[sp.Expr, sp.Expr, Sequence[sp.Expr]]])
 
 
 def _winding_limit(winding: Winding) -> sp.Expr:
-    """The limit of ``winding``/β. Symbols are taken as real, and their values as generic."""
+    """The limit of ``winding``/β, at generic values. A symbol is real unless declared complex."""
     formula, _, vanishes, undeclared, external, *stretches = winding.args
-    if vanishes != Vanishes.UNKNOWN:
+    if vanishes != Vanishes.UNKNOWN and not any(x.is_complex for x in undeclared):
         return sp.S.Zero
     try:
         terms = [(x / beta, sp.S.One, ()) for x in sp.Add.make_args(formula)]
@@ -66,7 +66,7 @@ def _winding_limit(winding: Winding) -> sp.Expr:
             "the branch of this sum of logarithms has no limit at zero temperature that can be "
             "found: declare its symbols positive, or call the callable with beta=numpy.inf"
         ) from None
-    return Winding(formula, 0, vanishes, undeclared, external, *stretches)
+    return Winding(formula, 0, int(Vanishes.UNKNOWN), undeclared, external, *stretches)
 
 
 def stirling_functions(expr: sp.Expr) -> list[sp.Expr]:
@@ -116,6 +116,7 @@ def _series(function: sp.Expr, order: int) -> list[sp.Expr]:
             return []
         roots = (x for x in energy.atoms(sp.Pow) if not x.exp.is_Integer)
         may_be_complex = any(not RealReading(beta, x)(x).is_real for x in roots)
+        may_be_complex |= any(x.is_complex and not x.is_real for x in energy.free_symbols)
         real_part = sp.re(energy) if may_be_complex or energy.has(sp.I, Root, Frequency) else energy
         power = function.args[0].as_base_exp()[1]
         return [-power * beta * energy * sp.Heaviside(-real_part)]

@@ -65,8 +65,12 @@ class Winding(sp.Function):
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr | None:
         return None if self.args[1] == 0 else sp.S.Zero
 
-    def _eval_nseries(self, *_: Any, **__: Any) -> sp.Expr:
-        raise sp.PoleError(f"{self} jumps, and has no series: declare its symbols positive or real")
+    def _eval_nseries(self, x: sp.Symbol, *_: Any, **__: Any) -> sp.Expr:
+        """A whole number is constant around a point at which all its arguments are finite."""
+        at_zero = self.subs(x, 0)
+        if self.args[1] == 0 or self.args[1].has(x) or at_zero.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+            raise sp.PoleError(f"{self} has no series here: declare its symbols positive or real")
+        return at_zero
 
     _eval_as_leading_term = _eval_nseries
 

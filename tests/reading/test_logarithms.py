@@ -321,3 +321,29 @@ def test_zero_temperature_with_steps_and_times(summand):
 def test_lerch_has_no_limit_that_is_guessed():
     with pytest.raises(sa.SymamiError, match="no limit at zero temperature"):
         solve(exp(-a * Abs(nu)) / (nu**2 + E**2), nu).zero_temperature()
+
+
+def test_undeclared_symbols_keep_all_forms():
+    solution = solve(log(1 + x**2 / (nu**2 + y**2)), nu)
+    gap, call = np.hypot(0.3, 0.4), solution.lambdify()
+    assert call([0.3, 0.4], beta=np.inf) == pytest.approx(gap - 0.4)
+    assert value(solution.zero_temperature().expr, {x: 0.3, y: -0.4}) == pytest.approx(gap - 0.4)
+    assert call.gradient([0.3, 0.4], beta=2)[0] == pytest.approx(0.3 / gap * np.tanh(gap))
+    second = solution.expr.series(x, 0, 3).removeO().coeff(x, 2)
+    assert value(second, {y: 0.4, beta: 2}) == pytest.approx(np.tanh(0.4) / 0.8)
+    assert "sigma" in solution.source()
+
+
+def test_zero_temperature_of_a_symbol_that_is_declared_complex():
+    c = sp.Symbol("c", complex=True)
+    solution = solve(log((c - z) ** 3 / (E - z) ** 3), z)
+    warm = solution.lambdify()([0.5, -1 + 2j], beta=1e7)
+    cold = value(solution.zero_temperature().expr, {E: 0.5, c: -1 + 2 * I})
+    assert cold == pytest.approx(warm, abs=1e-5)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_tiny_imaginary_part_picks_the_side_of_the_cut(side):
+    # At β = 2 the terms ν = ±π/2 and ±3π/2 are negative.
+    found = sa.matsubara_sum(log(1 - (E**2 - side * I / 10**25) / nu**2), nu)
+    assert value(found, {E: 5, beta: 2}).imag == pytest.approx(side * 4 * np.pi / 2)

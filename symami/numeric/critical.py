@@ -83,7 +83,8 @@ def _limits(
     for prefactor, part in group:
         coefficient = sp.S.One
         if isinstance(part, Monomial):  # so that like parts differ in their prefactors alone
-            coefficient, part = sp.Rational(part.coefficient), part._replace(coefficient=1)
+            coefficient = sp.Rational(part.coefficient)
+            part = part._replace(coefficient=Fraction(1))
         totals[part].append(coefficient * prefactor.xreplace(in_s))
     limits = []
     for part, prefactors in totals.items():

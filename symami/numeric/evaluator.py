@@ -251,6 +251,8 @@ class Evaluator:
         numbers = self._few_points.point(point, are_complex, return_error or self._real)
         if numbers is None:
             return None
+        value: Any
+        error: Any
         if self._shape:
             table = np.array(numbers).reshape(*self._shape, 3)
             value, error = table[..., :2].copy().view(complex)[..., 0], table[..., 2].copy()

@@ -93,7 +93,7 @@ class FewPoints:
             return None
         are_complex: Complexity = ()
         if energies.dtype.kind == "c" and energies.imag.any():
-            are_complex = tuple(energies.imag.reshape(-1, energies.shape[-1]).any(axis=0).tolist())
+            are_complex = tuple(bool(column.any()) for column in energies.imag.T)
         energies = energies if are_complex else energies.real.astype(float, copy=False)
         columns = [energies[..., i] for i in range(energies.shape[-1])]
         if are_complex:

@@ -26,6 +26,8 @@ _QUADRATIC, _WIDE_QUADRATIC = 0.04, 0.4
 Where d = 0 and the gradient G of a cut is small, κ is about G/2α. A wide window holds such points
 even if no frequency is singular there, so its α is larger, to keep their Jacobian moderate.
 """
+_FEW_COORDINATES = 4
+"""With more, such points count for less, and a wide window needs less of that."""
 _N_PROBES = 32
 _ROUNDING = 1e-11
 """Below this share of the largest velocity, a slope is 0."""
@@ -139,6 +141,7 @@ def _cut_quadratic(cuts: Cuts, windows: Sequence[Floats]) -> Floats:
     """α of each cut, in the units of `_QUADRATIC`, for windows with these ω."""
     _, amplitude, wave_number = cuts.outline
     breadth = min(max(np.ptp(omega) for omega in windows) / amplitude, 1)
+    breadth *= min(_FEW_COORDINATES / cuts.slopes.shape[2], 1)
     # A cut with small slopes and margins, as in a bubble at small q, can afford only a small α.
     omega = np.concatenate(windows)
     distances = (cuts.energies - np.clip(cuts.energies, omega.min(), omega.max())) / amplitude

@@ -33,6 +33,7 @@ class Survivors(NamedTuple):
 
     @classmethod
     def of(cls, guess: Complexes, relative_cost: float, rng: np.random.Generator) -> "Survivors":
+        """Play it, with the ``relative_cost`` r. Without a usable guess, all points are kept."""
         size = abs(guess)
         if not 0 < (scale := size.max()) < np.inf or len(guess) <= _FEWEST:
             return cls(np.arange(len(guess)), np.ones(len(guess)), np.zeros(len(guess), complex))
@@ -52,8 +53,9 @@ class Survivors(NamedTuple):
         ``values`` (point, z) are those of the kept points, and g is ``likeness`` times the guess.
         """
         ends = np.searchsorted(self.kept, np.arange(1, n_replicas) * len(self.guess) // n_replicas)
-        rows = (values - np.outer(self.guess[self.kept], likeness)) / self.probability[:, None]
-        of_guesses = np.outer(self.guess.reshape(n_replicas, -1).sum(axis=1), likeness)
+        rows: Complexes = values - np.outer(self.guess[self.kept], likeness)
+        rows /= self.probability[:, None]
+        of_guesses: Complexes = np.outer(self.guess.reshape(n_replicas, -1).sum(axis=1), likeness)
         # The guesses are shared out among the rows, as a row of their own would pass for a peak.
         return [
             own + total / len(own) if len(own) else total[None]

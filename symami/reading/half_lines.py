@@ -17,7 +17,7 @@ import sympy as sp
 
 from symami.reading.axis import in_units_of_spacing, is_finite
 from symami.reading.lowest_terms import lowest_terms
-from symami.reading.sizes import distributed
+from symami.reading.sizes import can_expand, distributed
 from symami.reading.zeros import is_numerically_zero
 from symami.symbols.roots import Root
 
@@ -26,6 +26,8 @@ Combination = dict[sp.Expr, sp.Expr]
 
 # A longer coefficient is not read by eye.
 _MAX_SHORTENED = 200
+# A common denominator of more terms takes seconds, and shortens nothing.
+_MAX_DENOMINATOR = 500
 # Up to this order, a root of unity r gives one polygamma function for each of its powers.
 _MAX_PERIOD = 4
 # So many terms are written out to move the argument of a ψ, and of a Φ that is elementary.
@@ -156,7 +158,9 @@ def _shortened(coefficient: sp.Expr) -> sp.Expr:
     """The shorter of ``coefficient`` and its lowest terms."""
     # Exponentials, as powers of one base, could have a huge degree.
     names = {x: sp.Dummy() for x in sp.ordered(coefficient.atoms(sp.exp, Root))}
-    if sp.count_ops(masked := coefficient.xreplace(names)) > _MAX_SHORTENED:
+    masked = coefficient.xreplace(names)
+    common = sp.Mul(*(1 / x for x in masked.atoms(sp.Pow) if x.exp.is_negative and x.base.is_Add))
+    if sp.count_ops(masked) > _MAX_SHORTENED or not can_expand(common, _MAX_DENOMINATOR):
         return coefficient
     numerator, factors = lowest_terms(masked)
     for first, second in combinations([x for x in factors if x.has(sp.I)], 2):

@@ -11,6 +11,8 @@ frequencies, and `misuse` warns where iν is used as a real ν.
 2. `logarithms` sums the logarithms, and `half_sums` whatever holds a step. Their results are parts
    with no lines, which the routes pass on as they are. `half_sums` has its formulas from
    `half_lines`. It asks `ordering` where its steps lie, and `cases` tries each answer.
+   `logarithms` splits each argument into lines, for `free_energies` on the whole axis and
+   `log_gammas` on a stretch, and `branches` tells which branch their sum is on.
 3. `resolvents` writes an inverted matrix, or a denominator of high degree, as a sum over its poles.
    It uses `lowest_terms`, `partial_fractions` and `weights`.
 4. `rational` writes the summand as polynomials over products of lines 1/(alpha·z − energy), with

@@ -51,8 +51,9 @@ class StepLike(Protocol):
 
 
 def parts_of(term: TermLike) -> list[sp.Expr]:
-    """The coefficient, the numerator and the denominator."""
-    parts = term.coefficient, term.numerator, term.denominator
+    """The coefficient, the numerator and the denominator, as they are printed."""
+    above = getattr(term, "_printed", None) or (term.coefficient, term.numerator)
+    parts = *above, term.denominator
     return [sp.sympify(part, strict=True) for part in parts]
 
 

@@ -48,7 +48,9 @@ def textbook_groups(problem: Problem, notation: Notation) -> list[ShownTerm]:
     # A function and its complex conjugate are one term, which is shown as Re or Im.
     terms = [term for part in closed for term in sum_by_trees(part, problem, notation)]
     values = [notation.variables.as_typed(notation.numerator(*term)) for term in terms]
-    return groups + [tuple(terms[i] for i in places) for places in real_terms(values)]
+    return groups + [
+        tuple(terms[i] for i in places) for places in real_terms(values, in_print=True)
+    ]
 
 
 def _count_cases(groups: Sequence[ShownTerm], notation: Notation) -> tuple[int, int]:
@@ -116,7 +118,7 @@ def _shortest_groups(problem: Problem, notation: Notation) -> list[ShownTerm]:
 def _is_real(groups: Sequence[ShownTerm], notation: Notation) -> bool:
     """Whether the terms can be written with no i, as Re, Im or over real denominators."""
     values = [
-        real_form(sp.Add(*(notation.numerator(*term) for term in group)))
+        real_form(sp.Add(*(notation.numerator(*term) for term in group)), in_print=True)
         / notation.denominator(group[0][1].denominators)
         for group in groups
     ]

@@ -1,7 +1,7 @@
 """Write the terms of a sum as one formula.
 
 The terms that count only away from zero frequency become cases, with the static terms beside them.
-In the textbook form, conjugate terms are also joined, and what terms share is written once:
+In the textbook form, conjugate fractions are also joined, and what terms share is written once:
 
     g·N/A − g·N/B + g·M/C = g·[N·(1/A − 1/B) + M/C].
 """
@@ -31,7 +31,9 @@ def one_formula(terms: Iterable[Conditional], *, shorten: bool) -> sp.Expr:
         by_condition[frozenset(nonzero)].append(value)
 
     def total(values: Sequence[sp.Expr]) -> sp.Expr:
-        return gathered(list(real_terms(values).values())) if shorten else sp.Add(*values)
+        if not shorten:
+            return sp.Add(*values)
+        return gathered(list(real_terms(values, in_print=False).values()))
 
     always, cases = by_condition.pop(frozenset(), []), []
     for frequencies, values in by_condition.items():

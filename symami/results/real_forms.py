@@ -9,11 +9,12 @@ Poles off the real axis come in pairs, and so do the terms that they give. Three
 - Two functions that differ by the sign of i are 2 Re or 2i Im of one of them.
 
 The first two hold for all complex values of the symbols. The third needs the two to be complex
-conjugates, and so is used only where every symbol in them was declared real.
+conjugates, and so is used only where every symbol in them was declared real. Even then it is used
+only in print: SymPy lets a complex value stand for a real symbol, and Re would silently be wrong.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import sympy as sp
 
@@ -30,31 +31,32 @@ Merged = dict[tuple[int, ...], sp.Expr]
 
 
 @lru_cache(maxsize=1 << 10)
-def real_form(expr: sp.Expr) -> sp.Expr:
+def real_form(expr: sp.Expr, *, in_print: bool) -> sp.Expr:
     """``expr`` with as few i as the three rules leave. A factor i may remain in front."""
     if not expr.has(sp.I):
         return expr
+    rewritten = partial(real_form, in_print=in_print)
     if isinstance(expr, sp.Piecewise):
-        return sp.Piecewise(*((real_form(value), where) for value, where in expr.args))
+        return sp.Piecewise(*((rewritten(value), where) for value, where in expr.args))
     if expr.is_Mul:
-        return _with_moduli(sp.Mul(*map(real_form, expr.args)))
+        return _with_moduli(sp.Mul(*map(rewritten, expr.args)))
     if not (expr.is_Add or isinstance(expr, Distribution)):
         return expr
-    terms = [real_form(x) for x in expr.args] if expr.is_Add else [expr]
-    return sp.Add(*real_terms(terms).values())
+    terms = [rewritten(x) for x in expr.args] if expr.is_Add else [expr]
+    return sp.Add(*real_terms(terms, in_print=in_print).values())
 
 
-def real_terms(terms: Sequence[sp.Expr]) -> Merged:
+def real_terms(terms: Sequence[sp.Expr], *, in_print: bool) -> Merged:
     """The terms of a sum, with each pair of conjugates as one."""
     if len(terms) > _MAX_TERMS or not any(term.has(sp.I) for term in terms):
         return {(place,): term for place, term in enumerate(terms)}
-    merged = _in_pairs(list(map(_with_moduli, terms)))
+    merged = _in_pairs(list(map(_with_moduli, terms)), in_print=in_print)
     tangents = [_with_tangents(term) for term in terms]
     if tangents == list(terms):
         return merged
     # The halves in f(iy) and n(iy) may cancel between any of the terms.
     moved = tuple(i for i, term in enumerate(terms) if tangents[i] != term or term.is_number)
-    paired = _in_pairs(list(map(_with_moduli, tangents)))
+    paired = _in_pairs(list(map(_with_moduli, tangents)), in_print=in_print)
     total = _i_in_front(sp.Add(*(tangents[i] for i in moved)))
     joined = {moved: total} | {(i,): x for i, x in enumerate(terms) if i not in moved}
     for other in (paired, joined):
@@ -65,7 +67,7 @@ def real_terms(terms: Sequence[sp.Expr]) -> Merged:
 
 def count_complex(terms: Sequence[sp.Expr]) -> int:
     """How many terms of the sum keep an i outside of Re and Im."""
-    values = real_terms(terms).values()
+    values = real_terms(terms, in_print=True).values()
     return sum(x.xreplace({y: sp.Dummy() for y in x.atoms(sp.re, sp.im)}).has(sp.I) for x in values)
 
 
@@ -120,7 +122,7 @@ def _modulus(total: sp.Expr) -> sp.Expr | None:
     return None if b.has(sp.I) else a**2 + b**2
 
 
-def _in_pairs(terms: Sequence[sp.Expr]) -> Merged:
+def _in_pairs(terms: Sequence[sp.Expr], *, in_print: bool) -> Merged:
     """Join the terms c·g and ±c·ḡ, where g holds all the i, and ḡ has −i in their place."""
     merged: Merged = {}
     waiting: dict[tuple[sp.Expr, sp.Expr], tuple[int, sp.Expr]] = {}
@@ -128,7 +130,7 @@ def _in_pairs(terms: Sequence[sp.Expr]) -> Merged:
         merged[(place,)] = term
         inside, outside = sp.sift(sp.Mul.make_args(term), _has_i_inside, binary=True)
         g, c = sp.Mul(*inside), sp.Mul(*outside)
-        if g == 1 or not can_expand(g, _MAX_MONOMIALS):
+        if g == 1 or not (in_print or _is_rational_in_i(g)) or not can_expand(g, _MAX_MONOMIALS):
             continue
         (scale, rest), (unit, own), (other_unit, other) = map(_spelled, (c, g, mirrored(g)))
         first, weight = waiting.get((rest, other), (None, sp.S.Zero))
@@ -162,7 +164,7 @@ def _spelled(product: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 def _sum_of_pair(g: sp.Expr, sign: sp.Expr) -> sp.Expr | None:
     """g + sign·ḡ without an i inside, if it can be written so."""
-    if not any(x.has(sp.I) for x in g.atoms(sp.Function, sp.Pow) if not _is_whole_power(x)):
+    if _is_rational_in_i(g):
         return _over_one_denominator(g, sign)
     if not mirrors_to_conjugate(g):
         return None
@@ -170,6 +172,11 @@ def _sum_of_pair(g: sp.Expr, sign: sp.Expr) -> sp.Expr | None:
     if _count_minus_i(g) > _count_minus_i(other := mirrored(g)):
         return sign * _part(other, sign)
     return _part(g, sign)
+
+
+def _is_rational_in_i(expr: sp.Expr) -> bool:
+    """Whether no i stands inside a function or a root."""
+    return not any(x.has(sp.I) for x in expr.atoms(sp.Function, sp.Pow) if not _is_whole_power(x))
 
 
 def _count_minus_i(expr: sp.Expr) -> int:

@@ -1,8 +1,8 @@
 """One term of a closed form, ``coefficient · numerator / denominator``.
 
 A term holds the exact monomials of the algebra, and makes its SymPy expressions when they are asked
-for. It has them twice: as analytic functions for limits and continuations, and as a reader gets
-them, with static cases apart and with Re and Im.
+for. It has them as plain analytic functions for limits and continuations, and as a reader gets
+them, with static cases apart. In print, conjugate functions also become Re and Im.
 """
 
 from collections.abc import Sequence
@@ -66,12 +66,12 @@ class Term:
         >>> sa.Integrand.from_expr(g**2 / (z - a) ** 3, [z]).sum().compact[0].coefficient
         g**2/2
         """
-        return _shown(self._quotient.coefficient)
+        return _shown(self._quotient.coefficient, in_print=False)
 
     @cached_property
     def numerator(self) -> sp.Expr:
         """The Fermi and Bose functions, with any factors that they do not all share."""
-        return _shown(self._quotient.numerator)
+        return _shown(self._quotient.numerator, in_print=False)
 
     @cached_property
     def denominator(self) -> sp.Expr:
@@ -121,8 +121,17 @@ class Term:
     @cached_property
     def _value(self) -> sp.Expr:
         """The term where it counts."""
-        weight = self.coefficient.primitive() if self.coefficient.is_Add else [self.coefficient]
-        return sp.Mul(*weight, self.numerator, *(1 / factor for factor in self._denominators))
+        return self._over_denominator(self.coefficient, self.numerator)
+
+    @cached_property
+    def _printed(self) -> tuple[sp.Expr, sp.Expr]:
+        """The coefficient and the numerator with Re and Im, which hold only for real values."""
+        coefficient, numerator, _ = self._quotient
+        return _shown(coefficient, in_print=True), _shown(numerator, in_print=True)
+
+    def _over_denominator(self, coefficient: sp.Expr, numerator: sp.Expr) -> sp.Expr:
+        weight = coefficient.primitive() if coefficient.is_Add else [coefficient]
+        return sp.Mul(*weight, numerator, *(1 / factor for factor in self._denominators))
 
     @cached_property
     def _quotient(self) -> Quotient:
@@ -153,11 +162,11 @@ class Term:
         return terms_inline([self])
 
 
-def _shown(factor: sp.Expr) -> sp.Expr:
+def _shown(factor: sp.Expr, *, in_print: bool) -> sp.Expr:
     """A coefficient or a numerator, with its static cases apart and as real as it can be."""
     if not factor.has(sp.I, sp.KroneckerDelta, sp.Piecewise):
         return factor
-    return with_hooks(with_pieces_gathered(real_form(with_cases(factor))))
+    return with_hooks(with_pieces_gathered(real_form(with_cases(factor), in_print=in_print)))
 
 
 def factored(group: ShownTerm) -> tuple[Weighted, list[Weighted]]:

@@ -459,11 +459,12 @@ class Terms(Sequence[Term]):
         """The terms, with each pair of conjugates as one if this is the textbook form."""
         if not self._notation.is_textbook or any(term._nonzero for term in terms):
             return terms
+        values = [term._over_denominator(*term._printed) for term in terms]
         return [
             terms[places[0]]
-            if len(places) == 1 and value == terms[places[0]]._value
+            if len(places) == 1 and value == values[places[0]]
             else WrittenTerm(Quotient(sp.S.One, value, ()))
-            for places, value in real_terms([term._value for term in terms]).items()
+            for places, value in real_terms(values, in_print=True).items()
         ]
 
     def __repr__(self) -> str:

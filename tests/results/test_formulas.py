@@ -10,6 +10,7 @@ import pytest
 import sympy as sp
 
 import symami as sa
+from symami.printing.pieces import parts_of
 from symami.symbols.frequencies import is_bosonic
 from tests.references import paper_sums as paper
 from tests.references.symbolic import literal_sum
@@ -177,12 +178,11 @@ def test_continuing_beside_a_damping_named_gamma():
 
 def test_real_sums_are_real_formulas():
     assert solved(1 / (q**2 + Gamma**2), q).expr == sp.cot(beta * Gamma / 2) / (2 * Gamma)
-    assert solved(1 / ((z - a) ** 2 + Gamma**2)).expr == sp.im(f(a + sp.I * Gamma)) / Gamma
-    level = paper.damped_level().sum().expr
-    assert [x.func for x in level.atoms(sp.re, sp.im, sp.polygamma)].count(sp.polygamma) == 1
-    assert level.has(sp.im)
-    bubble = paper.damped_bubble().sum().expr
-    assert (len(bubble.args), len(bubble.atoms(sp.re))) == (2, 3)
+    assert repr(solved(1 / ((z - a) ** 2 + Gamma**2))).endswith("[0] Im f(a + iΓ) / Γ")
+    level = paper.damped_level().sum().latex()
+    assert (level.count(r"\psi"), level.count(r"\mathrm{Im}")) == (1, 1)
+    bubble = paper.damped_bubble().sum()
+    assert (len(bubble.expr.args), bubble.latex().count(r"\mathrm{Re}")) == (2, 3)
     assert not solved(1 / ((nu**2 + a**2) * ((nu + Omega) ** 2 + b**2)), nu).expr.has(sp.I)
 
 
@@ -197,9 +197,12 @@ def complex_poles(x, a, b, c):
     yield 1 / ((x - a - sp.I * c) * (x - b + sp.I * c))
 
 
-@pytest.mark.parametrize(("x", "kind"), [(z, "real"), (p, "real"), (p, "complex")])
-def test_real_forms_hold_for_all_values_that_the_symbols_allow(x, kind):
-    symbols = sp.symbols("a b c", real=True) if kind == "real" else sp.symbols("a b c")
+@pytest.mark.parametrize(
+    ("x", "declared", "kind"),
+    [(z, True, "real"), (p, True, "real"), (z, True, "complex"), (p, None, "complex")],
+)
+def test_real_forms_hold_for_all_values(x, declared, kind):
+    symbols = sp.symbols("a b c", real=declared)
     numbers = (-0.4, 0.9, -0.7) if kind == "real" else (-0.4 + 0.3j, 0.9 - 0.2j, -0.7 + 0.5j)
     values = {**dict(zip(symbols, numbers, strict=True)), q: np.pi * 1j, beta: 2}
     for summand in complex_poles(x, *symbols):
@@ -208,7 +211,21 @@ def test_real_forms_hold_for_all_values_that_the_symbols_allow(x, kind):
         for form in solution.expr, sum(term.expr for term in solution.compact):
             assert complex(form.subs(values)) == expected, summand
         assert sa.simplify(solution.expr - solution.terms.expr) == 0
-        assert kind == "real" or not solution.expr.has(sp.re, sp.im)
+        if kind == "real":
+            ((_, terms),) = solution.compact._cases()
+            printed = sum(c * above / below for c, above, below in map(parts_of, terms))
+            assert complex(printed.subs(values)) == expected, summand
+        assert declared or not any(part in repr(solution) for part in ("Re", "Im"))
+
+
+def test_a_formula_that_prints_with_im_stays_analytic():
+    expr, level = solved(1 / ((z - a) ** 2 + Gamma**2)).expr, 0.3 + 0.2j
+    values = {a: level, Gamma: 0.7, beta: 2}
+    expected = pytest.approx(literal_sum(1 / ((z - a) ** 2 + Gamma**2), [z], values), abs=1e-7)
+    assert sp.lambdify(list(values), expr)(*values.values()) == expected
+    assert solved(expr / z).lambdify()([0.7, level], beta=2) * 2 == expected
+    assert sp.series(expr, Gamma, 0, 2).removeO() == f(a, order=1)
+    assert not sp.integrate(expr, a).has(sp.Integral)
 
 
 def test_code_takes_real_forms():
@@ -223,7 +240,7 @@ def test_conjugate_logarithms():
     summand = sp.log(Gamma**2 + (nu - a) ** 2) - sp.log(nu**2 + b**2)
     solution = sa.Integrand.from_expr(summand, [nu], convergence="symmetric").sum()
     expected = solution.lambdify()([float(VALUES[x]) for x in solution.energies], beta=2)
-    assert len(solution.expr.atoms(sp.re)) == 1
+    assert solution.latex().count(r"\mathrm{Re}") == 1
     assert complex(solution.expr.subs(VALUES)) == pytest.approx(expected)
 
 

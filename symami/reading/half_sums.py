@@ -44,8 +44,8 @@ from symami.reading.sizes import MAX_WRITTEN_TERMS, distributed
 from symami.reading.zeros import is_numerically_zero
 from symami.symbols.fermi_bose import beta
 from symami.symbols.frequencies import Frequency
-from symami.symbols.notation import Notation
-from symami.symbols.real_frequencies import FrequencySign, typed_position
+from symami.symbols.notation import Notation, is_off_axis
+from symami.symbols.real_frequencies import FrequencySign, typed_position, typed_symbol
 from symami.symbols.variables import Variables
 
 # Up to so many terms are shorter than their sum in closed form.
@@ -338,6 +338,33 @@ class HalfSums:
                 else:
                     numerator /= line
             yield slope, numerator, poles
+
+
+def not_continuable(summand: sp.Expr, variables: Variables) -> frozenset[sp.Symbol]:
+    """The external frequencies at whose Matsubara values alone the sum of ``summand`` holds.
+
+    These are all that share a factor with the summed one, if a step lies anywhere but at zero or
+    at whole external frequencies.
+    """
+    z = variables.internal[0]
+    cuts = (cut_of(sign, z) for sign in summand.atoms(FrequencySign) if sign.has(z))
+    terms = (term.as_coeff_Mul() for cut in cuts if cut != 0 for term in sp.Add.make_args(cut))
+    if all(weight.is_Integer and isinstance(x, Frequency) for weight, x in terms):
+        return frozenset()
+    factors = (x for term in sp.Add.make_args(summand) for x in sp.Mul.make_args(term))
+    return frozenset(w for x in factors if x.has(z) for w in variables.external if x.has(w))
+
+
+def check_continuation(
+    frequency: sp.Symbol, value: sp.Expr, only_on_axis: frozenset[sp.Symbol]
+) -> None:
+    """Refuse a ``value`` off the Matsubara axis for a frequency that is `not_continuable`."""
+    if frequency in only_on_axis and is_off_axis(value):
+        raise SymamiError(
+            f"the sum cannot be continued in {typed_symbol(frequency)}: it holds only at Matsubara "
+            "frequencies, as it has a step that lies neither at zero nor at a whole external "
+            "frequency"
+        )
 
 
 def _of_logarithms(

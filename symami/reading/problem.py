@@ -12,7 +12,7 @@ from symami.algebra.linear import check_pivots, distinct, hermite
 from symami.algebra.routes.trees import lines_on_axis
 from symami.errors import SymamiError
 from symami.reading.axis import InfiniteTermError
-from symami.reading.half_sums import HalfSums
+from symami.reading.half_sums import HalfSums, not_continuable
 from symami.reading.logarithms import LogarithmSums, logarithms_apart
 from symami.reading.lowest_terms import without_roots
 from symami.reading.misuse import warn_if_used_as_real
@@ -51,6 +51,8 @@ class Problem:
         What the summand holds, if some parts have no lines because reading has done their sums.
     infinite_term
         Why the sum cannot be done with all its terms. Without its zero mode it still may.
+    only_on_axis
+        The external frequencies in which a step keeps the sum from being continued.
     """
 
     source: sp.Expr | Product | None
@@ -60,6 +62,7 @@ class Problem:
     skip_zero_mode: bool = False
     closed_by: str | None = None
     infinite_term: str | None = None
+    only_on_axis: frozenset[sp.Symbol] = frozenset()
 
     @cached_property
     def summand(self) -> sp.Expr:
@@ -179,6 +182,7 @@ def read_summand(
     options = variables, convergence, skip_zero_mode
     logarithms = {x for x in rest.atoms(sp.log) if x.has(*variables.internal)}
     closed, closed_by = [], "a logarithm" if logarithms else None
+    only_on_axis: frozenset[sp.Symbol] = frozenset()
 
     try:
         # Logarithms that no step touches have their shorter form as free energies.
@@ -188,6 +192,7 @@ def read_summand(
             closed = LogarithmSums(*options).terms(coefficients, rest)
         if has_signs(rest, variables):
             closed += HalfSums(*options).terms(rest)
+            only_on_axis = not_continuable(rest, variables)
             rest, closed_by = sp.S.Zero, closed_by or "sign, Abs or Heaviside"
     except InfiniteTermError as error:
         return Problem(summand, [], *options, infinite_term=str(error))
@@ -198,4 +203,6 @@ def read_summand(
     fractions = with_constant_numerators(fractions, variables, skip_zero_mode=skip_zero_mode)
     parts, variables = read_parts(fractions, variables, convergence)
     parts += [closed_part(term, variables) for term in closed]
-    return Problem(summand, parts, variables, convergence, skip_zero_mode, closed_by)
+    return Problem(
+        summand, parts, variables, convergence, skip_zero_mode, closed_by, only_on_axis=only_on_axis
+    )

@@ -98,7 +98,11 @@ def _with_equal_signs(ratios: Sequence[Ratio]) -> list[Ratio]:
 
     def turned(ratio: Ratio) -> Ratio:
         odd = [factor for factor in ratio.above if factor.base in flips and factor.power.is_odd]
-        above = tuple(Factor(-x.base, x.power) if x in odd else x for x in ratio.above)
+        # (a − b)(b − a) becomes one power, as common factors are counted by their base.
+        powers: defaultdict[sp.Expr, sp.Expr] = defaultdict(int)
+        for factor in ratio.above:
+            powers[-factor.base if factor in odd else factor.base] += factor.power
+        above = tuple(Factor(base, power) for base, power in powers.items())
         return Ratio(ratio.negative != len(odd) % 2, above, ratio.below)
 
     return list(map(turned, ratios))

@@ -144,3 +144,15 @@ def test_a_deeply_nested_energy_is_shown():
     solution = integrand.sum()
     for text in repr(integrand), repr(solution), solution._repr_latex_(), solution.latex():
         assert text.count("sin") == 170
+
+
+@pytest.mark.parametrize(
+    "coupling", [(a - b) * (b - a), (a - b) ** 2 * (b - a), -(a - b) * (b - a)]
+)
+@pytest.mark.parametrize("other", [a - b, b - a])
+def test_a_factor_that_stands_with_both_signs_comes_out_once(coupling, other):
+    solution = solve(other / ((z - b) * (z + q - c)) + coupling / ((z - a) * (z + q - b)))
+    energies, frequency = {"a": 0.5, "b": -0.75, "c": 1.125}, 2j * np.pi / BETA
+    expected = solution.lambdify()(list(energies.values()), frequency, beta=BETA)
+    known = {**energies, "q": frequency, r"\beta": BETA}
+    assert complex(read_back(solution.latex(name="X"), known)) == pytest.approx(expected)

@@ -34,7 +34,6 @@ from symami.reading.zeros import is_numerically_zero
 from symami.results.laurent import is_continuous, laurent_series, reaches_axis, t
 from symami.results.summation import finite_expr
 from symami.symbols.decimals import with_fractions
-from symami.symbols.fermi_bose import beta
 from symami.symbols.frequencies import Frequency
 from symami.symbols.notation import Notation
 from symami.symbols.real_frequencies import FrequencySign
@@ -77,11 +76,17 @@ def _limit_by_series(fractions: Fractions, values: Substitutions, problem: Probl
         return limit
 
 
+def check_times(variables: Variables) -> None:
+    """Refuse an imaginary time that is known to lie outside the range in which the sum holds."""
+    for time in map(variables.at_beta, variables.times):
+        if time.is_negative or (time - variables.beta).is_positive:
+            raise SymamiError(f"the sum holds for times between 0 and beta, and not for {time}")
+
+
 def _limit_of_closed_form(problem: Problem, values: Substitutions, variables: Variables) -> Problem:
     """The limit of a sum that is more than products of lines."""
     times = tuple(time.xreplace(values) for time in variables.times)
-    if outside := [time for time in times if time.is_negative or (time - beta).is_positive]:
-        raise SymamiError(f"the sum holds for times between 0 and beta, and not for {outside[0]}")
+    check_times(variables._replace(times=times))
     if any(value.is_infinite for value in values.values()):
         raise SymamiError("take an infinite limit of this sum with sympy.limit of its expr")
     closed = with_fractions(finite_expr(problem))

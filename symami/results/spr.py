@@ -184,12 +184,13 @@ class SPR:
         self, pole: Form, multiplicity: int, occupation: Occupation | None, column: int
     ) -> PoleEntry:
         frequency = self._notation.variables.internal[column]
-        position = typed_position(frequency, self._notation.position(pole, column))
+        at_beta = self._notation.variables.at_beta
+        position = at_beta(typed_position(frequency, self._notation.position(pole, column)))
         if occupation is None:
             return PoleEntry(position, multiplicity, 0, sp.S.One)
         sign, positive = upright(occupation)
         value = (-sign if occupation.bosonic else sign) * self._notation.occupation(positive)
-        return PoleEntry(position, multiplicity, occupation.order, value)
+        return PoleEntry(position, multiplicity, occupation.order, at_beta(value))
 
     def __repr__(self) -> str:
         sizes = " → ".join(f"{len(level):,}" for level in self._levels)

@@ -18,7 +18,7 @@ from symami.reading.problem import Problem
 from symami.reading.summand import closed_part
 from symami.reading.symbols import by_name, check_names, exact
 from symami.results.compact import textbook_groups
-from symami.results.energy_limits import Substitutions, limit_of
+from symami.results.energy_limits import Substitutions, check_times, limit_of
 from symami.results.summation import finite_terms, notation_of
 from symami.results.terms import check_written
 from symami.symbols.decimals import with_fractions
@@ -53,7 +53,9 @@ def substituted(problem: Problem, arguments: Sequence[Any], *, simultaneous: boo
     problem = _with_values(problem, values, energies.keys())
     back = {stand_in: x for x, stand_in in stand_ins.items()}
     problem = _with_values(problem, back, problem.variables.energies)
-    return replace(problem, variables=problem.variables._replace(beta=new_beta))
+    variables = problem.variables._replace(beta=new_beta)
+    check_times(variables)
+    return replace(problem, variables=variables)
 
 
 def _read_pairs(arguments: Sequence[Any], variables: Variables) -> Any:

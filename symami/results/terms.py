@@ -43,6 +43,7 @@ from symami.symbols.notation import (
     free_name,
     in_range,
     is_bosonic_frequency,
+    is_off_axis,
 )
 from symami.symbols.real_frequencies import (
     as_complex,
@@ -67,6 +68,22 @@ def check_written(count: int) -> None:
     """Refuse to make more SymPy objects than anyone can use."""
     advice = "take a slice of the terms, use the compact form, or call lambdify() for numbers"
     check_limit(count, MAX_WRITTEN, "this expression would hold {} products", advice)
+
+
+def _check_static_terms_are_kept(group: ShownTerm, notation: Notation) -> None:
+    """A term over a frequency that has become zero may go only if static terms take its place."""
+    off_axis = [z for z, value in notation.continuation if is_off_axis(value)]
+    for form in group[0][1].denominators:
+        frequency = Notation(notation.variables).form(form)
+        if notation.form(form) == 0 and frequency.has(*off_axis):
+            raise _pole_error(notation.variables.as_typed(frequency))
+
+
+def _pole_error(denominator: sp.Expr) -> SymamiError:
+    return SymamiError(
+        f"a continued term has a pole where {denominator} is zero. If frequencies are to be equal, "
+        "make them so with Solution.subs first, and continue the one that is left"
+    )
 
 
 class Terms(Sequence[Term]):
@@ -229,7 +246,8 @@ class Terms(Sequence[Term]):
         Raises
         ------
         SymamiError
-            If ``frequency`` is not an external frequency that is left.
+            If ``frequency`` is not an external frequency that is left, or if two frequencies get
+            one value off the axis, and a term has a pole there.
 
         Examples
         --------
@@ -400,6 +418,7 @@ class Terms(Sequence[Term]):
         def is_switched_off(group: ShownTerm) -> bool:
             term = Term(group, notation)
             if 0 in term._nonzero:
+                _check_static_terms_are_kept(group, notation)
                 return True
             is_static = any(x.has(sp.KroneckerDelta, sp.Piecewise) for x, _ in group)
             return is_static and 0 in term._quotient[:2]
@@ -509,6 +528,9 @@ class _ZeroTemperatureTerms(Terms):
         for term in self:
             quotient = term._quotient.mapped(continued)
             is_static = sp.Tuple(*term._quotient[:2]).has(sp.KroneckerDelta, sp.Piecewise)
-            if not (0 in map(continued, term._nonzero) or (is_static and 0 in quotient[:2])):
-                quotients.append(quotient)
+            if 0 in map(continued, term._nonzero) or (is_static and 0 in quotient[:2]):
+                continue
+            if poles := [x for x in term._denominators if continued(x) == 0]:
+                raise _pole_error(poles[0])
+            quotients.append(quotient)
         return _ZeroTemperatureTerms(quotients, notation)

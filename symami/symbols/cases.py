@@ -86,10 +86,15 @@ def with_cases(expr: sp.Expr) -> sp.Expr:
     return only_where([delta.args[1] - delta.args[0]], other, static)
 
 
-def at_zero(frequency: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
-    """The substitution that makes a linear combination of frequencies zero."""
+def at_zero(frequency: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """The substitution that makes a linear combination of frequencies zero.
+
+    A continued frequency may be any formula, which is not solved. Only its δ becomes 1.
+    """
     symbols = frequency.atoms(Frequency) or {x for x in frequency.free_symbols if x.is_integer}
-    last = list(sp.ordered(symbols))[-1]
+    last = next(reversed(list(sp.ordered(symbols))), None)
+    if last is None or frequency.diff(last).is_zero is not False:
+        return {sp.KroneckerDelta(frequency, 0): sp.S.One}
     return {last: sp.expand_mul(last - frequency / frequency.diff(last))}
 
 

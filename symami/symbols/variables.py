@@ -50,9 +50,12 @@ class Variables(NamedTuple):
         """Whether β has been given a value."""
         return self.beta != fermi_bose.beta
 
+    def at_beta(self, expr: sp.Expr) -> sp.Expr:
+        """``expr`` with the value of β, if it has one."""
+        return expr.xreplace({fermi_bose.beta: self.beta}) if self.fixes_beta else expr
+
     def as_typed(self, expr: sp.Expr) -> sp.Expr:
         """``expr`` as the user gets it: with iν for a real frequency, and with SymPy's hooks."""
-        if self.fixes_beta:
-            expr = expr.xreplace({fermi_bose.beta: self.beta})
+        expr = self.at_beta(expr)
         has_real = any(isinstance(z, TimesI) for z in self.internal + self.external)
         return with_hooks(as_typed(expr) if has_real else expr)

@@ -21,6 +21,7 @@ p, q, r = map(sa.bosonic, "pqr")
 nu, Omega = sa.fermionic("nu", real=True), sa.bosonic("Omega", real=True)
 a, b = sp.symbols("a b", real=True)
 Gamma = sp.Symbol("Gamma", positive=True)
+any_value, index = sp.Symbol("v"), sp.Symbol("m", integer=True)
 f, n, beta = sa.Fermi, sa.Bose, sa.beta
 VALUES = {a: sp.Rational(-3, 10), b: sp.Rational(7, 10), Gamma: sp.Rational(2, 5), beta: 2}
 
@@ -273,3 +274,22 @@ def test_the_formula_is_the_sum_of_the_terms(integrand):
 def test_numerators_are_factored():
     numerators = [term.numerator for term in paper.fourth_order().sum().compact]
     assert all(len(x.args) <= 2 for numerator in numerators for x in numerator.atoms(sp.Add))
+
+
+@pytest.mark.parametrize(
+    "value", [any_value, sp.I * any_value * a, sp.I * index * a, sp.I * index**2]
+)
+def test_a_continuation_that_may_be_zero_keeps_both_cases(value):
+    terms = solved(1 / ((z - a) ** 2 * (z + q - a))).continued(to=value)
+    assert terms.expr.subs({any_value: 0, index: 0}) == f(a, order=2) / 2
+    ones = {any_value: 1, index: 1, a: 1}
+    assert terms.expr.subs(ones) == (f(a, order=1) / value).subs(ones)
+    assert "f''(a)" in terms.latex()
+
+
+def test_two_frequencies_that_are_continued_to_one_value_lose_no_term():
+    solution, value = solved(1 / ((z + p - a) ** 2 * (z + q - a))), b + sp.I * Gamma
+    for terms in solution.compact, solution.zero_temperature():
+        with pytest.raises(sa.SymamiError, match="subs first"):
+            terms.continued(p, value).continued(q, value)
+    assert solution.continued(p, sp.I * b).continued(q, sp.I * b).expr == f(a, order=2) / 2

@@ -103,3 +103,20 @@ def test_beta(bubble):
 def test_bad_input(bubble, arguments, message):
     with pytest.raises(sa.SymamiError, match=message):
         bubble.subs(*arguments)
+
+
+def test_a_value_of_beta_reaches_the_arrays():
+    meeting = solved(1 / ((z - a) * (z + q - 1 / beta)))
+    assert sa.simplify(meeting.subs(beta, 2).spr.expr - meeting.expr.subs(beta, 2)) == 0
+
+
+def test_a_time_must_lie_below_the_value_of_beta():
+    green = solved(sp.exp(-z * T) / (z - a))
+    assert green.subs({beta: 2, T: 1}).expr == green.expr.subs({beta: 2, T: 1})
+    for late in (
+        lambda: green.subs({beta: 2, T: 3}),
+        lambda: green.subs(T, 3).subs(beta, 2),
+        lambda: green.subs(beta, 2).limit({T: 3}),
+    ):
+        with pytest.raises(sa.SymamiError, match="between 0 and beta"):
+            late()

@@ -52,7 +52,9 @@ def abridged(cases: Sequence[Case], abbreviate: bool | None, line: float, left: 
     index = names.free_letter("jlm")
     for roots in _sets_of_roots(definitions):
         any_root = sp.Symbol(f"{roots[0].name.partition('_')[0]}_{index}")
-        summed = [over_roots(ratios, roots, any_root, index) for ratios in sums]
+        polynomial, x = definitions[roots[0]].polynomial()
+        slope = polynomial.diff(x).xreplace({x: any_root}) / definitions[roots[0]].args[1]
+        summed = [over_roots(ratios, roots, any_root, slope) for ratios in sums]
         elsewhere = sp.Tuple(*definitions.values()).has(*roots)
         if not (roots_of or elsewhere or None in summed):
             sums, roots_of[any_root] = [x or [] for x in summed], definitions[roots[0]]

@@ -13,7 +13,8 @@ from typing import NamedTuple
 # How each token changes the depth of nesting. A row can end inside a bracket, but not in a group.
 _GROUPS = {"{": 1, r"\begin": 1, "}": -1, r"\end": -1}
 _BRACKETS = {"(": 1, "[": 1, r"\{": 1, ")": -1, "]": -1, r"\}": -1}
-# A row that is less full than this looks worse than a break inside a bracket does.
+# The penalty for each bracket around a break. A row that is less full than this costs the same.
+_BRACKET_PENALTY = 2
 _LEAST_FILL = 0.4
 
 
@@ -56,13 +57,14 @@ def break_rows(formula: str, line: float, medium: Medium) -> list[str]:
 
 def _row_end(pieces: list[_Piece], start: int, used: float, line: float, medium: Medium) -> int:
     """The index of the piece that opens the next row."""
-    # A row that is full enough counts most, then a low penalty, and then a late break.
+    # A low penalty counts most, and then a late break.
     choices = []
     for end in range(start + 1, len(pieces)):
-        choices.append((used < _LEAST_FILL * line, pieces[end].penalty, -end))
+        emptiness = _BRACKET_PENALTY * (used < _LEAST_FILL * line)
+        choices.append((pieces[end].penalty + emptiness, -end))
         used += medium.width(pieces[end].operator + pieces[end].text)
         if used > line:
-            return -min(choices)[2]
+            return -min(choices)[1]
     return len(pieces)
 
 
@@ -80,5 +82,6 @@ def _pieces(formula: str, times: str) -> list[_Piece]:
             brackets += _BRACKETS.get(token, 0)
             if match[1]:
                 pieces.append(_Piece(operator, formula[start : match.start()], penalty))
-                operator, start, penalty = token, match.end(), 2 * brackets + (token == times)
+                operator, start = token, match.end()
+                penalty = _BRACKET_PENALTY * brackets + (token == times)
     return [*pieces, _Piece(operator, formula[start:], penalty)]

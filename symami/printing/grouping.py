@@ -8,7 +8,7 @@
 Each function returns ratios whose sum has the value of the sum that it was given.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from math import gcd
@@ -32,7 +32,7 @@ def grouped(ratios: Sequence[Ratio]) -> list[Ratio]:
     for index, ratio in enumerate(ratios):
         alike[_numerator(ratio) or index].append(ratio)
     ratios = [x[0] if len(x) == 1 else _product(*_common_factors(x)) for x in alike.values()]
-    return [_product(front, ratios)] if has_front else ratios
+    return [_product(front, ratios)] if has_front else _positive_first(ratios)
 
 
 def spread(ratio: Ratio, *, is_alone: bool) -> list[Ratio]:
@@ -68,23 +68,40 @@ def over_signs(ratios: Sequence[Ratio], sign: sp.Symbol) -> list[Ratio]:
 
 
 def over_roots(
-    ratios: Sequence[Ratio], roots: Sequence[sp.Symbol], any_root: sp.Symbol, index: str
+    ratios: Sequence[Ratio], roots: Sequence[sp.Symbol], any_root: sp.Symbol, slope: sp.Expr
 ) -> list[Ratio] | None:
-    """The sum with one Σ over the ``index`` of ``any_root``, or None if some root is left over."""
+    """The sum with one Σ over the index of ``any_root``, or None if some root is left over.
+
+    ``slope`` is the derivative of Π (x − root) at ``any_root``, which is Π (E_j − E_k) over k ≠ j.
+    """
     others: list[Ratio] = []
-    terms: dict[sp.Symbol, list[sp.Expr]] = {root: [] for root in roots}
+    terms: dict[sp.Symbol, list[Ratio]] = {root: [] for root in roots}
     for ratio in ratios:
-        own = ratio.expr.free_symbols.intersection(roots)
-        if len(own) > 1 or ratio.expr.has(Bracket):
-            return None
-        if own:
-            terms[(root := own.pop())].append(ratio.expr.xreplace({root: any_root}))
-        else:
+        if not ratio.expr.has(*roots):
             others.append(ratio)
-    first, *rest = ([arrange(x) for x in sorted(each, key=name_key)] for each in terms.values())
-    if any(each != first for each in rest):
+            continue
+        for root in roots:
+            rest, power = _without_gaps(ratio, root, roots)
+            factors = [factor.xreplace({root: any_root}) for factor in rest.factors]
+            if not sp.Tuple(*factors).has(*roots):
+                terms[root].append(arrange(*factors, over=slope**power))
+                break
+        else:
+            return None
+    first, *rest_of_roots = terms.values()
+    if any(Counter(each) != Counter(first) for each in rest_of_roots):
         return None
-    return [*others, _summed(first, any_root, index)] if first else others
+    return [*others, _summed(first, any_root, any_root.name.partition("_")[2])] if first else others
+
+
+def _without_gaps(ratio: Ratio, root: sp.Symbol, roots: Sequence[sp.Symbol]) -> tuple[Ratio, int]:
+    """``ratio`` times a power of Π (root − other) that it has below the line, and that power."""
+    gaps = [root - other for other in roots if other != root]
+    below = dict(ratio.below)
+    power = int(min(below.get(gap, 0) + below.get(-gap, 0) for gap in gaps))
+    found = [Factor(gap if gap in below else -gap, sp.Integer(power)) for gap in gaps]
+    turns = power * sum(gap not in below for gap in gaps)
+    return Ratio(ratio.negative != turns % 2, ratio.above, _without(ratio.below, found)), power
 
 
 def _has_fractions(total: sp.Expr) -> bool:
@@ -161,8 +178,13 @@ def _product(front: Ratio, ratios: Iterable[Ratio]) -> Ratio:
     negative = all(ratio.negative for ratio in ratios)
     if negative:
         ratios = [ratio._replace(negative=False) for ratio in ratios]
-    ratios.insert(0, ratios.pop([ratio.negative for ratio in ratios].index(False)))
-    return Ratio(negative, (*front.above, Factor(Bracket(ratios))), front.below)
+    return Ratio(negative, (*front.above, Factor(Bracket(_positive_first(ratios)))), front.below)
+
+
+def _positive_first(ratios: Sequence[Ratio]) -> list[Ratio]:
+    """The ratios in their order, except that the first one that is added opens the sum."""
+    first = next((index for index, ratio in enumerate(ratios) if not ratio.negative), 0)
+    return [*ratios[first : first + 1], *ratios[:first], *ratios[first + 1 :]]
 
 
 def _as_one(first: Ratio, second: Ratio, sign: sp.Symbol) -> Ratio | None:

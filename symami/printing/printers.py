@@ -82,13 +82,9 @@ class PhysicsPrinter(Printer):
 
     def condition(self, condition: sp.Basic) -> str:
         """When a case holds. A difference that is compared with 0 gets two sides."""
-        if isinstance(condition, Relational) and condition.lhs == 0:
-            condition = condition.reversed
-        if isinstance(condition, Relational) and condition.rhs == 0:
-            terms = sp.Add.make_args(condition.lhs)
-            right = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
-            if right != -condition.lhs:
-                condition = condition.func(condition.lhs + right, right, evaluate=False)
+        if isinstance(condition, Relational):
+            condition = condition.reversed if condition.lhs == 0 else condition
+            condition = condition.func(*_two_sides(*condition.args), evaluate=False)
         return self._print(condition)
 
     def _joined_conditions(self, conditions: sp.And | sp.Or, word: str) -> str:
@@ -322,7 +318,7 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
         return self._call(r"\operatorname{sgn}", expr.args, exp)
 
     def _print_KroneckerDelta(self, expr: sp.KroneckerDelta, exp: str | None = None) -> str:
-        return rf"\delta_{{{','.join(map(self._print, _zero_last(expr)))}}}"
+        return rf"\delta_{{{','.join(map(self._print, _two_sides(*_zero_last(expr))))}}}"
 
     def _call(self, name: str, arguments: Sequence[sp.Basic], exp: str | None = None) -> str:
         inside = ", ".join(map(self._print, arguments))
@@ -460,6 +456,12 @@ def _has_primes(order: sp.Expr) -> bool:
 
 def _primes(delta: sp.DiracDelta) -> str:
     return "'" * int(sum(delta.args[1:]))
+
+
+def _two_sides(left: sp.Expr, right: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """a and b in place of a − b and 0."""
+    taken = -sp.Add(*(term for term in sp.Add.make_args(left) if term.could_extract_minus_sign()))
+    return (left + taken, taken) if right == 0 and taken != -left else (left, right)
 
 
 def _zero_last(delta: sp.KroneckerDelta) -> list[sp.Expr]:

@@ -27,7 +27,7 @@ def two_static_frequencies():
 
 
 def cubic():
-    return sa.Integrand.from_expr(1 / (z**3 - a * z - b), [z])
+    return sa.Integrand.from_expr(z / (c * z**3 - a * z - b), [z])
 
 
 def drude_oscillator():

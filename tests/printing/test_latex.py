@@ -146,6 +146,13 @@ def test_one_column_of_revtex(name, tmp_path):
     assert pages(document.replace(r"\end{document}", more + "\n\\end{document}"), tmp_path) >= 1
 
 
+@needs_revtex
+def test_a_long_export_breaks_over_pages_with_a_bare_preamble(tmp_path):
+    compact = sa.Integrand.from_vectors(**INTEGRANDS["order6"]).sum().compact
+    source = article([compact[:90].latex(width="column", name="Sigma", label="eq:sigma")])
+    assert pages(source.replace("[10pt]{article}", "[reprint]{revtex4-2}"), tmp_path) > 1
+
+
 @pytest.mark.parametrize("width", ["wide", 246, None, ["column"]])
 def test_an_unknown_width(width):
     with pytest.raises(sa.SymamiError, match="width must be one of 'page', 'column'"):

@@ -494,7 +494,7 @@ class Solution:
             if "compact" in vars(self) or is_quick_to_build(self._problem):
                 return self.compact, range_note(self._problem.variables.times)
             if (trees := first_trees(self._problem, self._notation)) is not None:
-                return trees, "There is one term for each spanning tree. compact merges them."
+                return trees, "There is one term for each spanning tree."
         except SymamiError as error:
             return None, f"The closed form cannot be shown: {error}."
         count = tree_count(self._problem)
@@ -509,10 +509,8 @@ class Solution:
     def _repr_latex_(self) -> str:
         terms, note = self._shown()
         if terms is None:
-            text = integrand_preview(self._problem.summand, self._problem.summed)
-        else:
-            text = terms._sum_preview("compact") or terms._repr_latex_()
-        return f"{text}\n\n{note}".rstrip()
+            return f"{integrand_preview(self._problem.summand, self._problem.summed)}\n\n{note}"
+        return terms._sum_preview("compact") or terms._repr_latex_()
 
     def _latex(self, printer: Any) -> str:
         """The hook of ``sympy.latex``."""

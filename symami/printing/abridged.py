@@ -52,12 +52,15 @@ def abridged(cases: Sequence[Case], abbreviate: bool | None, line: float, left: 
     index = names.free_letter("jlm")
     for roots in _sets_of_roots(definitions):
         any_root = sp.Symbol(f"{roots[0].name.partition('_')[0]}_{index}")
-        polynomial, x = definitions[roots[0]].polynomial()
-        slope = polynomial.diff(x).xreplace({x: any_root}) / definitions[roots[0]].args[1]
-        summed = [over_roots(ratios, roots, any_root, slope) for ratios in sums]
+        unit, equation = _real_equation(definitions[roots[0]])
+        polynomial, x = equation.polynomial()
+        slope = unit ** (len(roots) - 1) * polynomial.diff(x).xreplace({x: any_root})
+        summed = [
+            over_roots(each, roots, unit * any_root, slope / equation.args[1]) for each in sums
+        ]
         elsewhere = sp.Tuple(*definitions.values()).has(*roots)
         if not (roots_of or elsewhere or None in summed):
-            sums, roots_of[any_root] = [x or [] for x in summed], definitions[roots[0]]
+            sums, roots_of[any_root] = [x or [] for x in summed], equation
             definitions = {x: root for x, root in definitions.items() if x not in roots}
 
     ratios = [ratio for each in sums for ratio in each]
@@ -84,6 +87,14 @@ def _sets_of_roots(definitions: dict[sp.Symbol, sp.Expr]) -> list[list[sp.Symbol
         if isinstance(root, Root):
             sets.setdefault(root.args[1:], []).append(symbol)
     return [roots for coefficients, roots in sets.items() if len(roots) == len(coefficients) - 1]
+
+
+def _real_equation(root: Root) -> tuple[sp.Expr, Root]:
+    """i and the equation for x/i if that is free of i, as for damping rates, or 1 and ``root``."""
+    turned = [sp.expand_mul(c / sp.I**k) for k, c in enumerate(root.args[1:])]
+    if root.has(sp.I) and not sp.Tuple(*turned).has(sp.I):
+        return sp.I, Root(0, *turned)
+    return sp.S.One, root
 
 
 def _sums_below(ratios: Sequence[Ratio]) -> Counter[sp.Expr]:

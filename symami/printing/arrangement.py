@@ -21,7 +21,7 @@ import sympy as sp
 
 from symami.symbols.decimals import ExactDecimal, with_decimals
 from symami.symbols.fermi_bose import Distribution, beta
-from symami.symbols.frequencies import REAL_FREQUENCY, Frequency
+from symami.symbols.frequencies import REAL_FREQUENCY, Frequency, ImaginaryFrequency
 
 # The terms of one result repeat the same few factors, so their sort keys are remembered.
 _cached = lru_cache(maxsize=4096)
@@ -127,9 +127,7 @@ def arrange(*factors: sp.Expr, over: sp.Expr = sp.S.One, orient: bool = True) ->
                 number *= scale**power
             powers[base] += power
 
-    if abs(powers[sp.I]) > 1:
-        pairs, powers[sp.I] = divmod(powers[sp.I], 2)
-        number *= sp.S.NegativeOne**pairs
+    number *= _cancel_i(powers)
     ordered = sorted(powers.items(), key=lambda item: _factor_key(item[0]))
     above = [Factor(base, power) for base, power in ordered if power > 0]
     below = [Factor(base, -power) for base, power in ordered if power < 0]
@@ -156,6 +154,18 @@ def summands(expr: sp.Expr, *, orient: bool = True) -> list[Ratio]:
     if ratios[0].negative:  # Rather than open with a minus, write a − iω.
         ratios.sort(key=lambda ratio: ratio.negative)
     return ratios
+
+
+def _cancel_i(powers: Counter[sp.Expr]) -> sp.Expr:
+    """Take i·i out of ``powers``, also that of i·iΩ, and give the sign that this leaves."""
+    shown_with_i = [x for x in powers if isinstance(x, ImaginaryFrequency) and powers[x] == 1]
+    if powers[sp.I] == 1 and shown_with_i:
+        frequency = min(shown_with_i, key=name_key)
+        powers.update({frequency: -1, sp.Symbol(frequency.name): 1, sp.I: 1})
+    if abs(powers[sp.I]) < 2:
+        return sp.S.One
+    pairs, powers[sp.I] = divmod(powers[sp.I], 2)
+    return sp.S.NegativeOne**pairs
 
 
 def _number(factor: sp.Expr) -> sp.Expr | None:

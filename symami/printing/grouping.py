@@ -32,7 +32,7 @@ def grouped(ratios: Sequence[Ratio]) -> list[Ratio]:
     for index, ratio in enumerate(ratios):
         alike[_numerator(ratio) or index].append(ratio)
     ratios = [x[0] if len(x) == 1 else _product(*_common_factors(x)) for x in alike.values()]
-    return [_product(front, ratios)] if has_front else _positive_first(ratios)
+    return [_product(front, ratios)] if has_front else _as_a_sum(ratios)
 
 
 def spread(ratio: Ratio, *, is_alone: bool) -> list[Ratio]:
@@ -68,11 +68,12 @@ def over_signs(ratios: Sequence[Ratio], sign: sp.Symbol) -> list[Ratio]:
 
 
 def over_roots(
-    ratios: Sequence[Ratio], roots: Sequence[sp.Symbol], any_root: sp.Symbol, slope: sp.Expr
+    ratios: Sequence[Ratio], roots: Sequence[sp.Symbol], any_root: sp.Expr, slope: sp.Expr
 ) -> list[Ratio] | None:
-    """The sum with one Σ over the index of ``any_root``, or None if some root is left over.
+    """The sum with one Σ_j over the roots, or None if some root is left over.
 
-    ``slope`` is the derivative of Π (x − root) at ``any_root``, which is Π (E_j − E_k) over k ≠ j.
+    ``any_root`` is root number j, as a multiple of one symbol E_j. ``slope`` is the derivative of
+    Π (x − root) there, which is the product of its distances to the other roots.
     """
     others: list[Ratio] = []
     terms: dict[sp.Symbol, list[Ratio]] = {root: [] for root in roots}
@@ -91,7 +92,8 @@ def over_roots(
     first, *rest_of_roots = terms.values()
     if any(Counter(each) != Counter(first) for each in rest_of_roots):
         return None
-    return [*others, _summed(first, any_root, any_root.name.partition("_")[2])] if first else others
+    (symbol,) = any_root.free_symbols
+    return [*others, _summed(first, symbol, symbol.name.partition("_")[2])] if first else others
 
 
 def _without_gaps(ratio: Ratio, root: sp.Symbol, roots: Sequence[sp.Symbol]) -> tuple[Ratio, int]:
@@ -178,11 +180,12 @@ def _product(front: Ratio, ratios: Iterable[Ratio]) -> Ratio:
     negative = all(ratio.negative for ratio in ratios)
     if negative:
         ratios = [ratio._replace(negative=False) for ratio in ratios]
-    return Ratio(negative, (*front.above, Factor(Bracket(_positive_first(ratios)))), front.below)
+    return Ratio(negative, (*front.above, Factor(Bracket(_as_a_sum(ratios)))), front.below)
 
 
-def _positive_first(ratios: Sequence[Ratio]) -> list[Ratio]:
-    """The ratios in their order, except that the first one that is added opens the sum."""
+def _as_a_sum(ratios: Sequence[Ratio]) -> list[Ratio]:
+    """The ratios with no bracket around a whole term, and with one that is added in front."""
+    ratios = [x for term in ratios for x in (summands(term.lone_sum) if term.lone_sum else [term])]
     first = next((index for index, ratio in enumerate(ratios) if not ratio.negative), 0)
     return [*ratios[first : first + 1], *ratios[:first], *ratios[first + 1 :]]
 

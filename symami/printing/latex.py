@@ -64,9 +64,9 @@ def terms_latex(
     line, template = paper(document, width)
     label, left, cases = checked_label(label), left_side(name), cases_of(terms)
     form = abridged(cases, abbreviate, line, left)
-    printer, parts = PhysicsLatex(line), [display(_equation(left, cases, form, line), label=label)]
+    parts = [display(_equation(left, cases, form, line), label=label)]
     if times:
-        ranges = " and ".join(rf"$0 < {tidy(printer.doprint(time))} < \beta$" for time in times)
+        ranges = " and ".join(f"${_time_range(time)}$" for time in times)
         parts.append(f"for {ranges}{',' if form.definitions or form.roots_of else '.'}")
     parts += _explanations(form, line)
     return template % "\n".join(parts + [_CONDITIONS] * _has_conditions(cases))
@@ -80,7 +80,7 @@ def terms_inline(terms: Sequence[TermLike]) -> str:
 
 
 @at_any_depth
-def sum_preview(terms: Sequence[TermLike], caption: str) -> str | None:
+def sum_preview(terms: Sequence[TermLike], caption: str, times: Sequence[sp.Expr]) -> str | None:
     """The sum as it is exported, above a caption. It is None if that would fill the screen."""
     if len(terms) > 3 * _PREVIEW_TERMS:
         return None
@@ -93,11 +93,12 @@ def sum_preview(terms: Sequence[TermLike], caption: str) -> str | None:
         text = rf"\text{{with the roots }} {printer.doprint(symbol)} \text{{ of }} "
         rows += map(Row, latex_rows(text + printer.polynomial(root), _NOTEBOOK_LINE))
     notes = [*[_CONDITIONS] * _has_conditions(cases), f"({caption})"]
-    return _preview([*rows, *_where(form.definitions), *(Row(rf"\text{{{x}}}") for x in notes)])
+    rows += _where(form.definitions) + _range_rows(times)
+    return _preview([*rows, *(Row(rf"\text{{{x}}}") for x in notes)])
 
 
 @at_any_depth
-def terms_preview(terms: Sequence[TermLike], each: str = "") -> str:
+def terms_preview(terms: Sequence[TermLike], each: str = "", times: Sequence[sp.Expr] = ()) -> str:
     """A count, and the first terms after their indices. There is one term for ``each``."""
     head = list(islice(terms, _PREVIEW_TERMS))
     roots = Shorthand.for_terms(head)
@@ -110,7 +111,7 @@ def terms_preview(terms: Sequence[TermLike], each: str = "") -> str:
     if shown < len(terms):
         rows.append(Row(rf"\cdots \text{{ and {len(terms) - shown:,} more}}"))
     heading = Row(rf"\text{{{counted(len(terms), 'term', each)}}}")
-    return _preview([heading, *rows, *_where(roots.definitions)])
+    return _preview([heading, *rows, *_where(roots.definitions), *_range_rows(times)])
 
 
 @at_any_depth
@@ -288,9 +289,19 @@ def _explanations(form: Abridged, line: float) -> list[str]:
             lines += ["where", display(rows)]
     for symbol, root in form.roots_of.items():
         printer = PhysicsLatex(line)
-        lines += [f"{'and' if lines else 'where'} the ${printer.doprint(symbol)}$ are the roots of"]
+        lines += [
+            f"{'and' if lines else 'where'} the ${tidy(printer.doprint(symbol))}$ are the roots of"
+        ]
         lines += [display([Row(row) for row in latex_rows(printer.polynomial(root) + ".", line)])]
     return lines
+
+
+def _time_range(time: sp.Expr) -> str:
+    return rf"0 < {tidy(PhysicsLatex(inf).doprint(time))} < \beta"
+
+
+def _range_rows(times: Sequence[sp.Expr]) -> list[Row]:
+    return [Row(rf"\text{{for }} {_time_range(time)}") for time in times]
 
 
 def _has_conditions(cases: Sequence[Case]) -> bool:

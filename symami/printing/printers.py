@@ -125,9 +125,10 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
 
     times = TIMES
 
-    def __init__(self, line: float, *, orient: bool = True) -> None:
+    def __init__(self, line: float, *, orient: bool = True, slashes: bool = False) -> None:
         super().__init__(orient=orient)
         self.line = line
+        self._slashes = slashes  # whether a fraction is written as a/b
         self._kept_free = 0.0  # for the brackets around what is being printed
 
     def product(self, factors: Sequence[Factor]) -> str:
@@ -142,6 +143,9 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
     def magnitude(self, ratio: Ratio) -> str:
         if not ratio.below:
             return self.product(ratio.above)
+        if self._slashes:
+            bottom = self.product(ratio.below)
+            return f"{self.product(ratio.above)}/" + (f"({bottom})" if ratio.below[1:] else bottom)
         # A factor with fractions of its own stands beside the fraction, and not on top of it.
         if tall := [factor for factor in ratio.above if _is_tall(self.product([factor]))]:
             front = ratio._replace(above=tuple(x for x in ratio.above if x not in tall))
@@ -266,7 +270,9 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
         return super()._print_Function(expr, exp)
 
     def _print_ExpBase(self, expr: sp.exp, exp: str | None = None) -> str:
-        tex = super()._print_ExpBase(expr, exp)
+        # A fraction in an exponent would be too small to read.
+        flat = PhysicsLatex(self.line, orient=self.orient, slashes=True)
+        tex = LatexPrinter._print_ExpBase(flat, expr, exp)
         return tex if self._fits(tex) else self._print_Function(expr, exp)
 
     def _print_Heaviside(self, expr: sp.Heaviside, exp: str | None = None) -> str:
@@ -285,6 +291,9 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
 
     def _print_log(self, expr: sp.log, exp: str | None = None) -> str:
         return self._closed(self._call(r"\ln", expr.args), exp)
+
+    def _print_EulerGamma(self, expr: sp.Expr) -> str:
+        return r"\gamma_{\mathrm{E}}"
 
     def _print_lerchphi(self, expr: sp.lerchphi, exp: str | None = None) -> str:
         return self._call(r"\Phi", expr.args, exp)

@@ -395,7 +395,6 @@ class Terms(Sequence[Term]):
         \end{align*}
         """
         self._check_size()
-        times = [time for time in self._notation.variables.times if not (time / beta).is_Rational]
         return terms_latex(
             self,
             document=document,
@@ -403,7 +402,7 @@ class Terms(Sequence[Term]):
             name=name,
             label=label,
             width=width,
-            times=times,
+            times=self._times,
         )
 
     def _term(self, group: ShownTerm) -> Term:
@@ -490,11 +489,18 @@ class Terms(Sequence[Term]):
         return terms_text(self)
 
     def _repr_latex_(self) -> str:
-        return terms_preview(self, self._each)
+        return terms_preview(self, self._each, self._times)
+
+    @property
+    def _times(self) -> list[sp.Expr]:
+        """The imaginary times whose range has to be stated."""
+        return [time for time in self._notation.variables.times if not (time / beta).is_Rational]
 
     def _sum_preview(self, form: str) -> str | None:
         """The sum as one formula, if it is short. The caption calls these terms ``form``."""
-        return sum_preview(self, f"{form} has {counted(len(self), 'term', self._each)}")
+        return sum_preview(
+            self, f"{form} has {counted(len(self), 'term', self._each)}", self._times
+        )
 
     def _latex(self, printer: Any) -> str:
         """The hook of ``sympy.latex``."""

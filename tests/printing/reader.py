@@ -139,14 +139,14 @@ class _Scope:
         if token in _PREFIXES:
             return _applied(_PREFIXES[token], self._atom(tokens))
         if token == "/":
-            return _applied(lambda x: 1 / x, self._atom(tokens))
+            return _applied(lambda x: 1 / x, self._power(tokens))
         order = 0
         while tokens[-1:] == ["'"]:
             order += len(tokens.pop())
         index = self._script(tokens)
         if token == r"\delta":
             return lambda bound: int(self.holds(index.replace(",", "=")))
-        if token in ("f", "n", r"\psi") and not index:
+        if token in ("f", "n", r"\psi") and not index and tokens[-1:] == ["("]:
             return _applied(lambda x: self._function(token, order, x), self._atom(tokens))
         return lambda bound: self._symbol(token + "'" * order, index, bound)
 

@@ -100,6 +100,18 @@ def test_a_long_result_abbreviates_its_occupations():
     assert solution.latex(name="f_1 g").count("f_") == 1
 
 
+def test_the_drude_oscillator_is_one_sum_over_the_roots_of_a_real_cubic():
+    tex = drude_oscillator().sum().latex()
+    assert tex.count(r"\psi") == tex.count(r"\sum_j") == 1
+    assert not re.search(r"\bi\b", tex)
+
+
+def test_a_notebook_states_the_range_of_a_time():
+    green = solve(sp.exp(-z * sp.Symbol("tau", positive=True)) / (z - a))
+    for form in green, green.terms:
+        assert r"0 < \tau < \beta" in form._repr_latex_()
+
+
 def test_the_static_case_has_a_line_of_its_own():
     bubble = paper_sums.damped_bubble().sum()
     for tex in bubble.latex(), bubble._repr_latex_(), sp.latex(bubble):

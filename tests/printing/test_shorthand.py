@@ -119,7 +119,7 @@ def test_the_roots_of_a_polynomial():
     assert repr(solution).count("Root") == 3
     assert r"\sum_j \frac{f(E_j)}{" in solution.latex()
     assert "the $E_j$ are the roots of" in solution.latex()
-    assert solution.compact[:2].latex().count(r"\operatorname{root}") == 3
+    assert r"\operatorname{root}_2" in solution.latex(abbreviate=False)
     assert "where E₁ = Root(x³ - x² ξ₁ - 5 x + 1, 0)" in repr(solution)
     bath = gap**2 / (z - xi_2) + gap**2 / (z + xi_2)
     assert repr(solve(1 / ((z - xi_1 - bath) * (z + q)))).count("Root") == 3

@@ -47,7 +47,8 @@ def abridged(cases: Sequence[Case], abbreviate: bool | None, line: float, left: 
         for term in case.terms:
             ratios = spread(names.term(term), is_alone=len(case.terms) == 1)
             runs[number, frozenset(nonzero_in(term))] += ratios
-    sums, definitions, roots_of = list(runs.values()), dict(names.definitions), {}
+    sums, definitions = list(runs.values()), dict(names.definitions)
+    roots_of: dict[sp.Symbol, Root] = {}
 
     index = names.free_letter("jlm")
     for roots in _sets_of_roots(definitions):

@@ -161,7 +161,7 @@ def _cancel_i(powers: Counter[sp.Expr]) -> sp.Expr:
     shown_with_i = [x for x in powers if isinstance(x, ImaginaryFrequency) and powers[x] == 1]
     if powers[sp.I] == 1 and shown_with_i:
         frequency = min(shown_with_i, key=name_key)
-        powers.update({frequency: -1, sp.Symbol(frequency.name): 1, sp.I: 1})
+        powers.update({frequency: -1, sp.Symbol(frequency.name): sp.S.One, sp.I: 1})
     if abs(powers[sp.I]) < 2:
         return sp.S.One
     pairs, powers[sp.I] = divmod(powers[sp.I], 2)

@@ -58,7 +58,7 @@ def over_signs(ratios: Sequence[Ratio], sign: sp.Symbol) -> list[Ratio]:
     alike = defaultdict(list)
     for ratio in _with_equal_signs(ratios):
         alike[ratio.above].append(ratio)
-    merged = [len(terms) == 2 and _as_one(*terms, sign) for terms in alike.values()]
+    merged = [len(x) == 2 and _as_one(x[0], x[1], sign) for x in alike.values()]
     if sum(map(bool, merged)) < _LEAST_PAIRS:
         return list(ratios)
     others = [

@@ -292,8 +292,9 @@ class PhysicsLatex(PhysicsPrinter, LatexPrinter):
     def _print_log(self, expr: sp.log, exp: str | None = None) -> str:
         return self._closed(self._call(r"\ln", expr.args), exp)
 
-    def _print_EulerGamma(self, expr: sp.Expr) -> str:
-        return r"\gamma_{\mathrm{E}}"
+    def _print(self, expr: sp.Basic, **settings: Any) -> str:
+        """Euler's constant would print itself as γ, which is also the name of many a rate."""
+        return r"\gamma_{\mathrm{E}}" if expr is sp.EulerGamma else super()._print(expr, **settings)
 
     def _print_lerchphi(self, expr: sp.lerchphi, exp: str | None = None) -> str:
         return self._call(r"\Phi", expr.args, exp)

@@ -100,6 +100,9 @@ def _limits(
         # If h is singular at a point, the limit must fail there too, and not have cancelled that.
         if not _singularities(nodes) <= _singularities(limit):
             raise _NoLimit
+        # A program leaves out a part whose prefactor is 0, though a pole of it could outweigh that.
+        if limit == 0:
+            raise _NoLimit
         limits.append((limit, part))
     return limits
 

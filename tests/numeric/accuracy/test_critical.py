@@ -54,3 +54,13 @@ def test_a_pole_or_a_jump_at_the_root_is_no_limit(numerator):
     root = sp.sqrt(Gamma - w)
     g = sa.Integrand.from_expr(numerator(root) / root / (z - w), [z]).sum()
     assert not g.lambdify()._programs.critical
+
+
+def test_a_prefactor_that_vanishes_does_not_hide_a_zero_mode():
+    """(cosh s − 1)/s tends to s/2, and n(s) to 1/βs."""
+    p, root = sa.bosonic("p"), sp.sqrt(Gamma - w)
+    summand = (sp.cosh(root) - 1) / root / (p - root) + 1 / (p - w)
+    g = sa.Integrand.from_expr(summand, [p]).sum().lambdify([Gamma, w, sa.beta])
+    expected = -1 / 4 - 1 / np.expm1(2)
+    assert g(1, 1, 2) == pytest.approx(expected, rel=1e-10)
+    assert g(np.ones(20), 1, 2) == pytest.approx([expected] * 20, rel=1e-10)

@@ -229,6 +229,11 @@ def _scipy_functions() -> dict[type, ArrayFunction]:
         size = abs(value) + (order == 0)
         return _SPECIAL * size * (1 + (x.real < 0) * (1 + abs(x)) * size)
 
+    def besselk_error(value: Array, order: Array, x: Array) -> Array:
+        # Up to x = 2 SciPy sums a series in which 1/Γ(1 − ν) − 1/Γ(1 + ν) cancels, most at ν ≈ 0.1.
+        loss = np.where((x <= 2) & (2 * order % 1 != 0), 64, 4)
+        return loss * _SPECIAL * value * (1 + x + abs(np.log(abs(x))))
+
     def lerch(r: Array, k: Array, a: Array) -> tuple[Array, Array]:
         return lerch_on_arrays(r, k, a, special.exp1)
 
@@ -254,7 +259,7 @@ def _scipy_functions() -> dict[type, ArrayFunction]:
         sp.besselk: ArrayFunction(
             special.kv,
             lambda order, x: (x > 0) & (x < 600) & (abs(order) <= 8),
-            lambda y, _, x: 4 * _SPECIAL * y * (1 + x + abs(np.log(abs(x)))),
+            besselk_error,
             real_only=True,
         ),
         sp.erf: ArrayFunction(special.erf, real_only=True),

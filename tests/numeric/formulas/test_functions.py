@@ -165,6 +165,13 @@ def test_a_point_does_not_depend_on_its_neighbours():
     assert np.isnan(together[3:]).all()
 
 
+def test_the_bound_of_bessel_k_holds_where_its_series_cancels():
+    order, x = np.random.default_rng(0).uniform([0.1, 1.9], [0.12, 2], (60, 2)).T
+    found, roundings = array_functions.evaluate(sp.besselk(a, b), (a, b), [order, x])
+    exact = [float(mpmath.besselk(*point)) for point in zip(order, x, strict=True)]
+    assert np.all(abs(found - exact) <= 2.0**-53 * roundings)
+
+
 def test_special_functions_need_no_scipy():
     code = """import sys; sys.modules["scipy"] = None
 import sympy as sp, symami as sa

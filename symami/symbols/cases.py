@@ -89,13 +89,13 @@ def with_cases(expr: sp.Expr) -> sp.Expr:
 def at_zero(frequency: sp.Expr) -> dict[sp.Expr, sp.Expr]:
     """The substitution that makes a linear combination of frequencies zero.
 
-    A continued frequency may be any formula, which is not solved. Only its δ becomes 1.
+    Any other formula, such as a continued frequency, is not solved. Only its δ becomes 1.
     """
     symbols = frequency.atoms(Frequency) or {x for x in frequency.free_symbols if x.is_integer}
     last = next(reversed(list(sp.ordered(symbols))), None)
-    if last is None or frequency.diff(last).is_zero is not False:
+    if last is None or (slope := frequency.diff(last)).has(last) or slope.is_zero is not False:
         return {sp.KroneckerDelta(frequency, 0): sp.S.One}
-    return {last: sp.expand_mul(last - frequency / frequency.diff(last))}
+    return {last: sp.expand_mul(last - frequency / slope)}
 
 
 def away_from_zero(expr: sp.Expr, *frequencies: sp.Symbol) -> sp.Expr:
@@ -120,7 +120,9 @@ def in_each_case(expr: sp.Expr) -> Iterator[sp.Expr]:
         yield away_from_zero(case, Frequency)
         for test in sp.ordered(case.atoms(sp.KroneckerDelta, sp.Eq, sp.Ne)):
             if test.has(Frequency):
-                static = case.xreplace(at_zero(sp.expand_mul(test.args[0] - test.args[1])))
+                holds = {sp.KroneckerDelta: sp.S.One, sp.Eq: sp.true, sp.Ne: sp.false}[test.func]
+                zero = at_zero(sp.expand_mul(test.args[0] - test.args[1]))
+                static = case.xreplace({test: holds}).xreplace(zero)
                 if static not in seen:
                     seen.add(static)
                     pending.append(static)

@@ -293,3 +293,9 @@ def test_two_frequencies_that_are_continued_to_one_value_lose_no_term():
         with pytest.raises(sa.SymamiError, match="subs first"):
             terms.continued(p, value).continued(q, value)
     assert solution.continued(p, sp.I * b).continued(q, sp.I * b).expr == f(a, order=2) / 2
+
+
+@pytest.mark.parametrize("sides", [(q**2, -1), (p * q, 0), (abs(q), 1), (a * q, 0)])
+def test_simplify_keeps_a_delta_that_is_not_linear_in_the_frequencies(sides):
+    delta = sp.KroneckerDelta(*sides)
+    assert sa.simplify(delta * p * (f(a) + f(-a))) == delta * p

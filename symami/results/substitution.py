@@ -14,6 +14,7 @@ import sympy as sp
 
 from symami.algebra.forms import Product
 from symami.errors import SymamiError
+from symami.reading.half_sums import check_continuation
 from symami.reading.problem import Problem
 from symami.reading.summand import closed_part
 from symami.reading.symbols import by_name, check_names, exact
@@ -126,6 +127,7 @@ def _with_frequency(problem: Problem, frequency: sp.Symbol, value: sp.Expr) -> P
         if all(map(summand.has, problem.summed)):
             return problem.with_summand(summand, variables)
 
+    check_continuation(z, target, problem.only_on_axis)
     notation = notation_of(problem)
     terms = finite_terms(problem, textbook_groups(problem, notation))
     check_written(len(terms))

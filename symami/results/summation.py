@@ -8,6 +8,7 @@ The routes of `symami.algebra` know only integer vectors. This module adds what 
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
 from itertools import product as choices
@@ -20,6 +21,7 @@ from symami.algebra.routes.limits import Static
 from symami.algebra.routes.residues import residue_sum, take_residues, without_shifts
 from symami.algebra.routes.trees import tree_sum
 from symami.errors import check_limit
+from symami.reading.half_sums import check_continuation
 from symami.reading.problem import Problem
 from symami.reading.shifts import multiple_of_first_frequency
 from symami.reading.summand import SummandTerm
@@ -34,12 +36,25 @@ MAX_SYMMETRIC_SUMS = 6
 StaticCases = Mapping[Static, Sequence[Monomial]]
 
 
+@dataclass(frozen=True, eq=False)
+class _NotationOnAxis(Notation):
+    """The notation of a sum that holds only at Matsubara values of some frequencies."""
+
+    only_on_axis: frozenset[sp.Symbol] = frozenset()
+
+    def __post_init__(self) -> None:
+        for frequency, value in self.continuation:
+            check_continuation(frequency, value, self.only_on_axis)
+
+
 def notation_of(problem: Problem) -> Notation:
     """How the sum of ``problem`` is written."""
     plain = Notation(problem.variables)
     lines = (line for part in problem.parts for line in distinct(part.product.lines)[1])
     n = len(problem.variables.internal)
     own = frozenset(x for x in lines if not any(x.alpha[:n]) and plain.can_vanish(x))
+    if problem.only_on_axis:
+        return _NotationOnAxis(problem.variables, own_poles=own, only_on_axis=problem.only_on_axis)
     return Notation(problem.variables, own_poles=own)
 
 

@@ -99,19 +99,19 @@ class HalfSums:
         self._variables, self._z = variables, variables.internal[0]
         self._convergence, self._skip_zero_mode = convergence, skip_zero_mode
         self._pieces: dict[sp.Expr, _Piece] = {}
-        self._converges: Boolean = sp.true
+        self._holds: Boolean = sp.true
 
     def terms(self, summand: sp.Expr) -> list[sp.Expr]:
         """The terms of T Σ ``summand``, which is in the normal form of `symami.reading.signs`."""
         analysis = CaseAnalysis(self._total, self._z)
         cases = analysis.cases(summand)
-        if self._converges == sp.true and cases[0].condition == sp.true:
+        if self._holds == sp.true and cases[0].condition == sp.true:
             return as_terms(cases[0].value)
         conditions = [case.condition for case in cases]
         if analysis.is_complete:
             conditions[-1] = sp.true
         values = (sp.Add(*as_terms(case.value)) for case in cases)
-        return [sp.Piecewise(*zip(values, (self._converges & x for x in conditions), strict=True))]
+        return [sp.Piecewise(*zip(values, (self._holds & x for x in conditions), strict=True))]
 
     def _total(self, summand: sp.Expr, ordering: Ordering) -> Combination:
         """T Σ ``summand`` in one case."""
@@ -223,6 +223,8 @@ class HalfSums:
         """The sum of each partial fraction and each polynomial."""
         for slope, position, power, coefficient in piece.poles:
             direction = self._direction(slope, position, stretch, ordering)
+            if stretch.lower is not None and stretch.upper is not None:
+                self._holds &= _is_on_branch(direction * slope, position)
             for weight, line in _half_lines(stretch, direction):
                 yield combined((weight * coefficient, line.of_pole(slope, position, power)))
         for slope, coefficients in piece.polynomials.items():
@@ -289,7 +291,7 @@ class HalfSums:
                         f"{self._variables.as_typed(sp.exp(slope * self._z))} and do not fall off"
                     )
                 growth = sp.re(sp.factor_terms(rate))
-                self._converges &= growth <= 0 if falls_off else growth < 0
+                self._holds &= growth <= 0 if falls_off else growth < 0
 
     def _piece(self, summand: sp.Expr) -> _Piece:
         if summand not in self._pieces:
@@ -395,6 +397,17 @@ def _of_logarithms(
         for term in sp.Add.make_args(function):
             number, term = term.xreplace(back).as_coeff_Mul()
             yield number * distributed(weight.xreplace(back)), {term: sp.S.One}
+
+
+def _is_on_branch(slope: sp.Expr, pole: sp.Expr) -> Boolean:
+    """Where SymPy's Φ(r, k, x) is right, if a symbol in r may be complex: |r| ≤ 1, or r or x real.
+
+    `HalfSums._direction` has seen to this for real symbols.
+    """
+    rate, shift = distributed(slope * SPACING), distributed((pole - position_in(pole)) / SPACING)
+    if all(x.is_real for x in rate.free_symbols):
+        return sp.true
+    return (sp.re(rate) <= 0) | sp.Eq(sp.im(rate), 0) | sp.Eq(sp.im(shift), 0)
 
 
 def _half_lines(stretch: _Stretch, direction: int) -> list[tuple[int, HalfLine]]:

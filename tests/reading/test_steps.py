@@ -179,6 +179,14 @@ def test_symbolic_ends(term):
             assert found == pytest.approx(complex(sum(terms[:count])))
 
 
+def test_a_complex_rate_is_never_on_another_branch():
+    term = exp(x * n) / (n + 1 + 3 * I)
+    total = sa.matsubara_sum(Sum(term, (n, 0, K))).subs(K, 4)
+    literal = sum(term.subs(n, k) for k in range(5))
+    assert value(total, {x: -1 - I}) == pytest.approx(value(literal, {x: -1 - I}))
+    assert total.subs(x, 1 - I) is sp.nan
+
+
 def test_a_far_end_is_not_counted_up_to():
     tail = sa.matsubara_sum(Sum(1 / n**2, (n, 10**9, oo)))
     assert abs(tail - R(1, 10**9) - R(1, 2 * 10**18) - R(1, 6 * 10**27)) < 1e-46

@@ -280,3 +280,9 @@ def test_bad_input_is_no_missing_formula(expr, frequencies, message):
 def test_a_missing_formula_points_to_the_number(summand, reason):
     with pytest.raises(NoClosedFormError, match=f"{reason}.*MatsubaraSum"):
         sa.matsubara_sum(summand, nu)
+
+
+def test_a_window_of_waves_where_all_are_in_phase():
+    window = sa.Integrand.from_expr(Heaviside(W - Abs(nu)) * sp.cos(nu * tau), nu).sum()
+    # Six frequencies lie inside, and cos νβ = −1 at each.
+    assert window.lambdify()([9, 2], beta=2) == pytest.approx(-3)

@@ -83,8 +83,12 @@ def _settled(
             # Roots that meet are slow to refine, and the caller takes the limit there anyway.
             undefined = context.isnan(value) and (context.isnan(other) or formula.has(Root))
             # Exactly on a zero or a jump the two never agree, and the unmoved one is right.
-            if agree or undefined or extra >= _MOST_EXTRA_BITS:
+            if agree or undefined:
                 values[formula] = context.mpc(value)
+            elif extra >= _MOST_EXTRA_BITS:
+                values[formula] = context.mpc(
+                    context.nan if plain.divides_by_noise(formula, moved) else value
+                )
         extra = min(wanted + 2 * extra, _MOST_EXTRA_BITS)
     return values
 
@@ -109,6 +113,11 @@ class PreciseEvaluation:
             return self(expr)
         except _NO_VALUE:
             return self._context.nan
+
+    def divides_by_noise(self, expr: sp.Basic, moved: "PreciseEvaluation") -> bool:
+        """Whether a denominator of ``expr`` is zero but for rounding, as 1 − exp(2πi) is."""
+        below = (x.base for x in expr.atoms(sp.Pow) if x.exp.is_negative and x in self._known)
+        return any(abs(self(x) - moved.or_nan(x)) > abs(self(x)) / 2 for x in below)
 
     def __call__(self, expr: sp.Basic) -> Any:
         if expr not in self._known:

@@ -38,7 +38,7 @@ from symami.reading.ordering import (
     position_in,
     solved,
 )
-from symami.reading.signs import cut_of
+from symami.reading.signs import at_frequency, cut_of
 from symami.reading.sizes import distributed
 from symami.symbols.frequencies import Frequency
 from symami.symbols.real_frequencies import FrequencySign
@@ -100,7 +100,7 @@ class CaseAnalysis:
         zero, signs = solved(gap, sp.S.Zero), ordering.signs(gap)
         found = {
             sign: self._cases(
-                summand if sign else summand.xreplace(zero), ordering.with_sign(gap, sign)
+                summand if sign else at_frequency(summand, zero), ordering.with_sign(gap, sign)
             )
             for sign in signs
         }

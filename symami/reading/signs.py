@@ -71,7 +71,8 @@ def with_signs(expr: sp.Expr, variables: Variables) -> sp.Expr:
         parts = tuple(map(normal, x.args))
         return x if parts == x.args else x.func(*parts)
 
-    return as_complex(normal(expr))
+    result = as_complex(normal(expr))
+    return result if has_signs(result, variables) else _without_switches(result)
 
 
 def has_signs(expr: sp.Expr, variables: Variables) -> bool:
@@ -100,6 +101,12 @@ def on_one_side(
     # The switches come first, as 0·∞ would be NaN.
     switched = expr.xreplace({x: x.args[0].xreplace(signs) for x in expr.atoms(Switch)})
     return switched.xreplace({**signs, _UNDEFINED: sp.nan} | ({} if at is None else {z: at}))
+
+
+def at_frequency(expr: sp.Expr, values: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """``expr`` at these external frequencies, where a piece that does not count may be infinite."""
+    off = (x for x in expr.atoms(Switch) if x.args[0].xreplace(values) == 0)
+    return expr.xreplace(dict.fromkeys(off, sp.S.Zero)).xreplace(values)
 
 
 class _StepReader:
@@ -151,7 +158,7 @@ class _StepReader:
         """The first value whose weight is 1. Each weight is 0 or 1."""
         total, remaining = sp.S.Zero, sp.S.One
         for value, holds in cases:
-            total += self._switch(remaining * holds) * value
+            total += Switch(_without_switches(remaining * holds)) * value
             remaining *= 1 - holds
         if isinstance(nowhere := self._switch(remaining), Switch):
             return total + nowhere * _UNDEFINED

@@ -28,3 +28,16 @@ def test_other_steps_hold_only_on_the_axis(edge):
 )
 def test_a_whole_frequency_or_one_outside_the_sum_is_continued(summand):
     assert not sa.Integrand.from_expr(summand, nu).sum().continued().expr.has(Omega)
+
+
+def test_the_cases_of_an_inner_sum_are_summed_again():
+    z, p, q, b = sa.fermionic("z"), sa.bosonic("p"), sa.bosonic("q"), sp.Symbol("b")
+    triangle, values = 1 / ((z - a) * (z + p - a) * (z + q - a)), {a: 0.3, b: 0.7, sa.beta: 2}
+    in_turn = sa.matsubara_sum(sa.matsubara_sum(triangle, z) / (q - b) ** 2, q)
+    at_once = sa.matsubara_sum(triangle / (q - b) ** 2, z, q)
+    for value in 0, sp.I * sp.pi:
+        expected = pytest.approx(complex(at_once.subs(p, value).subs(values)))
+        assert complex(in_turn.subs(p, value).subs(values)) == expected
+    cases = sp.Piecewise((q, sp.Eq(p, 0)), (1 / p, True))
+    deltas = sp.KroneckerDelta(q, 0) - sp.KroneckerDelta(q, p)
+    assert sa.matsubara_sum(cases * deltas / (q - b) ** 2, q).subs(p, 0) == 0

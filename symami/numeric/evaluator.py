@@ -145,7 +145,7 @@ class Evaluator:
         return ", ".join([energies, *(z.name for z in variables.external), *beta])
 
     def __call__(
-        self, energies: Any, *frequencies: Any, beta: Any = None, return_error: bool = False
+        self, energies: Any, *frequencies: Any, beta: Any = ..., return_error: bool = False
     ) -> Any:
         """Evaluate the sum at each point.
 
@@ -203,10 +203,10 @@ class Evaluator:
         (100, 5)
         """
         if self._beta is not None:
-            if beta is not None:
+            if beta is not ...:
                 raise SymamiError(f"beta has the value {self._beta} here: leave it out of the call")
             beta = self._beta
-        elif beta is None:
+        elif beta is ...:
             raise TypeError("the callable needs the keyword argument 'beta'")
         return self._evaluate(energies, frequencies, beta, return_error)
 

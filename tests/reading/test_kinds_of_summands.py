@@ -159,7 +159,7 @@ def test_zero_temperature_is_as_short_as_in_a_textbook():
 
     assert cold(1 / (nu**2 + a**2 + Delta**2), nu) == 1 / (2 * sp.sqrt(a**2 + Delta**2))
     assert cold(1 / (z - h - sp.sqrt(a**2 + Delta**2)), z).has(sp.Heaviside)
-    assert cold(damped(nu, a), nu).atoms(log) == {log(Gamma + I * a)}
+    assert cold(damped(nu, a), nu).atoms(log) == {log(Gamma + I * a), log(Gamma - I * a)}
     assert not cold(log(damped(nu, a) / damped(nu, b)), nu).has(log(2), log(2 * pi))
 
 

@@ -89,7 +89,8 @@ class LogarithmSums(NamedTuple):
         for logarithms, first, last in stretches:
             direction = 1 if last is None else -1 if first is None else 0
             ends = (last, None) if first is None else (first, last)
-            for coefficient, argument, is_exact in self._with_whole_powers(logarithms):
+            nu = _frequency_between(first, last)
+            for coefficient, argument, is_exact in self._with_whole_powers(logarithms, nu):
                 factorised = self._factorised(argument, in_nu=True)
                 pieces.append(LogarithmStretch(coefficient, factorised, direction, *ends))
                 is_split.append(is_exact)
@@ -111,9 +112,8 @@ class LogarithmSums(NamedTuple):
         return [*found, (share, sp.S.One)]
 
     def _over_the_axis(self, logarithms: Logarithms, rest: sp.Expr) -> list[Weighted]:
-        split = [
-            (c, self._factorised(x), exact) for c, x, exact in self._with_whole_powers(logarithms)
-        ]
+        rational = self._with_whole_powers(logarithms, _frequency_between(None, None))
+        split = [(c, self._factorised(x), exact) for c, x, exact in rational]
         # An argument that tends to 1 converges by itself, whatever the others do.
         others = [(c, x) for c, x, _ in split if x.degree != 0 or x.constant != 1]
         converges = _converges([(c, x, side) for c, x in others for side in (1, -1)])
@@ -167,8 +167,10 @@ class LogarithmSums(NamedTuple):
                 'convergence="symmetric" for the sum with ±ν paired, as textbooks give it'
             )
 
-    def _with_whole_powers(self, logarithms: Logarithms) -> Iterator[tuple[sp.Expr, sp.Expr, bool]]:
-        """Coefficients and rational arguments, and whether their principal values add up."""
+    def _with_whole_powers(
+        self, logarithms: Logarithms, nu: sp.Symbol
+    ) -> Iterator[tuple[sp.Expr, sp.Expr, bool]]:
+        """Coefficients and rational arguments, and whether their principal values add up at ν."""
         z = self._z
         for argument, coefficient in logarithms.items():
             powers = [x.as_base_exp() for x in sp.Mul.make_args(argument) if x.has(z)]
@@ -183,7 +185,7 @@ class LogarithmSums(NamedTuple):
             whole = sp.Mul(*(x for x in sp.Mul.make_args(argument) if x.as_base_exp() not in roots))
             parts, is_exact = [*roots, (whole, sp.S.One)], True
             if roots:  # Log Π x^r = Σ r·Log x, if the phases cannot add up to more than π.
-                reading, nu = RealReading(z, argument), sp.Dummy(real=True)
+                reading = RealReading(z, argument)
                 turning = [r for x, r in parts if not reading.is_positive(x, nu, or_zero=True)]
                 is_exact = bool((sp.Add(*map(abs, turning)) - 1).is_nonpositive)
             yield from ((coefficient * r, x, is_exact) for x, r in parts if x != 1)
@@ -285,6 +287,15 @@ def _is_shifted_square(x: sp.Expr, z: sp.Symbol) -> bool:
     centre = -second / (degree * top)
     mirrored = x.xreplace({z: 2 * centre - z})
     return without_shift(distributed(centre)) != 0 and is_numerically_zero(x - mirrored)
+
+
+def _frequency_between(first: sp.Expr | None, last: sp.Expr | None) -> sp.Symbol:
+    """A real ν that knows its sign, if all z = iν of the stretch lie on one side of zero."""
+    if first is not None and sp.expand(first / sp.I).is_nonnegative:
+        return sp.Dummy(nonnegative=True)
+    if last is not None and sp.expand(last / sp.I).is_nonpositive:
+        return sp.Dummy(nonpositive=True)
+    return sp.Dummy(real=True)
 
 
 def _shortened(weight: sp.Expr) -> sp.Expr:

@@ -3,6 +3,8 @@
 Set SYMAMI_STRESS to draw more of each.
 """
 
+from random import Random
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -142,3 +144,9 @@ def test_matrices(random):
     occupations = 1 / (np.exp(values[sa.beta] * energies) + 1)
     found = sp.lambdify(list(values), sa.matsubara_sum(G, z), "numpy")(*values.values())
     assert found == pytest.approx(states * occupations @ states.conj().T, abs=1e-8)
+
+
+@pytest.mark.parametrize("nu", FREQUENCIES)
+def test_the_root_of_factors_that_are_positive_on_each_half(nu):
+    ratio = (abs(nu) + E) * (abs(nu) + Gamma) / (abs(nu) + (E + Gamma) / 2) ** 2
+    check(sp.log(sp.sqrt(ratio)), nu, Random(0))

@@ -34,3 +34,11 @@ def test_coefficient(order):
     sigma = sa.lattice.integrate(diagrams, band, [np.pi, 0], 1j * np.pi / 5, **options)
     assert sigma.error < abs(value) / 4
     assert abs(sigma.value - value) < 3 * np.hypot(sigma.error, error)
+
+
+def test_a_short_run_of_fifth_order():
+    """Here a group has more sets of lines than channels, so they are drawn at random."""
+    diagrams = sa.diagrams.self_energy(5, mean_field="hartree-fock")
+    options = {"beta": 5, "samples": 2**12, "seed": 1, "progress": False}
+    sigma = sa.lattice.integrate(diagrams, band, [np.pi, 0], 1j * np.pi / 5, **options)
+    assert abs(sigma.value - PUBLISHED[5][0]) < 3 * sigma.error < 1e-3

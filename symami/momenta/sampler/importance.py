@@ -92,7 +92,7 @@ def bases(
     n_loops, rng = labels.shape[1] - 1, np.random.default_rng(0)
     found: list = []
     for members in diagrams:
-        found += _subsets(members, n_loops, _MOST_CANDIDATES // len(diagrams) + 8, rng)
+        found.extend(_subsets(members, n_loops, _MOST_CANDIDATES // len(diagrams) + 8, rng))
     sets = np.array(found, np.int64).reshape(-1, n_loops)
     sets = sets[np.rint(abs(np.linalg.det(labels[sets, :-1]))) == 1]
     sets = np.unique(sets[is_wanted[sets].any(axis=1)], axis=0)

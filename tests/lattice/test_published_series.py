@@ -16,7 +16,7 @@ PUBLISHED = {
     3: (-0.00123793 + 0.00036005j, 3.4e-7, 2**18),
     4: (0.000107101 - 0.000727789j, 3.1e-7, 2**19),
     5: (-1.93534e-05 + 6.00849e-05j, 1.2e-7, 2**21),
-    6: (3.43676e-06 - 2.70887e-05j, 4.4e-8, 2**21),
+    6: (3.43676e-06 - 2.70887e-05j, 4.4e-8, 2**22),
 }
 
 
@@ -27,7 +27,7 @@ def band(k):
 @pytest.mark.parametrize("order", PUBLISHED)
 def test_coefficient(order):
     if order > 4 and not STRESS:
-        pytest.skip("set SYMAMI_STRESS: this takes up to two minutes")
+        pytest.skip("set SYMAMI_STRESS: this takes up to four minutes")
     value, error, samples = PUBLISHED[order]
     diagrams = sa.diagrams.self_energy(order, mean_field="hartree-fock")
     options = {"beta": 5, "samples": samples, "seed": 1, "backend": "numba", "progress": False}
